@@ -1,0 +1,119 @@
+/* The evaluations of hlbl.h. */
+#include "lepton.h"
+#include "table.h"
+
+/* A term whose indices stay with their points; L_{lambda nu mu}(x, x-y) = -AT(2, 1, 0). */
+#define AT(i, j, k) {{i, j, k}, {i, j, k}}
+#define SIXTH (1.0f / 6)
+
+static const hlbl_plan plans[] = {
+    [HLBL_PLAIN] = {1, 1, 1, {AT(0, 1, 2)}, {{1}}},
+    [HLBL_METHOD2] = {3, 3, 1, {AT(0, 1, 2), AT(1, 0, 2), AT(2, 1, 0)}, {{1, 0, 0}, {0, 0, -1}, {1, 1, 1}}},
+    [HLBL_SYMMETRIC_XY] = {2, 1, 0, {AT(0, 1, 2), AT(1, 0, 2)}, {{0.5, 0.5}}},
+    [HLBL_SYMMETRIC] = {6, 1, 0, {AT(0, 1, 2), AT(0, 2, 1), AT(1, 0, 2), AT(1, 2, 0), AT(2, 0, 1), AT(2, 1, 0)},
+                        {{SIXTH, SIXTH, SIXTH, SIXTH, SIXTH, SIXTH}}},
+};
+
+const hlbl_plan *hlbl_plan_of(hlbl_combination combination)
+{
+    return (unsigned)combination <= HLBL_SYMMETRIC ? &plans[combination] : NULL;
+}
+
+int hlbl_variant_is_valid(const hlbl_variant *variant)
+{
+    if (variant->kind == HLBL_LAMBDA)
+        return variant->lambda >= 0 && isfinite(variant->lambda);
+    return (unsigned)variant->kind < HLBL_LAMBDA;
+}
+
+void hlbl_fill_nan(void *out, size_t count)
+{
+    const double not_a_number = NAN;
+    for (size_t k = 0; k < count; k++)
+        memcpy((char *)out + k * sizeof(double), &not_a_number, sizeof(double));
+}
+
+const char *hlbl_message(hlbl_status status)
+{
+    switch (status) {
+    case HLBL_OK: return "success";
+    case HLBL_BAD_ARGUMENT: return "an argument is null, or is not a valid variant, combination or mass";
+    case HLBL_OUT_OF_RANGE: return "a point is not finite, is singular, or lies beyond the table's range";
+    case HLBL_CANNOT_READ: return "the table file is missing or cannot be read";
+    case HLBL_NOT_A_TABLE: return "the file is not an hlbl kernel table, or its header is damaged";
+    case HLBL_NEWER_FORMAT: return "the table has a newer format version than this hlbl reads, or its header is damaged";
+    case HLBL_DAMAGED: return "the table is damaged: it is truncated, or fails its checksum";
+    case HLBL_NO_MEMORY: return "there is not enough memory for the table";
+    case HLBL_BAD_VECTOR_PATH: return "HLBL_SIMD must be baseline, avx2 or avx512, and the CPU must support it";
+    }
+    return "unknown status";
+}
+
+double hlbl_range(const hlbl_table *table)
+{
+    return table ? table->range : NAN;
+}
+
+double hlbl_accuracy(const hlbl_table *table)
+{
+    return table ? table->accuracy : NAN;
+}
+
+const char *hlbl_vector_path(const hlbl_table *table)
+{
+    return table ? table->path->name : "";
+}
+
+/* Pointers advance in bytes, because the caller's need not be aligned. */
+static const void *point_at(const double *points, size_t index)
+{
+    return (const char *)points + index * 4 * sizeof(double);
+}
+
+hlbl_status hlbl_kernels(const hlbl_table *table, hlbl_combination combination, size_t variant_count,
+                         const hlbl_variant *variants, size_t count, const double *x, const double *y,
+                         double *out)
+{
+    const hlbl_plan *plan = hlbl_plan_of(combination);
+    if (!table || !plan || !variant_count || !variants || (count && !(x && y && out)))
+        return HLBL_BAD_ARGUMENT;
+    for (size_t v = 0; v < variant_count; v++)
+        if (!hlbl_variant_is_valid(&variants[v]))
+            return HLBL_BAD_ARGUMENT;
+    hlbl_destination to = {out, variant_count * HLBL_COMPONENTS, HLBL_COMPONENTS};
+    int all_in_range = 1;
+    for (size_t n = 0; n < count; n++) {
+        all_in_range &= table->path->evaluate(table, plan, variant_count, variants, point_at(x, n), point_at(y, n), to);
+        to.start = (char *)to.start + sizeof(double) * (size_t)plan->outputs * to.output_step;
+    }
+    return all_in_range ? HLBL_OK : HLBL_OUT_OF_RANGE;
+}
+
+hlbl_status hlbl_kernel(const hlbl_table *table, hlbl_variant variant, size_t count, const double *x,
+                        const double *y, double *out)
+{
+    return hlbl_kernels(table, HLBL_PLAIN, 1, &variant, count, x, y, out);
+}
+
+hlbl_status hlbl_lepton_loop(const hlbl_table *table, double mass, size_t count, const double *x,
+                             const double *y, double *out)
+{
+    if (!table || !(mass > 0 && isfinite(mass)) || (count && !(x && y && out)))
+        return HLBL_BAD_ARGUMENT;
+    hlbl_status status = HLBL_OK;
+    for (size_t n = 0; n < count; n++) {
+        void *here = (char *)out + n * HLBL_COMPONENTS * sizeof(double);
+        hlbl_frame frame;
+        hlbl_lepton_legs legs;
+        double tensor[HLBL_STRUCTURES];
+        if (hlbl_separated_frame(&frame, point_at(x, n), point_at(y, n))) {
+            hlbl_lepton_init(&legs, &frame, mass);
+            hlbl_lepton_pihat(&legs, tensor);
+            table->path->assemble(&frame, tensor, here);
+        } else {
+            hlbl_fill_nan(here, HLBL_COMPONENTS);
+            status = HLBL_OUT_OF_RANGE;
+        }
+    }
+    return status;
+}

@@ -1,0 +1,20 @@
+/* The evaluator for AVX2. */
+#include <math.h>
+#include <string.h>
+
+#ifdef __x86_64__
+#ifdef __clang__
+#pragma clang attribute push(__attribute__((target("avx2,fma"))), apply_to = function)
+#else
+#pragma GCC target("avx2,fma")
+#endif
+
+#define HLBL_VECTOR_BYTES 32
+#include "evaluate.h"
+
+const hlbl_path hlbl_avx2_path = {"avx2", evaluate, tensors, assemble};
+
+#ifdef __clang__
+#pragma clang attribute pop
+#endif
+#endif

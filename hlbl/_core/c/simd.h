@@ -1,0 +1,101 @@
+/* Portable vectors of HLBL_VECTOR_BYTES bytes, which each path_*.c sets. */
+#include "table.h"
+
+enum { FLOAT_LANES = HLBL_VECTOR_BYTES / 4 };
+
+typedef double doubles __attribute__((vector_size(HLBL_VECTOR_BYTES)));
+typedef float floats __attribute__((vector_size(HLBL_VECTOR_BYTES)));
+typedef int32_t words __attribute__((vector_size(HLBL_VECTOR_BYTES)));
+typedef uint32_t bits __attribute__((vector_size(HLBL_VECTOR_BYTES)));
+
+#define ALIGNED _Alignas(HLBL_VECTOR_BYTES)
+
+HLBL_INLINE floats load(const float *from)
+{
+    floats value;
+    memcpy(&value, from, sizeof value);
+    return value;
+}
+
+HLBL_INLINE words load_words(const void *from)
+{
+    words value;
+    memcpy(&value, from, sizeof value);
+    return value;
+}
+
+HLBL_INLINE void store(float *to, floats value)
+{
+    memcpy(to, &value, sizeof value);
+}
+
+HLBL_INLINE void write_doubles(void *to, doubles value)
+{
+    memcpy(to, &value, sizeof value);
+}
+
+HLBL_INLINE void write_floats(void *to, floats value)
+{
+    typedef double wide __attribute__((vector_size(2 * HLBL_VECTOR_BYTES)));
+    const union {
+        wide whole;
+        doubles half[2];
+    } converted = {__builtin_convertvector(value, wide)};
+    write_doubles(to, converted.half[0]);
+    write_doubles((char *)to + sizeof(doubles), converted.half[1]);
+}
+
+/* sum + sign * value, in the lanes whose bit is set in `where`; both are known when compiling. */
+#if HLBL_VECTOR_BYTES == 64
+#define ADD_WHERE(vector, suffix)                                                                \
+    HLBL_INLINE vector add_where_##vector(vector sum, unsigned where, int sign, vector value)    \
+    {                                                                                            \
+        where &= (1u << sizeof sum / sizeof sum[0]) - 1;                                         \
+        if (!where)                                                                              \
+            return sum;                                                                          \
+        return sign > 0 ? _mm512_mask_add_##suffix(sum, where, sum, value)                       \
+                        : _mm512_mask_sub_##suffix(sum, where, sum, value);                      \
+    }
+#else
+#define ADD_WHERE(vector, suffix)                                                                \
+    HLBL_INLINE vector add_where_##vector(vector sum, unsigned where, int sign, vector value)    \
+    {                                                                                            \
+        vector mask = {0};                                                                       \
+        HLBL_UNROLL for (unsigned k = 0; k < sizeof sum / sizeof sum[0]; k++)                    \
+            mask[k] = where >> k & 1;                                                            \
+        where &= (1u << sizeof sum / sizeof sum[0]) - 1;                                         \
+        return !where ? sum : sign > 0 ? sum + mask * value : sum - mask * value;                \
+    }
+#endif
+ADD_WHERE(floats, ps)
+ADD_WHERE(doubles, pd)
+
+/* table[index], lane by lane, for a table of 16 numbers. */
+HLBL_INLINE floats pick(const float *table, words index)
+{
+#if HLBL_VECTOR_BYTES == 64 && !defined(__clang__)
+    return __builtin_shuffle(load(table), index);
+#elif HLBL_VECTOR_BYTES == 32 && !defined(__clang__)
+    return __builtin_shuffle(load(table), load(table + FLOAT_LANES), index);
+#else
+    floats value;
+    HLBL_UNROLL for (int k = 0; k < FLOAT_LANES; k++)
+        value[k] = table[index[k] & 15];
+    return value;
+#endif
+}
+
+typedef float quad __attribute__((vector_size(16)));
+
+/* exp(-t) for t >= 0, to 1e-7; exactly 1 at 0, and 0 beyond 40. */
+HLBL_INLINE quad decay(quad t)
+{
+    typedef int32_t integers __attribute__((vector_size(16)));
+    const integers visible = t < 40;
+    t = (quad)((integers)t & visible);
+    const integers halvings = __builtin_convertvector(t * 1.44269504f + 0.5f, integers);
+    const quad r = __builtin_convertvector(halvings, quad) * 0.693147181f - t, r2 = r * r;
+    const quad series = 1 + (r + r2 * ((0.5f + r * (1.0f / 6)) +
+                                       r2 * ((1.0f / 24 + r * (1.0f / 120)) + r2 * (1.0f / 720 + r * (1.0f / 5040)))));
+    return (quad)(((integers)series - (halvings << 23)) & visible);
+}

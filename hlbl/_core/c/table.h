@@ -1,0 +1,108 @@
+/* The table in memory, and the evaluator's internal interface. docs/formats.md has the file. */
+#ifndef HLBL_TABLE_H
+#define HLBL_TABLE_H
+
+#include <stdint.h>
+
+#include "frame.h"
+#include "include/hlbl.h"
+
+enum { HLBL_FORMAT_VERSION = 1, HLBL_DEGREES = 12, HLBL_CHARTS = 3, HLBL_BINS_PER_UNIT = 64 };
+enum { HLBL_MOST_ROWS = 512 }; /* in a cell */
+
+/* One Chebyshev term T_i T_j T_k of a cell, in one cache line. As a signed number, pair[k] is 65536
+ * times coefficient 2k + 1, and pair[k] << 16 is 65536 times coefficient 2k. */
+typedef struct {
+    uint32_t pair[HLBL_STORED / 2];
+    uint8_t degree[4];
+    uint32_t unused;
+} hlbl_row;
+
+/* `fine` rows in units of `quantum`, then `coarse` rows in units of 32768 quanta. Both counts are even. */
+typedef struct {
+    uint32_t first, fine, coarse;
+    float quantum;
+} hlbl_cell;
+
+/* The Chebyshev series of L(v, 0) and L(0, v) on one interval of sizes; see line.h. */
+typedef struct {
+    float coefficient[HLBL_DEGREES][2][16];
+} hlbl_line;
+
+typedef struct {
+    float centre, inverse_half_width;
+    uint32_t cell;
+} hlbl_bin;
+
+/* A coordinate from 0 to `end`. Its cells start on multiples of 1/HLBL_BINS_PER_UNIT. */
+typedef struct {
+    hlbl_bin *bins;
+    uint32_t cells;
+    double end;
+} hlbl_axis;
+
+/* L(p_i - p_k, p_j - p_k) for (i, j, k) = point, with mu, nu, lambda moved to slot[0], [1], [2]. */
+typedef struct {
+    unsigned char point[3], slot[3];
+} hlbl_term;
+
+/* Kernels that are weighted sums of terms on one triangle. */
+typedef struct {
+    int terms, outputs;
+    int plain_outputs; /* so many outputs, from the first, are just the term of the same number */
+    hlbl_term term[6];
+    float weight[6][6]; /* [output][term] */
+} hlbl_plan;
+
+/* Where the kernels go: kernel (output, variant) starts that many steps, in doubles, after `start`. */
+typedef struct {
+    void *start;
+    size_t output_step, variant_step;
+} hlbl_destination;
+
+/* The evaluator, compiled for one set of vector instructions. */
+typedef struct {
+    const char *name;
+    /* Returns 0 and writes NaN if the point is out of range. */
+    int (*evaluate)(const hlbl_table *, const hlbl_plan *, size_t, const hlbl_variant *,
+                    const void *x, const void *y, hlbl_destination);
+    /* The coefficients of every term, as out[term][HLBL_STRUCTURES]. */
+    void (*tensors)(const hlbl_table *, const hlbl_plan *, const hlbl_variant *, const hlbl_frame *,
+                    double *out);
+    /* The 384 components from the 50 coefficients, in double precision. */
+    void (*assemble)(const hlbl_frame *, const double *tensor, void *out);
+} hlbl_path;
+
+struct hlbl_table {
+    const hlbl_path *path;
+    double range, log_range, accuracy;
+    hlbl_axis size, ratio, angle; /* ln(range/c), ln(b/a) and sqrt((a+b-c)/a) for sides a <= b <= c */
+    const hlbl_cell *cells;       /* [size][ratio][angle][chart] */
+    const hlbl_line *lines;       /* [size] */
+    const hlbl_row *rows;
+    uint32_t *degrees; /* those of each row again, adjacent, and padded for vector loads */
+    void *file;
+};
+
+/* The path that $HLBL_SIMD names, or the best one; null if the CPU lacks it. */
+const hlbl_path *hlbl_choose_path(void);
+const hlbl_path *hlbl_path_named(const char *name);
+extern const hlbl_path hlbl_baseline_path, hlbl_avx2_path, hlbl_avx512_path;
+
+/* The plan of a public combination, or null. */
+const hlbl_plan *hlbl_plan_of(hlbl_combination combination);
+int hlbl_variant_is_valid(const hlbl_variant *variant);
+void hlbl_fill_nan(void *out, size_t count);
+
+HLBL_INLINE void *hlbl_kernel_address(hlbl_destination to, int output, size_t variant)
+{
+    return (char *)to.start + sizeof(double) * ((size_t)output * to.output_step + variant * to.variant_step);
+}
+
+/* Sides may exceed the range by rounding. */
+HLBL_INLINE int hlbl_in_range(const hlbl_table *table, double longest)
+{
+    return longest <= table->range * (1 + 1e-12);
+}
+
+#endif

@@ -1,0 +1,90 @@
+# Declarations of the C evaluator in c/.
+
+cdef extern from "table.h" nogil:
+    enum:
+        HLBL_COMPONENTS
+        HLBL_STRUCTURES
+        HLBL_STORED
+        HLBL_DEGREES
+        HLBL_BINS_PER_UNIT
+        HLBL_FORMAT_VERSION
+        HLBL_DEE
+        HLBL_DED
+        HLBL_EDD
+
+    ctypedef enum hlbl_status:
+        HLBL_OK
+        HLBL_OUT_OF_RANGE
+        HLBL_BAD_VECTOR_PATH
+        HLBL_NO_MEMORY
+
+    ctypedef enum hlbl_kind:
+        HLBL_L0
+
+    ctypedef enum hlbl_combination:
+        HLBL_PLAIN
+        HLBL_METHOD2
+        HLBL_SYMMETRIC
+
+    ctypedef struct hlbl_variant:
+        hlbl_kind kind
+        double strength "lambda"
+
+    ctypedef struct hlbl_frame:
+        double axis[2][4]
+        double side[3]
+
+    ctypedef struct hlbl_plan:
+        int outputs
+
+    ctypedef struct hlbl_path:
+        void (*tensors)(
+            const hlbl_table*, const hlbl_plan*, const hlbl_variant*, const hlbl_frame*, double*
+        ) noexcept nogil
+        void (*assemble)(const hlbl_frame*, const double*, void*) noexcept nogil
+
+    ctypedef struct hlbl_table:
+        const hlbl_path* path
+
+    const short hlbl_stored[]
+    const short hlbl_probed[]
+    const double hlbl_norms[]
+    const unsigned char hlbl_pairs[6][2]
+    const unsigned char hlbl_permutations[6][3]
+
+    hlbl_status hlbl_open(const char* path, hlbl_table** table)
+    void hlbl_close(hlbl_table* table)
+    const char* hlbl_message(hlbl_status status)
+    double hlbl_range(const hlbl_table* table)
+    double hlbl_accuracy(const hlbl_table* table)
+    const char* hlbl_vector_path(const hlbl_table* table)
+    hlbl_status hlbl_kernels(
+        const hlbl_table* table, hlbl_combination combination, size_t variant_count,
+        const hlbl_variant* variants, size_t count, const double* x, const double* y, double* out,
+    )
+    const hlbl_path* hlbl_choose_path()
+    const hlbl_path* hlbl_path_named(const char* name)
+    const hlbl_plan* hlbl_plan_of(hlbl_combination combination)
+    bint hlbl_in_range(const hlbl_table* table, double longest)
+
+    double hlbl_dot4(const double* a, const double* b)
+    double hlbl_frame_init(hlbl_frame* frame, const void* x, const void* y)
+    bint hlbl_separated_frame(hlbl_frame* frame, const void* x, const void* y)
+    double hlbl_edge(const hlbl_frame* frame, int to, int start, double* vector)
+    int hlbl_permutation(int first, int second, int third)
+    void hlbl_add_permuted(const double* tensor, int permutation, double weight, double* out)
+    void hlbl_expand(const float* stored, float* out)
+    void hlbl_from_components(const double* components, double* out)
+    void hlbl_orthogonalise(const double* tensor, double* out)
+    void hlbl_pole_tensor(const double* u, const double* v, double* out)
+
+cdef extern from "bessel.h" nogil:
+    void hlbl_bessel_k(double z, double* k0, double* k1)
+
+cdef extern from "lepton.h" nogil:
+    ctypedef struct hlbl_lepton_legs:
+        double area
+
+    void hlbl_lepton_init(hlbl_lepton_legs* legs, const hlbl_frame* frame, double mass)
+    void hlbl_lepton_pihat(const hlbl_lepton_legs* legs, double* tensor)
+    void hlbl_lepton_reference(const hlbl_lepton_legs* legs, int permutation, double* moment, double* shift)

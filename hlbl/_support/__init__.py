@@ -1,0 +1,1 @@
+"""Helpers with no physics in them: argument checks, threads, progress and files."""

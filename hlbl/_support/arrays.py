@@ -1,0 +1,116 @@
+"""Argument checks. Arrays are validated here, once, before they reach a compiled loop."""
+
+import math
+import numbers
+import os
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[np.float64]
+
+TENSOR_SHAPE = (6, 4, 4, 4)
+_FLOAT64 = np.dtype(np.float64)
+
+
+def real_array(values: ArrayLike, name: str) -> Array:
+    """`values` as native float64, refusing what a cast would silently change."""
+    if type(values) is np.ndarray and values.dtype is _FLOAT64 and values.flags.aligned:
+        return values
+    if hasattr(values, "mask") and np.ma.is_masked(values):
+        raise ValueError(f"{name} has masked entries; fill or drop them first")
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise ValueError(f"{name} is not a rectangular array of numbers: {error}") from None
+    if array.dtype.kind == "c":
+        raise TypeError(f"{name} must be real, not complex")
+    if array.dtype.kind not in "fiu":
+        raise TypeError(f"{name} must hold real numbers, not {array.dtype}")
+    return array.astype(np.float64)
+
+
+def bounded_array(values: ArrayLike, name: str, low: float, high: float) -> Array:
+    array = real_array(values, name)
+    outside = ~((array >= low) & (array <= high))
+    if outside.any():
+        raise ValueError(f"{name} = {array[outside][0]:g} is outside the range {low:g} to {high:g}")
+    return array
+
+
+def bounded_number(value: object, name: str, low: float, high: float, hint: str = "") -> float:
+    """A finite real number between `low` and `high`."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a real number, not {value!r}")
+    number = float(value)
+    if not (low <= number <= high and math.isfinite(number)):
+        raise ValueError(f"{name} = {number:g} is outside the range {low:g} to {high:g}{hint}")
+    return number
+
+
+def whole_number(value: object, name: str, low: int, high: float = math.inf) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer, not {value!r}")
+    return int(bounded_number(value, name, low, high))
+
+
+def four_vectors(values: ArrayLike, name: str) -> Array:
+    array = real_array(values, name)
+    if array.shape[-1:] != (4,):
+        raise ValueError(f"{name} must have shape (..., 4), not {array.shape}")
+    return array
+
+
+def point_shape(x: Array, y: Array) -> tuple[int, ...]:
+    if x.shape == y.shape:
+        return x.shape[:-1]
+    try:
+        return np.broadcast_shapes(x.shape, y.shape)[:-1]
+    except ValueError:
+        raise ValueError(f"x of shape {x.shape} and y of shape {y.shape} do not broadcast") from None
+
+
+def flat_points(points: Array, shape: tuple[int, ...]) -> Array:
+    """The points broadcast to `shape`, as rows of four adjacent numbers."""
+    if points.shape[:-1] == shape:
+        return np.ascontiguousarray(points).reshape(-1, 4)
+    if points.size == 4:
+        return np.broadcast_to(np.ascontiguousarray(points).reshape(4), (math.prod(shape), 4))
+    return np.ascontiguousarray(np.broadcast_to(points, (*shape, 4))).reshape(-1, 4)
+
+
+def describe_point(x: Array, y: Array, flat_index: int, shape: tuple[int, ...]) -> str:
+    index = tuple(int(i) for i in np.unravel_index(flat_index, shape)) if shape else None
+    where = "" if index is None else f" (index {index[0] if len(index) == 1 else index})"
+    return f"x = {x[flat_index].tolist()}, y = {y[flat_index].tolist()}{where}"
+
+
+def result_array(shape: tuple[int, ...], out: Any = None) -> Array:
+    """`out` if it can take the result, or a new array if that fits in memory."""
+    if out is None:
+        size = 8 * math.prod(shape)
+        if size > 1 << 28 and size > _memory_size():
+            raise MemoryError(
+                f"the result of shape {shape} needs {size / 2**30:.3g} GiB, more than this "
+                "machine's memory; work in chunks and reuse out="
+            )
+        return np.empty(shape)
+    if not isinstance(out, np.ndarray):
+        raise TypeError(f"out must be a numpy array, not {type(out).__name__}")
+    if out.dtype != _FLOAT64:
+        raise TypeError(f"out must be native float64, not {out.dtype}")
+    if out.shape != shape:
+        raise ValueError(f"out must have shape {shape}, not {out.shape}")
+    flags = out.flags
+    if not flags.writeable:
+        raise ValueError("out is read-only")
+    if not (flags.c_contiguous and flags.aligned):
+        raise ValueError("out must be C-contiguous and aligned")
+    return out
+
+
+def _memory_size() -> int:
+    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")

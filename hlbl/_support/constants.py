@@ -1,0 +1,13 @@
+"""Physical constants."""
+
+M_MU = 105.6583745
+"""The muon's mass in MeV. Lengths are in units of its inverse."""
+
+ALPHA = 1 / 137.035999
+"""The fine-structure constant."""
+
+HBAR_C = 197.3269804
+"""MeV fm."""
+
+FM = M_MU / HBAR_C
+"""One fermi in units of 1/m_μ."""

@@ -1,0 +1,119 @@
+"""The kernel from its table."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hlbl._support.arrays import (
+    TENSOR_SHAPE,
+    Array,
+    describe_point,
+    flat_points,
+    four_vectors,
+    point_shape,
+    result_array,
+)
+from hlbl._support.files import PathLike
+from hlbl._support.threads import chunks, parallel_map
+from hlbl.qed.table import Table, as_table
+from hlbl.qed.variants import Variant, check_variant, check_variants, compiled
+
+COMBINATIONS = ("plain", "method2", "symmetric_xy", "symmetric")
+_KERNELS_PER_CHUNK = 2048
+
+
+def kernel(
+    x: ArrayLike,
+    y: ArrayLike,
+    variant: Variant = "L0",
+    out: Array | None = None,
+    threads: int | None = None,
+    *,
+    table: Table | PathLike | None = None,
+) -> Array:
+    """The QED kernel L̄_[ρσ]μνλ(x, y), of shape (..., 6, 4, 4, 4).
+
+    `x` and `y` are four-vectors in units of 1/m_μ, of shapes (..., 4) that broadcast. A point that is
+    NaN or beyond the table's range raises ValueError, before anything is written to `out`.
+    """
+    x, y, table = four_vectors(x, "x"), four_vectors(y, "y"), as_table(table)
+    variant = check_variant(variant)
+    if x.ndim == y.ndim == 1 and threads is None:
+        result = np.empty(TENSOR_SHAPE)
+        if table.evaluator.one_kernel(compiled(variant), x, y, result):
+            if out is None:
+                return result
+            result_array(TENSOR_SHAPE, out)[...] = result
+            return out
+    return _evaluate(table, "plain", (variant,), (), x, y, out, threads)
+
+
+def kernels(
+    x: ArrayLike,
+    y: ArrayLike,
+    variants: Variant | Iterable[Variant] = "L0",
+    combination: str = "plain",
+    out: Array | None = None,
+    threads: int | None = None,
+    *,
+    table: Table | PathLike | None = None,
+) -> Array:
+    """Several kernels a point, which share their look-ups.
+
+    With A = L_μνλ(x, y), A′ = L_νμλ(y, x) and B = L_λνμ(x, x − y), `combination` is one of
+
+    - "plain": A
+    - "method2": A, B and A + A′ − B, along an axis of length 3
+    - "symmetric_xy": (A + A′)/2
+    - "symmetric": the mean over all six orderings of the vertices
+
+    The shape is (..., [3,] [len(variants),] 6, 4, 4, 4); a single variant adds no axis.
+    """
+    if combination not in COMBINATIONS:
+        raise ValueError(f"combination must be one of {', '.join(COMBINATIONS)}, not {combination!r}")
+    chosen = check_variants(variants)
+    axes = (3,) * (combination == "method2") + (len(chosen),) * (not isinstance(variants, Variant))
+    x, y = four_vectors(x, "x"), four_vectors(y, "y")
+    return _evaluate(as_table(table), combination, chosen, axes, x, y, out, threads)
+
+
+def check_range(table: Table, x: Array, y: Array, shape: tuple[int, ...]) -> None:
+    for part in chunks(len(x), 1 << 22):
+        bad = table.evaluator.first_out_of_range(x[part], y[part])
+        if bad >= 0:
+            raise range_error(x, y, part.start + bad, shape, table.range)
+
+
+def range_error(x: Array, y: Array, index: int, shape: tuple[int, ...], limit: float) -> ValueError:
+    finite = np.isfinite([x[index], y[index]]).all()
+    return ValueError(
+        f"{describe_point(x, y, index, shape)} is {'out of range' if finite else 'NaN or infinite'}: "
+        f"|x|, |y| and |x - y| must lie in the range 0 to {limit:g}, in units of 1/m_mu"
+    )
+
+
+def _evaluate(
+    table: Table,
+    combination: str,
+    variants: tuple[Variant, ...],
+    axes: tuple[int, ...],
+    x: Array,
+    y: Array,
+    out: Array | None,
+    threads: int | None,
+) -> Array:
+    shape = point_shape(x, y)
+    result = result_array((*shape, *axes, *TENSOR_SHAPE), out)
+    x, y = (flat_points(p.copy() if np.may_share_memory(p, result) else p, shape) for p in (x, y))
+    check_range(table, x, y, shape)
+    per_point = math.prod(axes)
+    rows = np.asarray(result).reshape(len(x), per_point * 384)
+    code, native = COMBINATIONS.index(combination), compiled(*variants)
+    parallel_map(
+        lambda part: table.evaluator.kernels(code, native, x[part], y[part], rows[part]),
+        chunks(len(x), max(1, _KERNELS_PER_CHUNK // per_point)),
+        threads,
+    )
+    return result

@@ -1,0 +1,82 @@
+"""Opening and choosing the kernel's table."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from hlbl._core.evaluator import FORMAT_VERSION, Evaluator
+from hlbl._support.files import PathLike
+
+SHIPPED_TABLE = Path(__file__).parents[1] / "tables" / "kernel.h5"
+
+
+class TableError(OSError):
+    """A table file is missing, damaged, of a newer format, or not a table."""
+
+
+class Table:
+    """A kernel table, read into memory and verified against its checksum."""
+
+    def __init__(self, path: PathLike) -> None:
+        self.path = Path(path).absolute()
+        try:
+            self.evaluator = Evaluator(os.fsencode(self.path))
+        except OSError as error:
+            raise TableError(f"{self.path}: {_newer_format(self.path) or error}") from None
+        self.range: float = self.evaluator.range
+        self.accuracy: float = self.evaluator.accuracy
+        self.vector_path: str = self.evaluator.vector_path
+
+    def __reduce__(self) -> tuple[type["Table"], tuple[Path]]:
+        return Table, (self.path,)
+
+    def __repr__(self) -> str:
+        return f"Table({str(self.path)!r})"
+
+    def info(self) -> dict[str, Any]:
+        """The format version, build parameters, checksum and measured errors."""
+        return {"path": str(self.path), "bytes": self.path.stat().st_size, **_attributes(self.path)}
+
+
+def _attributes(path: Path) -> dict[str, Any]:
+    import h5py
+
+    with h5py.File(path, "r", locking=False) as file:
+        return {name: value if isinstance(value, str) else value.tolist() for name, value in file.attrs.items()}
+
+
+def _newer_format(path: Path) -> str | None:
+    """A more exact message than the header alone allows, for a file that HDF5 can still read."""
+    try:
+        with path.open("rb") as file:
+            if file.read(8) != b"HLBLKERN":
+                return None
+        version = int(_attributes(path)["format_version"])
+    except Exception:  # a damaged file can fail in any way, and its first message stands
+        return None
+    if version <= FORMAT_VERSION:
+        return None
+    return f"the table has format version {version}, newer than this hlbl's {FORMAT_VERSION}; upgrade hlbl"
+
+
+_default: Table | None = None
+
+
+def default_table() -> Table:
+    """The table in use: that of `use_table`, else $HLBL_TABLE, else the shipped one. Read at first need."""
+    global _default
+    if _default is None:
+        _default = Table(os.environ.get("HLBL_TABLE") or SHIPPED_TABLE)
+    return _default
+
+
+def use_table(table: Table | PathLike | None) -> None:
+    """Makes `table` this process's default; None goes back to $HLBL_TABLE or the shipped one."""
+    global _default
+    _default = None if table is None else as_table(table)
+
+
+def as_table(table: Table | PathLike | None) -> Table:
+    if table is None:
+        return _default or default_table()
+    return table if isinstance(table, Table) else Table(table)

@@ -1,0 +1,47 @@
+"""The kernel's variants, which differ by terms that drop out of a_μ."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import lru_cache
+
+from hlbl._core.evaluator import Variants
+from hlbl._support.arrays import bounded_number
+
+NAMES = ("L0", "L1", "L2", "L3")
+
+
+@dataclass(frozen=True)
+class Lambda:
+    """The kernel L̄^(Λ): L2 at Λ = 0, and L0 as Λ → ∞. Lattice work commonly uses Λ = 0.4."""
+
+    value: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "value", bounded_number(self.value, "Lambda", 0, math.inf))
+
+    def __repr__(self) -> str:
+        return f"Lambda({self.value!r})"
+
+
+Variant = str | Lambda
+
+
+def check_variant(variant: object) -> Variant:
+    if isinstance(variant, Lambda) or (isinstance(variant, str) and variant in NAMES):
+        return variant
+    raise ValueError(f"variant must be 'L0', 'L1', 'L2', 'L3' or hlbl.Lambda(value), not {variant!r}")
+
+
+def check_variants(variants: Variant | Iterable[Variant]) -> tuple[Variant, ...]:
+    if isinstance(variants, str) or not isinstance(variants, Iterable):
+        return (check_variant(variants),)
+    checked = tuple(map(check_variant, variants))
+    if not checked:
+        raise ValueError("variants is empty")
+    return checked
+
+
+@lru_cache(maxsize=256)
+def compiled(*variants: Variant) -> Variants:
+    return Variants([(len(NAMES), v.value) if isinstance(v, Lambda) else (NAMES.index(v), 0.0) for v in variants])

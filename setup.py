@@ -1,0 +1,80 @@
+"""Builds the C evaluator once, then the Cython modules and the C library from its objects."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+
+C_DIR = Path("hlbl/_core/c")
+HEADERS = [str(path) for path in sorted(C_DIR.rglob("*.h"))]
+C_SOURCES = [str(path) for path in sorted(C_DIR.glob("*.c"))]
+FLAGS = ["-O3", "-g0", "-ffp-contract=fast", "-fno-math-errno"]
+BOUNDS_CHECK = bool(os.environ.get("HLBL_BOUNDS_CHECK"))
+
+PKG_CONFIG = (C_DIR / "hlbl.pc.in").read_text()
+VERSION = re.findall(r'__version__ = "(.+)"', Path("hlbl/_support/version.py").read_text())[0]
+
+
+class BuildExtensions(build_ext):
+    def build_extensions(self) -> None:
+        objects = self.compiler.compile(
+            C_SOURCES,
+            output_dir=self.build_temp,
+            extra_postargs=[*FLAGS, "-std=c11", "-fvisibility=hidden"],
+            depends=HEADERS,
+        )
+        self.compiler.create_static_lib(objects, "evaluator", output_dir=self.build_temp)
+        for extension in self.extensions:
+            extension.extra_objects = [str(Path(self.build_temp, "libevaluator.a"))]
+        self.parallel = self.parallel or os.cpu_count()
+        super().build_extensions()
+        self.link_c_library(objects)
+
+    def link_c_library(self, objects: list[str]) -> None:
+        folder = Path(self.build_lib, "hlbl", "lib")
+        (folder / "pkgconfig").mkdir(parents=True, exist_ok=True)
+        if sys.platform == "darwin":
+            name, flags = "libhlbl.dylib", ["-dynamiclib", "-install_name", "@rpath/libhlbl.dylib"]
+        else:
+            name, flags = "libhlbl.so", ["-shared", "-Wl,-soname,libhlbl.so", "-ldl"]
+        # Not Python's link command, which can carry the interpreter's own paths.
+        link = [*self.compiler.linker_exe, *objects, *flags, "-lm", "-o", str(folder / name)]
+        subprocess.run(link, check=True)
+        text = PKG_CONFIG.replace("@VERSION@", VERSION).replace("@INCLUDE@", "_core/c/include")
+        (folder / "pkgconfig" / "hlbl.pc").write_text(text)
+
+    def copy_extensions_to_source(self) -> None:
+        super().copy_extensions_to_source()
+        shutil.copytree(Path(self.build_lib, "hlbl", "lib"), "hlbl/lib", dirs_exist_ok=True)
+        if not Path("hlbl/tables").exists():
+            Path("hlbl/tables").symlink_to("../tables")
+
+
+extensions = [
+    Extension(
+        f"hlbl._core.{source.stem}",
+        [str(source)],
+        include_dirs=[str(C_DIR)],
+        depends=HEADERS + C_SOURCES,
+        extra_compile_args=FLAGS,
+    )
+    for source in sorted(Path("hlbl/_core").glob("*.pyx"))
+]
+directives = {
+    "language_level": 3,
+    "boundscheck": BOUNDS_CHECK,
+    "initializedcheck": BOUNDS_CHECK,
+    "wraparound": False,
+    "cdivision": True,
+}
+build_dir = "build/checked" if BOUNDS_CHECK else "build/cython"
+setup(
+    ext_modules=cythonize(extensions, build_dir=build_dir, compiler_directives=directives),
+    cmdclass={"build_ext": BuildExtensions},
+)
