@@ -1,0 +1,54 @@
+"""Finds, by a coarse scan, the range of triangle sizes in which an integrand lives."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hlbl.integrate.triangles import Integrand
+
+_STEP = 0.6
+_SMALLEST = 2e-8
+_FALL_STEP = 0.1
+
+
+@dataclass(frozen=True)
+class Extent:
+    """The longest side runs from `low` to `high`; `outside` bounds the integral over the rest."""
+
+    low: float
+    high: float
+    peak: float
+    outside: float
+    total: float  # a rough ∫|integrand|
+
+
+def find_extent(integrand: Integrand, negligible: float, tolerated: float) -> Extent:
+    """Drops ends smaller than `negligible` × the total. More than `tolerated` beyond the table is an error."""
+    longest = integrand.table.range
+    log_sizes = np.arange(np.log(longest), np.log(_SMALLEST), -_STEP)
+    sizes = np.exp(np.insert(log_sizes, 1, log_sizes[0] - _FALL_STEP))
+    terms = integrand.over_shapes(sizes, ratios=8, angles=5)
+    # The sums over angle at fixed q are finite for every model; their moduli cannot cancel by accident.
+    by_ratio = terms[0, :, :-1].reshape(len(sizes), 8, 5).sum(axis=2)
+    density = np.abs(by_ratio).sum(axis=1) + np.abs(terms[0, :, -1])
+    last, before = density[:2]
+    density = np.delete(density, 1)
+    total = float(density.sum() * _STEP)
+    if total == 0:
+        return Extent(longest / 100, longest, longest / 10, 0.0, 0.0)
+
+    # The tail is at most that of the last logarithmic slope.
+    beyond = 0.0 if last == 0 else last * _FALL_STEP / np.log(before / last) if before > last else np.inf
+    if beyond > tolerated * total:
+        raise ValueError(
+            f"{integrand.model!r} is too long-ranged: its integral outruns the kernel table, whose range is "
+            f"{longest:g}/m_mu. The mass is too small for this table; masses are in MeV, and "
+            "`hlbl table build --range` makes a larger table"
+        )
+    matters = np.flatnonzero(density > negligible * total)
+    top, bottom = max(matters[0] - 1, 0), min(matters[-1] + 1, len(density) - 1)
+    if density[bottom] > tolerated * total:
+        raise ValueError(f"the integral of {integrand.model!r} does not converge at short distances")
+    outside = _STEP * (density[bottom:].sum() + (density[: top + 1].sum() if top else 0)) + beyond
+    low, high, peak = np.exp(log_sizes[[bottom, top, density.argmax()]])
+    return Extent(float(low), min(float(high), longest), float(peak), float(outside), total)

@@ -1,0 +1,118 @@
+"""The integrand of a_μ as a function of |y|."""
+
+import math
+import warnings
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hlbl._support.arrays import Array, bounded_array, bounded_number
+from hlbl._support.constants import FM
+from hlbl._support.files import PathLike
+from hlbl._support.progress import progress_bar
+from hlbl.integrate.results import Estimate, ToleranceWarning
+from hlbl.integrate.slices import Slices
+from hlbl.integrate.triangles import Integrand
+from hlbl.models.base import Model
+from hlbl.qed.table import Table, as_table
+from hlbl.qed.variants import Variant
+
+UNITS = {"1/m_mu": 1.0, "fm": FM}
+_SHORTEST = 1e-4
+
+
+def unit_length(unit: str) -> float:
+    if not isinstance(unit, str) or unit not in UNITS:
+        raise ValueError(f"unit must be '1/m_mu' or 'fm', not {unit!r}")
+    return UNITS[unit]
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """d a_μ/d|y| at the lengths `y`, both in `unit`, with a_μ = contact + ∫ value d|y|.
+
+    `contact` is the part of a_μ that sits at y = 0 exactly.
+    """
+
+    y: Array
+    value: Array
+    error: Array
+    contact: float
+    converged: bool
+    unit: str
+    model: Model
+    variant: Variant
+    method: int
+    rtol: float
+    _table: Table | None = field(repr=False)
+    _threads: int | None = field(repr=False)
+
+    def partial_sums(self) -> Array:
+        """The part of a_μ from lengths up to each `y`, with the contact term.
+
+        These are integrals of the model, so `y` need not be dense.
+        """
+        return self.contact + self._slices().partial_integrals(self.y * UNITS[self.unit])[0]
+
+    def partial_sum(self, y: float) -> Estimate:
+        """The part of a_μ from lengths up to `y`, with the contact term."""
+        value, error = self._slices().partial_integrals(self._cut(y))
+        return Estimate(self.contact + float(value), float(error))
+
+    def tail(self, y: float) -> Estimate:
+        """The part of a_μ from lengths beyond `y`."""
+        return Estimate(*self._slices().tail(float(self._cut(y))))
+
+    def _cut(self, y: float) -> Array:
+        return np.array(bounded_number(y, "y", 0, math.inf) * UNITS[self.unit])
+
+    def _slices(self) -> Slices:
+        if "_cached" not in self.__dict__:
+            source = Integrand(self.model, self.variant, self.method, self._table, self._threads)
+            self.__dict__["_cached"] = Slices(source, self.rtol)
+        slices: Slices = self.__dict__["_cached"]
+        return slices
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in self.__dict__.items() if name != "_cached"}
+
+
+def integrand(
+    model: Model,
+    y: ArrayLike,
+    variant: Variant = "L2",
+    method: int = 1,
+    rtol: float = 1e-4,
+    threads: int | None = None,
+    *,
+    unit: str = "1/m_mu",
+    table: Table | PathLike | None = None,
+) -> Profile:
+    """d a_μ/d|y| at each length in `y`, to `rtol` times its peak.
+
+    Unlike a_μ, it depends on `variant` and `method`. With unit="fm", `y` is in fm and the value is per fm.
+    """
+    scale, rtol = unit_length(unit), bounded_number(rtol, "rtol", 1e-15, 1)
+    opened = None if table is None else as_table(table)
+    source = Integrand(model, variant, method, opened, threads)
+    lengths = bounded_array(y, "|y|", 0, source.table.range / scale).copy()
+    if ((lengths > 0) & (lengths * scale < _SHORTEST)).any():
+        raise ValueError(f"|y| must be 0 or in the range {_SHORTEST / scale:g} to {source.table.range / scale:g}")
+    slices = Slices(source, rtol)
+    value, error = np.zeros((2, lengths.size))
+    with progress_bar(lengths.size, "integrand") as done:
+        for k, length in enumerate(lengths.flat):
+            value[k], error[k] = slices.at(length * scale)
+            done()
+    converged = bool((error <= rtol * slices.peak).all())
+    if not converged:
+        reached = error.max() / slices.peak
+        warnings.warn(f"the integrand is good to {reached:.1e} of its peak, not {rtol:g}", ToleranceWarning, 2)
+    value, error = (scale * numbers.reshape(lengths.shape) for numbers in (value, error))
+    profile = Profile(
+        lengths, value, error, slices.contact(), converged, unit, model, variant, method, rtol, opened, threads
+    )
+    profile.__dict__["_cached"] = slices
+    return profile

@@ -1,0 +1,67 @@
+"""a_μ: the eight-dimensional integral, reduced to the three dimensions of a triangle."""
+
+import math
+import warnings
+
+import numpy as np
+
+from hlbl._support.arrays import Array, bounded_number
+from hlbl._support.files import PathLike
+from hlbl._support.progress import progress_bar
+from hlbl.integrate.extent import Extent, find_extent
+from hlbl.integrate.results import Result, ToleranceWarning
+from hlbl.integrate.triangles import Integrand
+from hlbl.models.base import Model
+from hlbl.qed.table import Table
+from hlbl.qed.variants import Variant
+
+# The step in ln c, and the node counts in q and θ. Each level gains about a digit and a half.
+_LEVELS = [(0.62, 9, 5), (0.44, 13, 6), (0.33, 18, 8), (0.25, 24, 10), (0.19, 32, 12), (0.14, 44, 16), (0.1, 60, 20)]
+
+
+def amu(
+    model: Model,
+    variant: Variant = "L2",
+    method: int = 1,
+    rtol: float = 1e-5,
+    threads: int | None = None,
+    *,
+    table: Table | PathLike | None = None,
+) -> Result:
+    """The model's contribution to a_μ.
+
+    The value does not depend on `variant` or `method`, beyond its error. If `rtol` is not reached,
+    the result has `converged=False` and a ToleranceWarning is issued.
+    """
+    rtol = bounded_number(rtol, "rtol", 1e-15, 1)
+    integrand = Integrand(model, variant, method, table, threads)
+    extent = find_extent(integrand, negligible=max(rtol, 1e-6) / 300, tolerated=max(rtol, 1e-6) / 2)
+    previous = None
+    for step, ratios, angles in _LEVELS[(rtol < 3e-3) + (rtol < 3e-5) :]:
+        sizes, weights = _size_rule(extent, step)
+        with progress_bar(math.ceil(len(sizes) * ratios * angles / integrand.chunk), "a_mu") as done:
+            terms = integrand.over_shapes(sizes, ratios, angles, done) * weights[:, None]
+        by_size = terms[0].sum(axis=1)
+        # Two levels can agree by accident, but hardly in a complex moment as well.
+        moments = np.array([by_size.sum(), np.sum(by_size * sizes**0.5j)])
+        value, table_error = float(by_size.sum()), integrand.table_error(terms)
+        if previous is not None:
+            cubature_error = float(np.abs(moments - previous).max())
+            error = cubature_error + extent.outside + table_error
+            if error <= rtol * abs(value) or cubature_error < (extent.outside + table_error) / 4:
+                break
+        previous = moments
+    converged = error <= rtol * abs(value)
+    result = Result(value, error, converged, cubature_error, extent.outside, table_error, integrand.triangles)
+    if not converged:
+        warnings.warn(f"a_mu = {result} did not reach rtol = {rtol:g}", ToleranceWarning, stacklevel=2)
+    return result
+
+
+def _size_rule(extent: Extent, step: float) -> tuple[Array, Array]:
+    """The trapezoid rule in t, for ln c = knee + t − e^(−t): the power law at small c takes few nodes."""
+    knee = math.log(extent.peak) - 3.5
+    t = np.arange(math.log(extent.high) - knee, -4, -step)
+    sizes = np.minimum(np.exp(knee + t - np.exp(-t)), extent.high)
+    count = np.count_nonzero(sizes > extent.low) + 1
+    return sizes[:count], step * (1 + np.exp(-t[:count]))

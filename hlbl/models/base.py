@@ -1,0 +1,198 @@
+"""The Model protocol, sums of models, and what the built-in models share."""
+
+import math
+import numbers
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hlbl._core.fourpoint import FourPoint
+from hlbl._support.arrays import (
+    TENSOR_SHAPE,
+    Array,
+    bounded_number,
+    describe_point,
+    flat_points,
+    four_vectors,
+    point_shape,
+    result_array,
+)
+from hlbl._support.threads import chunks, parallel_map
+from hlbl.models.adapter import UserModel
+
+
+@runtime_checkable
+class Model(Protocol):
+    """Anything with a vectorised, O(4)-covariant and Bose-symmetric `pihat`.
+
+    Two further methods are optional. `contact(x)` gives the coefficient of δ⁴(y) in iΠ̂, and
+    `reference(x, y)` gives the two tensors of Method 2. See docs/models.md.
+    """
+
+    def pihat(self, x: Array, y: Array, /) -> Array:
+        """iΠ̂_[ρ;μνλσ] of shape (n, 6, 4, 4, 4), for x and y of shape (n, 4) in units of 1/m_μ."""
+        ...
+
+
+def check_mass(value: object, name: str, low: float, high: float) -> float:
+    hint = " MeV"
+    if isinstance(value, numbers.Real) and low <= 1000 * float(value) <= high:
+        hint += "; masses are in MeV, not GeV"
+    elif isinstance(value, numbers.Real) and not float(value) > 0:
+        hint += "; it must be a positive number"
+    return bounded_number(value, name, low, high, hint)
+
+
+class Combinable:
+    """Gives a model sums and real multiples."""
+
+    __array_ufunc__ = None  # so that a numpy scalar times a model comes here
+
+    def __add__(self, other: Any) -> "ModelSum":
+        if not isinstance(other, Model):
+            return NotImplemented
+        return ModelSum(terms_of(self) + terms_of(other))
+
+    def __radd__(self, other: Any) -> "ModelSum":
+        if isinstance(other, int) and other == 0:  # the start of sum()
+            return self * 1
+        return combine((1, other), (1, self)) if isinstance(other, Model) else NotImplemented
+
+    def __sub__(self, other: Any) -> "ModelSum":
+        return combine((1, self), (-1, other)) if isinstance(other, Model) else NotImplemented
+
+    def __rsub__(self, other: Any) -> "ModelSum":
+        return combine((1, other), (-1, self)) if isinstance(other, Model) else NotImplemented
+
+    def __mul__(self, factor: float) -> "ModelSum":
+        return combine((factor, self)) if isinstance(factor, numbers.Real) else NotImplemented
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: float) -> "ModelSum":
+        return self * (1 / divisor)
+
+    def __neg__(self) -> "ModelSum":
+        return self * -1
+
+
+@dataclass(frozen=True)
+class ModelSum(Combinable):
+    """Σ factor × model, as made by `3 * pole + loop` or by `combine`."""
+
+    terms: tuple[tuple[float, Any], ...]
+
+    def pihat(self, x: ArrayLike, y: ArrayLike) -> Array:
+        return np.asarray(sum(factor * model.pihat(x, y) for factor, model in self.terms))
+
+    def contact(self, x: ArrayLike) -> Array:
+        total = np.zeros((*four_vectors(x, "x").shape[:-1], *TENSOR_SHAPE))
+        for factor, model in self.terms:
+            if hasattr(model, "contact"):
+                total += factor * model.contact(x)
+        return total
+
+    def __repr__(self) -> str:
+        return " + ".join(f"{factor:g} * {model!r}" for factor, model in self.terms)
+
+
+def terms_of(model: object) -> tuple[tuple[float, Any], ...]:
+    if isinstance(model, ModelSum):
+        return model.terms
+    if isinstance(model, type) or not isinstance(model, Model):
+        raise TypeError(f"a model is an object with a method pihat(x, y), such as LeptonLoop(mass); got {model!r}")
+    return ((1.0, model),)
+
+
+def combine(*terms: tuple[float, object]) -> ModelSum:
+    """The sum of (factor, model) pairs, for models of any origin."""
+    if not terms:
+        raise ValueError("combine needs at least one (factor, model) pair")
+    return ModelSum(
+        tuple(
+            (bounded_number(factor, "the factor of a model", -math.inf, math.inf) * inner, part)
+            for factor, model in terms
+            for inner, part in terms_of(model)
+        )
+    )
+
+
+class CompiledModel(Combinable, ABC):
+    """A built-in model: a compiled four-point function times a constant."""
+
+    methods: tuple[int, ...] = (1, 2)
+    points_per_chunk = 2048
+    accuracy_in_integrals = 0.0
+
+    @abstractmethod
+    def four_point(self) -> FourPoint: ...
+
+    def four_point_for_integrals(self) -> FourPoint:
+        """May trade digits for speed, down to `accuracy_in_integrals`."""
+        return self.four_point()
+
+    @property
+    def strength(self) -> float:
+        return 1.0
+
+    def pihat(self, x: ArrayLike, y: ArrayLike, threads: int | None = None) -> Array:
+        """iΠ̂_[ρ;μνλσ](x, y) at separated points, of shape (..., 6, 4, 4, 4)."""
+        return self._components(x, y, 1, False, threads)[..., 0, :, :, :, :]
+
+    def contact(self, x: ArrayLike) -> Array:
+        """The coefficient of δ⁴(y) in iΠ̂; those of δ⁴(x) and δ⁴(x − y) follow by Bose symmetry."""
+        return self._components(x, np.zeros(4), 1, True, 1)[..., 0, :, :, :, :]
+
+    def reference(self, x: ArrayLike, y: ArrayLike, threads: int | None = None) -> tuple[Array, Array]:
+        """Method 2's −∫ z_ρ Π̃⁽¹⁾ and −x_ρ ∫ Π̃⁽¹⁾, each antisymmetrised like `pihat`."""
+        self.check_method(2)
+        both = self._components(x, y, 2, False, threads)
+        return both[..., 0, :, :, :, :], both[..., 1, :, :, :, :]
+
+    def check_method(self, method: int) -> None:
+        if method not in self.methods:
+            raise ValueError(f"{type(self).__name__} has no reference contraction for method 2; use method=1")
+
+    def frame_tensors(self, x: Array, y: Array, method: int, contact: bool) -> Array:
+        """See FourPoint.frame_tensors."""
+        return self.strength * self.four_point_for_integrals().frame_tensors(x, y, method, contact)
+
+    def _components(self, x: ArrayLike, y: ArrayLike, method: int, contact: bool, threads: int | None) -> Array:
+        first, second = four_vectors(x, "x"), four_vectors(y, "y")
+        shape = point_shape(first, second)
+        result = result_array((*shape, method, *TENSOR_SHAPE))
+        first, second = flat_points(first, shape), flat_points(second, shape)
+        rows, four_point = result.reshape(len(first), method, 384), self.four_point()
+
+        def fill(part: slice) -> None:
+            bad = four_point.components(first[part], second[part], method, contact, rows[part])
+            if bad >= 0:
+                raise ValueError(
+                    f"the four-point function is singular or undefined at "
+                    f"{describe_point(first, second, part.start + bad, shape)}: "
+                    "the points 0, x and y must be distinct, finite and not NaN"
+                )
+            if self.strength != 1:
+                rows[part] *= self.strength
+
+        parallel_map(fill, chunks(len(first), self.points_per_chunk), threads)
+        return result
+
+
+def frame_sources(model: object, method: object) -> list[tuple[float, CompiledModel | UserModel]]:
+    """The terms of any model, in the form that the cubature reads."""
+    if isinstance(method, bool) or method not in (1, 2):
+        raise ValueError(f"method must be 1 or 2, not {method!r}")
+    sources: list[tuple[float, CompiledModel | UserModel]] = []
+    for factor, part in terms_of(model):
+        # A subclass that redefines a public method is integrated through those methods.
+        compiled = isinstance(part, CompiledModel) and all(
+            getattr(type(part), name) is getattr(CompiledModel, name) for name in ("pihat", "contact", "reference")
+        )
+        source = part if compiled else UserModel(part)
+        source.check_method(2 if method == 2 else 1)
+        sources.append((factor, source))
+    return sources

@@ -1,0 +1,81 @@
+"""Transition form factors F(u, v) of a pseudoscalar, at Euclidean virtualities u = Q₁², v = Q₂².
+
+Each is a symmetric polynomial over Π (u + Mᵢ²)(v + Mᵢ²), with F(0, 0) = 1/(4π²F_π) from the anomaly.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from hlbl._support.arrays import Array, bounded_number
+from hlbl._support.constants import M_MU
+from hlbl.models.base import check_mass
+
+RHO_MASS = 775.49
+_GEV = 1000 / M_MU
+
+
+class FormFactor(ABC):
+    @abstractmethod
+    def rational(self, f_pi: float) -> tuple[Array, Array]:
+        """The numerator's coefficients [power of u, power of v], and the Mᵢ²; all in units of m_μ."""
+
+    def _check_masses(self, *names: str) -> None:
+        for name in names:
+            object.__setattr__(self, name, check_mass(getattr(self, name), name, 100, 5000))
+
+
+@dataclass(frozen=True)
+class _OneVector(FormFactor):
+    m_v: float = RHO_MASS
+
+    def __post_init__(self) -> None:
+        self._check_masses("m_v")
+
+
+@dataclass(frozen=True)
+class VMD(_OneVector):
+    """Vector-meson dominance: F ∝ 1/((u + M²)(v + M²))."""
+
+    def rational(self, f_pi: float) -> tuple[Array, Array]:
+        squared = (self.m_v / M_MU) ** 2
+        return np.array([[squared**2 / (4 * math.pi**2 * f_pi), 0], [0, 0]]), np.array([squared])
+
+
+@dataclass(frozen=True)
+class LMD(_OneVector):
+    """Lowest-meson dominance: F = (F_π/3)(u + v + c_V)/((u + M²)(v + M²))."""
+
+    def rational(self, f_pi: float) -> tuple[Array, Array]:
+        numerator, poles = VMD(self.m_v).rational(f_pi)
+        numerator[0, 1] = numerator[1, 0] = f_pi / 3
+        return numerator, poles
+
+
+@dataclass(frozen=True)
+class LMDV(FormFactor):
+    """LMD+V: the numerator is (F_π/3)(uv(u + v) − h₁(u + v)² − h₂uv + h₅(u + v) − h₇).
+
+    Masses are in MeV. As in the literature, h₁ and h₂ are in GeV² and h₅ is in GeV⁴.
+    """
+
+    m_v1: float = RHO_MASS
+    m_v2: float = 1465.0
+    h1: float = 0.0
+    h2: float = -10.63
+    h5: float = 6.93
+
+    def __post_init__(self) -> None:
+        self._check_masses("m_v1", "m_v2")
+        if abs(self.m_v2 / self.m_v1 - 1) < 0.05:
+            raise ValueError("m_v1 and m_v2 must differ by at least 5%")
+        for name, unit in (("h1", " GeV^2"), ("h2", " GeV^2"), ("h5", " GeV^4")):
+            object.__setattr__(self, name, bounded_number(getattr(self, name), name, -1000, 1000, unit))
+
+    def rational(self, f_pi: float) -> tuple[Array, Array]:
+        poles = (np.array([self.m_v1, self.m_v2]) / M_MU) ** 2
+        h1, h2, h5 = self.h1 * _GEV**2, self.h2 * _GEV**2, self.h5 * _GEV**4
+        h7 = -3 * poles.prod() ** 2 / (4 * math.pi**2 * f_pi**2)
+        return f_pi / 3 * np.array([[-h7, h5, -h1], [h5, -h2 - 2 * h1, 1], [-h1, 1, 0]]), poles

@@ -1,0 +1,77 @@
+"""The pseudoscalar pole."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.polynomial.polynomial import polyvander
+
+from hlbl._core.fourpoint import FourPoint
+from hlbl._core.pole import PoleFourPoint
+from hlbl._support.arrays import Array
+from hlbl._support.constants import M_MU
+from hlbl.models.base import CompiledModel, check_mass
+from hlbl.models.form_factors import LMD, LMDV, RHO_MASS, VMD, FormFactor
+
+# A difference quotient over this relative gap in mass² equals the derivative to 1e-9.
+_SMALLEST_GAP = 2e-5
+# The step and the cut-off of the Feynman-parameter integral (see _core/star.pxd).
+_FINE_RULE = (2.1, 1e-12)
+_QUICK_RULE = (2.5, 1e-9)
+
+
+@dataclass(frozen=True)
+class PionPole(CompiledModel):
+    """The pole of a pseudoscalar of `mass` MeV and decay constant `f_pi` MeV; by default the π⁰.
+
+    `form_factor` is VMD(), LMD() or LMDV() with their own parameters, or one of the names "VMD",
+    "LMD" and "LMD+V". With a name, `m_v` is the lightest vector mass.
+    """
+
+    mass: float = 134.9768
+    m_v: float = RHO_MASS
+    f_pi: float = 92.4
+    form_factor: FormFactor | str = "VMD"
+    points_per_chunk = 64
+    accuracy_in_integrals = 1e-6
+
+    def __post_init__(self) -> None:
+        for name, low, high in (("mass", 50, 3500), ("m_v", 100, 5000), ("f_pi", 10, 1000)):
+            object.__setattr__(self, name, check_mass(getattr(self, name), name, low, high))
+        self._form_factor()
+
+    def _form_factor(self) -> FormFactor:
+        given = self.form_factor
+        if isinstance(given, FormFactor):
+            if self.m_v not in (RHO_MASS, getattr(given, "m_v", getattr(given, "m_v1", None))):
+                raise ValueError(f"m_v = {self.m_v:g} contradicts the form factor {given!r}")
+            return given
+        kinds = {"VMD": VMD, "LMD": LMD, "LMD+V": LMDV, "LMDV": LMDV}
+        if not isinstance(given, str) or given.upper() not in kinds:
+            raise ValueError(f"form_factor must be 'VMD', 'LMD', 'LMD+V', VMD(), LMD() or LMDV(), not {given!r}")
+        return kinds[given.upper()](self.m_v)
+
+    def four_point(self) -> FourPoint:
+        return _partial_fractions(self._form_factor(), self.mass / M_MU, self.f_pi / M_MU, _FINE_RULE)
+
+    def four_point_for_integrals(self) -> FourPoint:
+        return _partial_fractions(self._form_factor(), self.mass / M_MU, self.f_pi / M_MU, _QUICK_RULE)
+
+
+def _residues(masses_squared: Array, degree: int) -> Array:
+    """[pole, power]: the weight of 1/(u + mass²) in u^power / Π (u + mass²)."""
+    gaps = masses_squared - masses_squared[:, None] + np.eye(len(masses_squared))
+    return np.asarray(polyvander(-masses_squared, degree) / gaps.prod(axis=1)[:, None])
+
+
+@lru_cache(maxsize=32)
+def _partial_fractions(form_factor: FormFactor, mass: float, f_pi: float, rule: tuple[float, float]) -> PoleFourPoint:
+    numerator, vectors = form_factor.rational(f_pi)
+    count = len(vectors)
+    residues = _residues(vectors, count)
+    leg = np.append(vectors, mass**2)
+    for k in np.flatnonzero(np.abs(vectors / leg[-1] - 1) < _SMALLEST_GAP):
+        leg[[k, -1]] = leg[[k, -1]].mean() * (1 + _SMALLEST_GAP * np.array([0.5, -0.5]))
+    weights = _residues(leg, count) @ numerator[0] / vectors.prod()
+    double, single = residues @ numerator @ residues.T, residues @ numerator[:, count]
+    return PoleFourPoint(vectors.tolist(), double.tolist(), single.tolist(), leg.tolist(), weights.tolist(), rule)
