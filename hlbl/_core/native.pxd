@@ -14,7 +14,6 @@ cdef extern from "table.h" nogil:
 
     ctypedef enum hlbl_status:
         HLBL_OK
-        HLBL_OUT_OF_RANGE
         HLBL_BAD_VECTOR_PATH
         HLBL_NO_MEMORY
 
@@ -23,7 +22,6 @@ cdef extern from "table.h" nogil:
 
     ctypedef enum hlbl_combination:
         HLBL_PLAIN
-        HLBL_METHOD2
         HLBL_SYMMETRIC
 
     ctypedef struct hlbl_variant:
@@ -34,10 +32,43 @@ cdef extern from "table.h" nogil:
         double axis[2][4]
         double side[3]
 
+    ctypedef struct hlbl_term:
+        unsigned char point[3]
+        unsigned char slot[3]
+
     ctypedef struct hlbl_plan:
-        int outputs
+        int terms, outputs, plain_outputs
+        hlbl_term term[6]
+        float weight[6][6]
+
+    ctypedef struct hlbl_destination:
+        void* start
+        size_t output_step, variant_step
+
+    ctypedef struct hlbl_leg_view:
+        int field
+
+    ctypedef struct hlbl_free_loop:
+        int size, n, with_method1
+        const float* propagator
+        const float* leg[2][3]
+        const hlbl_leg_view* views
+        const float* closing
+        const float* sparse_closing
+        float normalisation[4]
+
+    ctypedef struct hlbl_free_correlators:
+        double pihat[4][384]
+        double moment[4][384]
+        double plain[4][256]
 
     ctypedef struct hlbl_path:
+        double (*dot)(const double*, const double*, size_t) noexcept nogil
+        void (*free_correlators)(const hlbl_free_loop*, const int*, hlbl_free_correlators*) noexcept nogil
+        int (*evaluate)(
+            const hlbl_table*, const hlbl_plan*, size_t, const hlbl_variant*, const void*, const void*,
+            hlbl_destination,
+        ) noexcept nogil
         void (*tensors)(
             const hlbl_table*, const hlbl_plan*, const hlbl_variant*, const hlbl_frame*, double*
         ) noexcept nogil
@@ -67,7 +98,6 @@ cdef extern from "table.h" nogil:
     const hlbl_plan* hlbl_plan_of(hlbl_combination combination)
     bint hlbl_in_range(const hlbl_table* table, double longest)
 
-    double hlbl_dot4(const double* a, const double* b)
     double hlbl_frame_init(hlbl_frame* frame, const void* x, const void* y)
     bint hlbl_separated_frame(hlbl_frame* frame, const void* x, const void* y)
     double hlbl_edge(const hlbl_frame* frame, int to, int start, double* vector)

@@ -1,9 +1,8 @@
 /* The evaluator: look-ups, subtractions and combinations on one triangle.
  *
- * Each path_*.c includes this file once, under its own target. All sums are done on the 50
- * coefficients, and each look-up is made at most once a triangle.
+ * All sums are done on the 50 coefficients, and each look-up is made at most once a triangle.
+ * Needs simd.h.
  */
-#include "simd.h"
 
 /* Single precision is enough for the kernel, and twice as fast. The four-point functions get double. */
 #define REAL float

@@ -10,9 +10,9 @@
 #endif
 
 #define HLBL_VECTOR_BYTES 32
-#include "evaluate.h"
+#include "path.h"
 
-const hlbl_path hlbl_avx2_path = {"avx2", evaluate, tensors, assemble};
+const hlbl_path hlbl_avx2_path = HLBL_PATH("avx2");
 
 #ifdef __clang__
 #pragma clang attribute pop

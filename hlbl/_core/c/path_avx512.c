@@ -11,9 +11,9 @@
 #endif
 
 #define HLBL_VECTOR_BYTES 64
-#include "evaluate.h"
+#include "path.h"
 
-const hlbl_path hlbl_avx512_path = {"avx512", evaluate, tensors, assemble};
+const hlbl_path hlbl_avx512_path = HLBL_PATH("avx512");
 
 #ifdef __clang__
 #pragma clang attribute pop

@@ -1,5 +1,5 @@
 /* The evaluator in the 16-byte vectors that every supported CPU has. */
 #define HLBL_VECTOR_BYTES 16
-#include "evaluate.h"
+#include "path.h"
 
-const hlbl_path hlbl_baseline_path = {"baseline", evaluate, tensors, assemble};
+const hlbl_path hlbl_baseline_path = HLBL_PATH("baseline");

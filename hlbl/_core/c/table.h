@@ -5,6 +5,7 @@
 #include <stdint.h>
 
 #include "frame.h"
+#include "free_loop.h"
 #include "include/hlbl.h"
 
 enum { HLBL_FORMAT_VERSION = 1, HLBL_DEGREES = 12, HLBL_CHARTS = 3, HLBL_BINS_PER_UNIT = 64 };
@@ -71,6 +72,9 @@ typedef struct {
                     double *out);
     /* The 384 components from the 50 coefficients, in double precision. */
     void (*assemble)(const hlbl_frame *, const double *tensor, void *out);
+    /* For the lattice sums; `count` is a multiple of 32. */
+    double (*dot)(const double *, const double *, size_t count);
+    void (*free_correlators)(const hlbl_free_loop *, const int *site, hlbl_free_correlators *);
 } hlbl_path;
 
 struct hlbl_table {

@@ -1,0 +1,39 @@
+"""Dirac matrices as sums over the 16 products of γ's. Product A holds γ_k if bit k of A is set."""
+
+import itertools
+from functools import cache
+
+import numpy as np
+
+from hlbl._support.arrays import Array
+
+# The coefficient of each product that occurs.
+Dirac = dict[int, np.ndarray]
+PROPAGATOR_TERMS = (0, 1, 2, 4, 8)
+
+
+def sign(*products: int) -> int:
+    """γ_a γ_b … = sign × γ_(a xor b xor …)"""
+    swaps = sum((a >> shift & b).bit_count() for a, b in itertools.combinations(products, 2) for shift in (1, 2, 3))
+    return -1 if swaps % 2 else 1
+
+
+def multiply(left: Dirac, right: Dirac) -> Dirac:
+    result: Dirac = {}
+    for (a, first), (b, second) in itertools.product(left.items(), right.items()):
+        term = first * second
+        if a ^ b in result:
+            (np.add if sign(a, b) > 0 else np.subtract)(result[a ^ b], term, out=result[a ^ b])
+        else:
+            result[a ^ b] = term if sign(a, b) > 0 else np.negative(term, out=term)
+    return result
+
+
+@cache
+def trace_of_four() -> Array:
+    """Tr[γ_A γ_ν γ_B γ_λ] as [A, ν, B, λ]."""
+    result = np.zeros((16, 4, 16, 4))
+    for nu, b, la in itertools.product(range(4), range(16), range(4)):
+        a = 1 << nu ^ b ^ 1 << la
+        result[a, nu, b, la] = 4 * sign(a, 1 << nu, b, 1 << la)
+    return result

@@ -1,0 +1,87 @@
+"""The sums of kernel times two-point function that the (2+2) diagram needs."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hlbl._core.site_sums import Plan, contract_two_point
+from hlbl._support.arrays import Array
+from hlbl._support.files import PathLike
+from hlbl.lattice.correlator import Correlator
+from hlbl.lattice.geometry import Geometry
+from hlbl.lattice.sums import CROSSED, DIRECT, SiteKernel
+from hlbl.lattice.sweep import Summand, sweep
+from hlbl.qed.table import Table
+from hlbl.qed.variants import Variant
+
+_FROM_Y, _FROM_X = (0, 2, 1), (1, 2, 0)
+_ALL_FOUR = Plan([DIRECT, CROSSED, (_FROM_Y, _FROM_Y), (_FROM_X, _FROM_X)], np.eye(4))
+# With a wrapped x − y, the last two lie on triangles of their own.
+_FIRST_TWO = Plan([DIRECT, CROSSED], np.eye(2))
+_THIRD, _FOURTH = (Plan([((0, 1, 2), slots)], [[1]]) for slots in (_FROM_Y, _FROM_X))
+
+
+@dataclass(frozen=True, eq=False)
+class TwoPointSums:
+    """Σ_x L Π_μλ(x) as [pair, ν], after an axis for the variants if there are several.
+
+    xy: with L_μνλ(x, y).  yx: with L_νμλ(y, x).  from_y: with L_μλν(x − y, −y).
+    from_x: with L_νλμ(y − x, −x).  from_x_moment: the last times (y − x)_α, as [α, pair, ν].
+    local: the same sums over this rank's sites alone.
+
+    The sums are complex if Π is. They carry no factor; (y − x)_α is in lattice units.
+    """
+
+    xy: np.ndarray
+    yx: np.ndarray
+    from_y: np.ndarray
+    from_x: np.ndarray
+    from_x_moment: np.ndarray
+    local: "TwoPointSums | None" = None
+
+    @property
+    def from_x_contracted(self) -> np.ndarray:
+        """Σ_x (y − x)_ρ L_[ρσ]νλμ(y − x, −x) Π_μλ(x), as [σ, ν]."""
+        unpack = np.zeros((4, 4, 6))
+        unpack[(*np.triu_indices(4, 1), np.arange(6))] = 1
+        return np.asarray(np.einsum("rsp,...rpn->...sn", unpack - unpack.swapaxes(0, 1), self.from_x_moment))
+
+
+def two_point_sums(
+    geometry: Geometry,
+    y: ArrayLike,
+    two_point: Any,
+    variants: Variant | Iterable[Variant] = "L2",
+    *,
+    comm: Any = None,
+    offset: Sequence[int] | None = None,
+    threads: int | None = None,
+    table: Table | PathLike | None = None,
+) -> TwoPointSums:
+    """`two_point` has four site axes and then μ, λ. The other arguments are those of `method1_sum`."""
+
+    def prepare() -> tuple[list[Correlator], Summand]:
+        kernel = SiteKernel(geometry, y, variants, table)
+
+        def summand(x: Array, values: list[Array]) -> Array:
+            difference = geometry.difference(x, kernel.y)
+            jobs = [(_ALL_FOUR, x, kernel.y)]
+            if geometry.wrap_difference:
+                jobs = [(_FIRST_TWO, x, kernel.y), (_THIRD, difference, -kernel.y), (_FOURTH, -difference, -x)]
+            terms = np.concatenate([contract_two_point(*kernel.arguments(*job), values[0]) for job in jobs], axis=2)
+            moments = np.einsum("sa,sfvk->favk", -difference, terms[:, :, 3])
+            return np.concatenate([terms.sum(axis=0), moments], axis=1)
+
+        return [Correlator(two_point, "two_point", (4, 4))], summand
+
+    def unpack(parts: Array, local: TwoPointSums | None) -> TwoPointSums:
+        sums = (parts[0] if len(parts) == 1 else parts[0] + 1j * parts[1]).reshape(8, -1, 6, 4)
+        if isinstance(variants, Variant):
+            sums = sums[:, 0]
+        return TwoPointSums(sums[0], sums[1], sums[2], sums[3], np.moveaxis(sums[4:], 0, -3), local)
+
+    total, own = sweep(geometry, prepare, offset, comm, threads)
+    return unpack(total, unpack(own, None))

@@ -1,0 +1,65 @@
+"""Writes the kernel of a whole lattice to HDF5."""
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from hlbl._support.arrays import TENSOR_SHAPE
+from hlbl._support.files import PathLike, atomic_path
+from hlbl._support.progress import progress_bar
+from hlbl._support.version import __version__
+from hlbl.lattice.geometry import Geometry, blocks
+from hlbl.qed.evaluation import kernel, kernels
+from hlbl.qed.table import Table, as_table
+from hlbl.qed.variants import Variant, check_variant
+
+FORMAT_VERSION = 1
+_SITES_PER_BLOCK = 8192
+
+
+def write_kernel(
+    path: PathLike,
+    geometry: Geometry,
+    y: ArrayLike,
+    variant: Variant = "L2",
+    method: int = 1,
+    *,
+    dtype: DTypeLike = np.float64,
+    overwrite: bool = False,
+    threads: int | None = None,
+    table: Table | PathLike | None = None,
+) -> None:
+    """The dataset `kernel` gets the shape (*extents, 6, 4, 4, 4).
+
+    For method 2 it has an axis of length 3 after the sites, for A, B and A + A′ − B.
+    """
+    import h5py
+
+    vertex, opened, variant = geometry.vertex(y), as_table(table), check_variant(variant)
+    if method not in (1, 2):
+        raise ValueError(f"method must be 1 or 2, not {method!r}")
+    if np.dtype(dtype).name not in ("float32", "float64"):
+        raise TypeError(f"dtype must be float32 or float64, not {np.dtype(dtype)}")
+    a, work = geometry.spacing, list(blocks(geometry.extents, _SITES_PER_BLOCK))
+    with atomic_path(path, overwrite) as partial, h5py.File(partial, "w") as file:
+        file.attrs.update(
+            vars(geometry),
+            format="hlbl lattice kernel",
+            format_version=FORMAT_VERSION,
+            hlbl_version=__version__,
+            y=vertex.astype(int),
+            variant=str(variant),
+            method=method,
+        )
+        dataset = file.create_dataset("kernel", geometry.extents + (3,) * (method == 2) + TENSOR_SHAPE, dtype)
+        with progress_bar(len(work), "kernel") as done:
+            for block in work:
+                x = geometry.positions(block)
+                combination = "method2" if method == 2 else "plain"
+                values = kernels(a * x, a * vertex, variant, combination, threads=threads, table=opened)
+                if method == 2 and geometry.wrap_difference:
+                    wrapped = kernel(a * x, a * geometry.difference(x, vertex), variant, None, threads, table=opened)
+                    _, b, combined = np.moveaxis(values, 4, 0)
+                    combined += b - wrapped.swapaxes(-3, -1)
+                    b[...] = wrapped.swapaxes(-3, -1)
+                dataset[block] = values
+                done()

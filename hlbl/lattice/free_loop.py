@@ -1,0 +1,122 @@
+"""The lepton loop on the lattice: the paper's test of the whole method."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hlbl._support.arrays import Array, bounded_number, whole_number
+from hlbl._support.files import PathLike
+from hlbl._support.progress import progress_bar
+from hlbl._support.threads import chunks, parallel_map
+from hlbl.lattice.analysis import partial_sums
+from hlbl.lattice.free_correlators import CURRENTS, FreeLattice
+from hlbl.lattice.mpi import gather_results, rank_and_size, threads_per_rank
+from hlbl.lattice.sums import METHOD1, METHOD2, shell_weight
+from hlbl.lattice.wilson import bare_mass
+from hlbl.qed.evaluation import check_range
+from hlbl.qed.table import Table, as_table
+from hlbl.qed.variants import Variant, check_variant, compiled
+
+BOX = 7.2
+_SITES_PER_CHUNK = 2048
+
+
+class Case(NamedTuple):
+    method: int
+    mass_ratio: float
+
+
+@dataclass(frozen=True, eq=False)
+class FreeLoopResult:
+    """a_μ on one lattice, and f(|y|) at y = n (1, 1, 1, 1) for 0 < n < L/2. `spacing` is a·m_μ."""
+
+    amu: float
+    y: Array
+    integrand: Array
+    spacing: float
+
+
+def check_size(size: int) -> int:
+    if whole_number(size, "size", 4, 128) % 2:
+        raise ValueError(f"size must be even, not {size}")
+    return int(size)
+
+
+def diagonal_lengths(size: int, spacing: float) -> Array:
+    return 2 * spacing * np.arange(1.0, size // 2)
+
+
+class FreeLoop:
+    """The sums over x of one lattice, with L·m_l = `box`."""
+
+    def __init__(self, size: int, box: float, wrap: str, threads: int | None, table: Table | PathLike | None) -> None:
+        self.size, self.box = check_size(size), bounded_number(box, "box (L*m_l)", 0.1, 100)
+        self.threads, self.table = threads, as_table(table)
+        self.lattice = FreeLattice(self.size, bare_mass(self.box / self.size), wrap, threads)
+        # For y on the diagonal, the three spatial axes are equivalent.
+        self.spatial = np.array(list(itertools.combinations_with_replacement(range(self.size), 3)), dtype=np.intc)
+        self.multiplicity = np.array([1.0, 3.0, 6.0])[np.count_nonzero(np.diff(self.spatial), axis=1)]
+
+    def spacing(self, mass_ratio: float) -> float:
+        return self.box / self.size / mass_ratio
+
+    def integrands(self, n: int, cases: Sequence[Case], variants: Sequence[Variant]) -> Array:
+        """f(|y|) at y = n (1, 1, 1, 1), as [case, currents, variant]."""
+        methods = np.array([case.method for case in cases], dtype=np.intc)
+        spacings = np.array([self.spacing(case.mass_ratio) for case in cases])
+        diagonal = spacings.max() * np.outer(self.lattice.coordinates, np.ones(4))  # holds the farthest sites
+        check_range(self.table, diagonal, np.full_like(diagonal, spacings.max() * n), ())
+        correlators, native = self.lattice.sites(n, 1 in methods, self.table), compiled(*variants)
+
+        def add(job: tuple[int, slice]) -> Array:
+            time, part = job
+            sites = np.insert(self.spatial[part], 0, time, axis=1)
+            positions = self.lattice.coordinates[sites]
+            return correlators.sums(METHOD1, METHOD2, native, methods, spacings, sites, positions, self.multiplicity[part])
+
+        jobs = list(itertools.product(range(self.size), chunks(len(self.spatial), _SITES_PER_CHUNK)))
+        return np.asarray(shell_weight(2 * n) * np.sum(parallel_map(add, jobs, self.threads), axis=0))
+
+
+def lepton_loop(
+    size: int,
+    mass_ratio: float = 2.0,
+    method: int = 2,
+    variant: Variant = "L2",
+    currents: str = "ll",
+    *,
+    box: float = BOX,
+    wrap: str = "zero",
+    comm: Any = None,
+    threads: int | None = None,
+    table: Table | PathLike | None = None,
+) -> FreeLoopResult:
+    """a_μ of a free Wilson fermion of mass `mass_ratio` × m_μ, on size⁴ sites with L·m_l = `box`.
+
+    currents: local ("l") or conserved ("c") at x, and then at z.
+    comm: an MPI communicator, whose ranks share the values of y.
+    """
+    threads = threads_per_rank(comm, threads)
+    rank, ranks = rank_and_size(comm)
+
+    def own_share() -> dict[int, float]:
+        if method not in (1, 2):
+            raise ValueError(f"method must be 1 or 2, not {method!r}")
+        if currents not in CURRENTS:
+            raise ValueError(f"currents must be one of {', '.join(CURRENTS)}, not {currents!r}")
+        cases, variants = [Case(method, bounded_number(mass_ratio, "mass_ratio", 1e-3, 1e3))], [check_variant(variant)]
+        loop = FreeLoop(size, box, wrap, threads, table)
+        share, values = range(1 + rank, size // 2, ranks), {}
+        with progress_bar(len(share), "values of y", rank == 0) as done:
+            for n in share:
+                values[n] = float(loop.integrands(n, cases, variants)[0, CURRENTS.index(currents), 0])
+                done()
+        return values
+
+    found = {n: value for share in gather_results(comm, own_share) for n, value in share.items()}
+    spacing = box / size / mass_ratio
+    y, f = diagonal_lengths(size, spacing), np.array([found[n] for n in sorted(found)])
+    return FreeLoopResult(float(partial_sums(y, f)[-1]), y, f, spacing)

@@ -1,0 +1,52 @@
+"""The little that the sums need of MPI. A communicator of None means one process."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from hlbl._support.threads import allowed_cpus, thread_count
+
+Value = TypeVar("Value")
+
+
+class RemoteError(RuntimeError):
+    """Another rank failed."""
+
+
+def world() -> Any:
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        cause = str(error).splitlines()[0]
+        raise ImportError(f"MPI needs mpi4py and an MPI library (pip install mpi4py mpich): {cause}") from None
+    return MPI.COMM_WORLD
+
+
+def rank_and_size(comm: Any) -> tuple[int, int]:
+    return (0, 1) if comm is None else (comm.Get_rank(), comm.Get_size())
+
+
+def threads_per_rank(comm: Any, threads: int | None) -> int | None:
+    """By default, ranks that may run on the same cores divide them. Collective."""
+    if comm is None:
+        return threads
+    from mpi4py import MPI
+
+    node, mine = MPI.Get_processor_name(), allowed_cpus()
+    sharing = sum(name == node and bool(cpus & mine) for name, cpus in comm.allgather((node, mine)))
+    return max(1, min(thread_count(), len(mine) // sharing)) if threads is None else threads
+
+
+def gather_results(comm: Any, work: Callable[[], Value]) -> list[Value]:
+    """Every rank's result, on every rank. If any fails, all raise, so that none is left waiting."""
+    if comm is None:
+        return [work()]
+    try:
+        result = work()
+    except BaseException as error:
+        comm.allgather((None, f"{type(error).__name__}: {error}"))
+        raise
+    outcomes = comm.allgather((result, None))
+    for rank, (_, failure) in enumerate(outcomes):
+        if failure is not None:
+            raise RemoteError(f"rank {rank} failed with {failure}")
+    return [value for value, _ in outcomes]

@@ -1,0 +1,166 @@
+"""Σ_x kernel · correlator at one y: the integrand f(|y|) of Method 1 and Method 2."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hlbl._core.site_sums import Plan, contract_four_point
+from hlbl._support.arrays import Array, real_array
+from hlbl._support.files import PathLike
+from hlbl.integrate.triangles import NORMALISATION
+from hlbl.lattice.correlator import Correlator, four_point
+from hlbl.lattice.geometry import Geometry
+from hlbl.lattice.sweep import Summand, sweep
+from hlbl.qed.evaluation import check_range
+from hlbl.qed.table import Table, as_table
+from hlbl.qed.variants import Variant, check_variants, compiled
+
+DIRECT, CROSSED, BACKWARD = (((0, 1, 2),) * 2, ((1, 0, 2),) * 2, ((2, 1, 0),) * 2)  # A, A′ and −B
+METHOD1 = Plan([DIRECT], [[1]])
+METHOD2 = Plan([DIRECT, CROSSED, BACKWARD], [[1, 1, 1], [0, 0, -1]])
+# With a wrapped x − y, B lies on a triangle of its own.
+_BOTH_ORDERS = Plan([DIRECT, CROSSED], [[1, 1]])
+_ONLY_B = Plan([((0, 1, 2), (2, 1, 0))], [[-1], [1]])
+
+
+@dataclass(frozen=True, eq=False)
+class LatticeSum:
+    """f(|y|) = d a_μ/d|y|, with |y| = `y` in units of 1/m_μ. For several variants, the arrays start with that axis.
+
+    value: from the correlator's real part; `imaginary` is the same from its imaginary part.
+    binned: `value` split by |x|, or None. The last bin holds all sites beyond the last edge.
+    local: `value` from this rank's sites alone, and `local_binned` likewise.
+    """
+
+    y: float
+    value: Array
+    imaginary: Array
+    binned: Array | None
+    local: Array
+    local_binned: Array | None
+
+
+def shell_weight(y: float) -> float:
+    """Turns Σ_x into f(|y|), for |y| in lattice units. The powers of a in d⁴x, |y|³ and iΠ̂ cancel."""
+    return NORMALISATION * 2 * math.pi**2 * y**3
+
+
+class SiteKernel:
+    """The kernel at one y of one lattice."""
+
+    def __init__(
+        self, geometry: Geometry, y: ArrayLike, variants: Variant | Iterable[Variant], table: Table | PathLike | None
+    ) -> None:
+        self.geometry, self.y, self.table = geometry, geometry.vertex(y), as_table(table)
+        self.variants = compiled(*check_variants(variants))
+
+    def arguments(self, plan: Plan, first: Array, second: Array) -> tuple[Any, Plan, Any, Array, Array]:
+        """The leading arguments of the compiled sums, from positions in lattice units."""
+        x, y = np.broadcast_arrays(self.geometry.spacing * first, self.geometry.spacing * second)
+        x.flags.writeable = y.flags.writeable = False
+        check_range(self.table, x, y, ())
+        return self.table.evaluator, plan, self.variants, x, y
+
+    def terms(self, x: Array, moment: Array, plain: Array | None = None) -> Array:
+        """Each site's part of f(|y|), as [site, field, variant]; Method 2 if `plain` is given."""
+        if plain is None:
+            sums = contract_four_point(*self.arguments(METHOD1, x, self.y), moment)
+        elif self.geometry.wrap_difference:
+            difference = self.geometry.difference(x, self.y)
+            sums = contract_four_point(*self.arguments(_BOTH_ORDERS, x, self.y), moment)
+            sums += contract_four_point(*self.arguments(_ONLY_B, x, difference), moment, plain, x)
+        else:
+            sums = contract_four_point(*self.arguments(METHOD2, x, self.y), moment, plain, x)
+        return shell_weight(math.hypot(*self.y)) * sums
+
+
+def method1_sum(
+    geometry: Geometry,
+    y: ArrayLike,
+    pihat: Any,
+    variants: Variant | Iterable[Variant] = "L2",
+    *,
+    bins: ArrayLike | None = None,
+    comm: Any = None,
+    offset: Sequence[int] | None = None,
+    threads: int | None = None,
+    table: Table | PathLike | None = None,
+) -> LatticeSum:
+    """f(|y|) from iΠ̂ = −Σ_z z_ρ <j_μ(x) j_ν(y) j_σ(z) j_λ(0)>, in lattice units.
+
+    pihat: four site axes, then (6, 4, 4, 4) as for a model, or (4, 4, 4, 4, 4) for ρ, μ, ν, λ, σ.
+    bins: increasing upper edges of |x|, in lattice units.
+    offset: where `pihat` starts, if it covers a sub-volume. With `comm`, the ranks' sums are added.
+    """
+    return _connected(geometry, y, [pihat], variants, bins, comm, offset, threads, table)
+
+
+def method2_sum(
+    geometry: Geometry,
+    y: ArrayLike,
+    moment: Any,
+    plain: Any,
+    variants: Variant | Iterable[Variant] = "L2",
+    *,
+    bins: ArrayLike | None = None,
+    comm: Any = None,
+    offset: Sequence[int] | None = None,
+    threads: int | None = None,
+    table: Table | PathLike | None = None,
+) -> LatticeSum:
+    """f(|y|) from the reference contraction Π̃⁽¹⁾, in lattice units.
+
+    moment: −Σ_z z_ρ Π̃⁽¹⁾, shaped like `pihat` of `method1_sum`, which explains the other arguments.
+    plain: −Σ_z Π̃⁽¹⁾, with four site axes and then μ, ν, λ, σ.
+    """
+    return _connected(geometry, y, [moment, plain], variants, bins, comm, offset, threads, table)
+
+
+def _connected(
+    geometry: Geometry,
+    y: ArrayLike,
+    data: list[Any],
+    variants: Variant | Iterable[Variant],
+    bins: ArrayLike | None,
+    comm: Any,
+    offset: Sequence[int] | None,
+    threads: int | None,
+    table: Table | PathLike | None,
+) -> LatticeSum:
+    def prepare() -> tuple[list[Correlator], Summand]:
+        kernel, edges = SiteKernel(geometry, y, variants, table), _check_bins(bins)
+        correlators = [four_point(data[0], "pihat" if len(data) == 1 else "moment")]
+        correlators += [Correlator(plain, "plain", (4, 4, 4, 4)) for plain in data[1:]]
+
+        def summand(x: Array, values: list[Array]) -> Array:
+            terms = kernel.terms(x, *values)
+            home = np.searchsorted(edges, np.sqrt(np.sum(x * x, axis=1)))
+            result = np.zeros((2, terms.shape[2], len(edges) + 1))
+            for part, variant in np.ndindex(terms.shape[1:]):
+                result[part, variant] = np.bincount(home, terms[:, part, variant], len(edges) + 1)
+            return result
+
+        return correlators, summand
+
+    total, local = sweep(geometry, prepare, offset, comm, threads)
+    if isinstance(variants, Variant):
+        total, local = total[:, 0], local[:, 0]
+    return LatticeSum(
+        y=geometry.spacing * math.hypot(*geometry.vertex(y)),
+        value=total[0].sum(axis=-1),
+        imaginary=total[1].sum(axis=-1),
+        binned=None if bins is None else total[0],
+        local=local[0].sum(axis=-1),
+        local_binned=None if bins is None else local[0],
+    )
+
+
+def _check_bins(bins: ArrayLike | None) -> Array:
+    edges = real_array([] if bins is None else bins, "bins")
+    if edges.ndim != 1 or not ((np.diff(edges) > 0).all() and (edges >= 0).all()):
+        raise ValueError("bins must be a list of increasing edges of |x|, none of them negative")
+    return edges
