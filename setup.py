@@ -52,8 +52,10 @@ class BuildExtensions(build_ext):
     def copy_extensions_to_source(self) -> None:
         super().copy_extensions_to_source()
         shutil.copytree(Path(self.build_lib, "hlbl", "lib"), "hlbl/lib", dirs_exist_ok=True)
-        if not Path("hlbl/tables").exists():
-            Path("hlbl/tables").symlink_to("../tables")
+        # A wheel has these folders inside the package.
+        for name, source in (("tables", "../tables"), ("validation_data", "../validation/data")):
+            if not Path("hlbl", name).exists():
+                Path("hlbl", name).symlink_to(source)
 
 
 extensions = [

@@ -185,7 +185,9 @@ def render() -> str:
         "#ifndef HLBL_ALGEBRA_H\n#define HLBL_ALGEBRA_H",
         '#include "tensor.h"',
         f"enum {{ HLBL_STORED = {len(stored)} }};",
-        constant("The kernel's independent coefficients.", "short hlbl_stored[HLBL_STORED]", np.array(stored)),
+        constant(
+            "The kernel's independent coefficients.", "short hlbl_stored[HLBL_STORED]", np.array(stored)
+        ),
         function(
             "All coefficients of the kernel, from the independent ones.",
             "hlbl_expand(const float *in",
@@ -197,13 +199,20 @@ def render() -> str:
             "signed char hlbl_moved[6][HLBL_STRUCTURES]",
             np.abs(moves).argmax(axis=2),
         ),
-        constant("The sign that it takes.", "signed char hlbl_moved_sign[6][HLBL_STRUCTURES]", moves.sum(axis=2)),
+        constant(
+            "The sign that it takes.", "signed char hlbl_moved_sign[6][HLBL_STRUCTURES]", moves.sum(axis=2)
+        ),
         constant(
             "Of the 384 components on the axes of the frame, these determine a tensor.",
             "short hlbl_probed[HLBL_STRUCTURES]",
             np.array(probed),
         ),
-        function("Coefficients from those components.", "hlbl_from_components(const double *in", from_probes, inputs("in", 50)),
+        function(
+            "Coefficients from those components.",
+            "hlbl_from_components(const double *in",
+            from_probes,
+            inputs("in", 50),
+        ),
         function(
             "Coefficients on orthogonal structures.",
             "hlbl_orthogonalise(const double *in",
@@ -212,12 +221,17 @@ def render() -> str:
         ),
         constant("The squared norms of those structures.", "double hlbl_norms[HLBL_STRUCTURES]", weights),
         function(
-            "Tr[gamma_mu A gamma_nu {gamma_rho gamma_sigma, B} gamma_lambda C], for A = a0 + a1 e1-slash + a2 e2-slash.",
+            "Tr[gamma_mu A gamma_nu {gamma_rho gamma_sigma, B} gamma_lambda C]; A = a0 + aslash, and so on.",
             "hlbl_field_trace" + leg_arguments,
             field,
             legs,
         ),
-        function("omega_{rho sigma} Tr[gamma_mu A gamma_nu B gamma_lambda C].", "hlbl_triangle_trace" + leg_arguments, triangle, legs),
+        function(
+            "omega_{rho sigma} Tr[gamma_mu A gamma_nu B gamma_lambda C].",
+            "hlbl_triangle_trace" + leg_arguments,
+            triangle,
+            legs,
+        ),
         function(
             "(eps_{mu nu g b} u_b + eps_{mu nu 0 1} v_g) eps_{sigma lambda rho g}.",
             "hlbl_pole_tensor(const double *u, const double *v",

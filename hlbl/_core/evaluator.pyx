@@ -74,7 +74,8 @@ cdef class Evaluator:
         return found
 
     def kernels(
-        self, int combination, Variants variants, const double[:, :] x, const double[:, :] y, double[:, ::1] out
+        self, int combination, Variants variants, const double[:, :] x, const double[:, :] y,
+        double[:, ::1] out,
     ):
         """Fills out[point]. The four numbers of a point must be adjacent, and in range."""
         cdef Py_ssize_t n

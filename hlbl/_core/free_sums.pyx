@@ -33,9 +33,10 @@ cdef class FreeSites:
         """pihat, moment and plain as [site, currents, component], for coordinates from 0 to L − 1."""
         result = np.zeros((sites.shape[0], 4096))
         cdef double[:, ::1] out = result
+        cdef const c.hlbl_path* path = self.evaluator.table.path
         cdef Py_ssize_t n
         for n in range(sites.shape[0]):
-            self.evaluator.table.path.free_correlators(&self.loop, &sites[n, 0], <c.hlbl_free_correlators*>&out[n, 0])
+            path.free_correlators(&self.loop, &sites[n, 0], <c.hlbl_free_correlators*>&out[n, 0])
         return [part.reshape(len(result), 4, -1) for part in np.split(result, [1536, 3072], axis=1)]
 
     def sums(

@@ -160,7 +160,9 @@ def derivative_tensors(const double[:, ::1] channels, const double[::1] sin_beta
     return result
 
 
-def weight_components(const double[:, ::1] channels, double x, const double[::1] y, const double[::1] cos_beta):
+def weight_components(
+    const double[:, ::1] channels, double x, const double[::1] y, const double[::1] cos_beta
+):
     """[point, (g1, g2, l1, l2, l3, X∥, X⊥, Z∥, Z⊥)].
 
     X = ∂x S and Z = (∂x + ∂y) S, with their ⊥ components divided by |y| sin β.

@@ -48,7 +48,9 @@ cdef class PoleFourPoint(FourPoint):
     cdef double contact_weight
     cdef Rule rule
 
-    def __init__(self, vector_masses_squared, double_residues, single_residues, masses_squared, weights, rule):
+    def __init__(
+        self, vector_masses_squared, double_residues, single_residues, masses_squared, weights, rule
+    ):
         self.rule = Rule(rule[0], rule[1])
         self.meson = propagator(masses_squared, weights)
         self.single = propagator(vector_masses_squared, single_residues)

@@ -70,7 +70,7 @@ cdef class ScalarFourPoint(FourPoint):
                 differentiate(&legs[n], index[n], index[(n + 1) % 3], rho, sigma, plain[n], field[n])
             total = 0
             for choice in range(8):
-                # Bit n: vertex n differentiates the leg that starts there, with a minus sign, or the one that ends.
+                # Bit n: vertex n differentiates the leg that starts there (with a minus), or the other.
                 i0 = 2 * (choice & 1) + 1 - (choice >> 1 & 1)
                 i1 = (choice & 2) + 1 - (choice >> 2 & 1)
                 i2 = (choice >> 1 & 2) + 1 - (choice & 1)

@@ -46,7 +46,7 @@ cdef void contract_site(
     const c.hlbl_path* path, const double* kernels, Py_ssize_t variants, Py_ssize_t fields,
     const double* moment, const double* plain, const double* position, double weight, double* sums,
 ) noexcept nogil:
-    """Adds to sums[field, variant] the first kernel times `moment`, and the second times x_ρ `plain` if given."""
+    """Adds to sums[field, variant] kernel 0 times `moment`, and kernel 1 times x_ρ `plain` if given."""
     cdef double[256] weighted
     cdef Py_ssize_t v, field
     for v in range(variants):
@@ -79,7 +79,8 @@ def contract_four_point(
             plan.evaluate(evaluator, variants, &x[site, 0], &y[site, 0], &kernels[0, 0, 0])
             contract_site(
                 evaluator.table.path, &kernels[0, 0, 0], variants.count, moment.shape[1], &moment[site, 0, 0],
-                &plain[site, 0, 0] if both else NULL, &position[site, 0] if both else NULL, 1, &out[site, 0, 0],
+                &plain[site, 0, 0] if both else NULL, &position[site, 0] if both else NULL,
+                1, &out[site, 0, 0],
             )
     return result
 

@@ -55,6 +55,7 @@ cdef struct Star:
     const Propagator* centre
     double x_mass_squared, y_mass_squared, xx, yy, dd
     double cutoff  # nodes with a larger M²D are dropped
+    bint undifferentiated  # whether K itself is wanted
 
 
 cdef inline double exponent(const Star* s, double b, double c) noexcept nogil:
@@ -63,6 +64,19 @@ cdef inline double exponent(const Star* s, double b, double c) noexcept nogil:
         (s.centre.mass_squared[0] + s.x_mass_squared / b + s.y_mass_squared / c)
         * (b * s.xx + c * s.yy + b * c * s.dd) / (1 + b + c)
     )
+
+
+cdef double add_plain_node(
+    const Star* s, double reach, double others, double measure, double* sums
+) noexcept nogil:
+    cdef double z, k0, k1, size = 0
+    cdef int k
+    for k in range(s.centre.count):
+        z = sqrt(s.centre.mass_squared[k] * reach + others)
+        hlbl_bessel_k(z, &k0, &k1)
+        sums[0] += s.centre.weight[k] * measure * z * k1
+        size = max(size, measure * z * k1)
+    return size
 
 
 cdef inline double add_node(const Star* s, double b, double c, double* sums) noexcept nogil:
@@ -75,6 +89,8 @@ cdef inline double add_node(const Star* s, double b, double c, double* sums) noe
     cdef double third = 0, fourth = 0, size = 0, squared
     cdef double[2] bessel
     cdef int k
+    if s.undifferentiated:
+        return add_plain_node(s, reach, others, bc * over_spread / total, sums)
     for k in range(s.centre.count):
         squared = s.centre.mass_squared[k] * reach + others
         if not squared < s.cutoff:
@@ -111,14 +127,18 @@ cdef double find_peak(const Star* s, double* b, double* c) noexcept nogil:
             trial_c = c[0] * trial if direction >= 2 else c[0]
             trial = size_at(s, trial_b, trial_c)
             # Where the integrand underflows, the exponent still shows the way.
-            if trial > best or (best == 0 and exponent(s, trial_b, trial_c) < 0.999 * exponent(s, b[0], c[0])):
+            if trial > best or (
+                best == 0 and exponent(s, trial_b, trial_c) < 0.999 * exponent(s, b[0], c[0])
+            ):
                 best, b[0], c[0], moved = trial, trial_b, trial_c, True
         if not moved:
             factor = sqrt(factor)
     return best
 
 
-cdef double add_row(const Star* s, double* b, double c, double step, double floor, double* sums) noexcept nogil:
+cdef double add_row(
+    const Star* s, double* b, double c, double step, double floor, double* sums
+) noexcept nogil:
     """Sums along b at fixed c, moves b to the row's peak, and returns its height."""
     cdef double start = b[0], best = add_node(s, start, c, sums), first = best, at, size, previous
     cdef int _side
@@ -136,25 +156,45 @@ cdef double add_row(const Star* s, double* b, double c, double step, double floo
     return best
 
 
+cdef void integrate(Rule rule, Star* s, double* sums) noexcept nogil:
+    cdef double peak_b, peak_c, b, c, floor = rule.negligible * find_peak(s, &peak_b, &peak_c)
+    # The peak narrows like 1/√(M√D).
+    cdef double z = sqrt(exponent(s, peak_b, peak_c)), h = rule.coarseness / sqrt(7 + z)
+    cdef double step = exp(h), row_step = step, unit = h * h / (64 * M_PI ** 4)
+    cdef int _side
+    s.cutoff = min(s.cutoff, (z + 50) * (z + 50))
+    sums[0] = sums[1] = sums[2] = 0
+    if floor > 0:
+        b = peak_b
+        add_row(s, &b, peak_c, step, floor, sums)
+        for _side in range(2):
+            b, c = peak_b, peak_c * row_step
+            while add_row(s, &b, c, step, floor, sums) > floor:
+                c *= row_step
+            row_step = 1 / row_step
+    sums[0], sums[1], sums[2] = unit * sums[0], -unit * sums[1], -unit * sums[2]
+
+
 cdef void star_moments(
     Rule rule, const Propagator* centre, double x_mass_squared, double y_mass_squared,
     double xx, double yy, double dd, double* moments,
 ) noexcept nogil:
     """Ψ, p and q in  ∂x ∧ ∂y K = Ψ x ∧ y  and  (∂x + ∂y) Ψ = p x + q y;  dd = (x − y)²."""
-    cdef Star s = Star(centre, x_mass_squared, y_mass_squared, xx, yy, dd, LARGEST * LARGEST)
-    cdef double[3] sums = [0, 0, 0]
-    cdef double peak_b, peak_c, b, c, floor = rule.negligible * find_peak(&s, &peak_b, &peak_c)
-    # The peak narrows like 1/√(M√D).
-    cdef double z = sqrt(exponent(&s, peak_b, peak_c)), h = rule.coarseness / sqrt(7 + z)
-    cdef double step = exp(h), row_step = step, unit = h * h / (64 * M_PI ** 4)
-    cdef int _side
-    s.cutoff = min(s.cutoff, (z + 50) * (z + 50))
-    if floor > 0:
-        b = peak_b
-        add_row(&s, &b, peak_c, step, floor, sums)
-        for _side in range(2):
-            b, c = peak_b, peak_c * row_step
-            while add_row(&s, &b, c, step, floor, sums) > floor:
-                c *= row_step
-            row_step = 1 / row_step
-    moments[0], moments[1], moments[2] = unit * sums[0], -unit * sums[1], -unit * sums[2]
+    cdef Star s = Star(centre, x_mass_squared, y_mass_squared, xx, yy, dd, LARGEST * LARGEST, False)
+    integrate(rule, &s, moments)
+
+
+def k_pi(rule, double meson, double vector, const double[:, ::1] squared_sides):
+    """The paper's K_π for these masses, from rows of x², y², (x − y)²."""
+    cdef Propagator centre = Propagator(2, [meson * meson, vector * vector, 0, 0], [1, -1, 0, 0])
+    cdef Star s = Star(&centre, vector * vector, vector * vector, 0, 0, 0, 0, True)
+    cdef double[3] sums
+    if vector < meson:
+        centre = Propagator(2, [vector * vector, meson * meson, 0, 0], [-1, 1, 0, 0])
+    result = np.empty(squared_sides.shape[0])
+    for n in range(squared_sides.shape[0]):
+        s.xx, s.yy, s.dd = squared_sides[n, 0], squared_sides[n, 1], squared_sides[n, 2]
+        s.cutoff = LARGEST * LARGEST
+        integrate(Rule(rule[0], rule[1]), &s, sums)
+        result[n] = sums[0]
+    return result

@@ -7,7 +7,9 @@ from hlbl._core cimport native as c
 # The coefficients that the table stores for a triangle, and for a line along the first axis.
 STORED = [c.hlbl_stored[k] for k in range(c.HLBL_STORED)]
 STORED_ON_LINE = [
-    start + step * slot for start, step in ((c.HLBL_DEE, 8), (c.HLBL_DED, 2), (c.HLBL_EDD, 2)) for slot in range(3)
+    start + step * slot
+    for start, step in ((c.HLBL_DEE, 8), (c.HLBL_DED, 2), (c.HLBL_EDD, 2))
+    for slot in range(3)
 ]
 
 

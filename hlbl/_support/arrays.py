@@ -28,7 +28,7 @@ def real_array(values: ArrayLike, name: str) -> Array:
         raise TypeError(f"{name} must be real, not complex")
     if array.dtype.kind not in "fiu":
         raise TypeError(f"{name} must hold real numbers, not {array.dtype}")
-    return array.astype(np.float64)
+    return array.astype(np.float64, copy=not array.flags.aligned)
 
 
 def bounded_array(values: ArrayLike, name: str, low: float, high: float) -> Array:

@@ -11,6 +11,20 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
+_helper = threading.local()
+
+
+class _Abandoned(Exception):
+    pass
+
+
+def checkpoint() -> None:
+    """Long items call this, so that a helper thread gives up soon after Ctrl-C."""
+    interrupted = getattr(_helper, "interrupted", None)
+    if interrupted is not None and interrupted.is_set():
+        raise _Abandoned
+
+
 def allowed_cpus() -> set[int]:
     if hasattr(os, "sched_getaffinity"):
         return os.sched_getaffinity(0)
@@ -44,7 +58,7 @@ def parallel_map(
     results: list[Any] = [None] * len(items)
     failures: dict[int, Exception] = {}
     pending = iter(range(len(items)))
-    lock, stop = threading.Lock(), threading.Event()
+    lock, stop, interrupted = threading.Lock(), threading.Event(), threading.Event()
 
     def work() -> None:
         while not stop.is_set():
@@ -61,17 +75,25 @@ def parallel_map(
                 with lock:
                     done()
 
+    def help_out() -> None:
+        _helper.interrupted = interrupted
+        work()
+
     helpers = []
     try:
         for _ in range(min(thread_count(threads), len(items)) - 1):
-            helper = threading.Thread(target=work, name="hlbl")
+            helper = threading.Thread(target=help_out, name="hlbl")
             helper.start()
             helpers.append(helper)
         work()
-    finally:
-        stop.set()
         for helper in helpers:
             helper.join()
+    except BaseException:
+        stop.set()
+        interrupted.set()
+        for helper in helpers:
+            helper.join()
+        raise
     if failures:
         raise failures[min(failures)]
     return results

@@ -23,7 +23,7 @@ class Extent:
 
 
 def find_extent(integrand: Integrand, negligible: float, tolerated: float) -> Extent:
-    """Drops ends smaller than `negligible` × the total. More than `tolerated` beyond the table is an error."""
+    """Drops ends below `negligible` × the total. More than `tolerated` beyond the table is an error."""
     longest = integrand.table.range
     log_sizes = np.arange(np.log(longest), np.log(_SMALLEST), -_STEP)
     sizes = np.exp(np.insert(log_sizes, 1, log_sizes[0] - _FALL_STEP))
@@ -50,5 +50,5 @@ def find_extent(integrand: Integrand, negligible: float, tolerated: float) -> Ex
     if density[bottom] > tolerated * total:
         raise ValueError(f"the integral of {integrand.model!r} does not converge at short distances")
     outside = _STEP * (density[bottom:].sum() + (density[: top + 1].sum() if top else 0)) + beyond
-    low, high, peak = np.exp(log_sizes[[bottom, top, density.argmax()]])
+    low, high, peak = np.exp(log_sizes[np.array([bottom, top, density.argmax()])])
     return Extent(float(low), min(float(high), longest), float(peak), float(outside), total)

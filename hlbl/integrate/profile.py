@@ -20,7 +20,7 @@ from hlbl.qed.table import Table, as_table
 from hlbl.qed.variants import Variant
 
 UNITS = {"1/m_mu": 1.0, "fm": FM}
-_SHORTEST = 1e-4
+_SHORTEST = 1e-12
 
 
 def unit_length(unit: str) -> float:
@@ -99,7 +99,9 @@ def integrand(
     source = Integrand(model, variant, method, opened, threads)
     lengths = bounded_array(y, "|y|", 0, source.table.range / scale).copy()
     if ((lengths > 0) & (lengths * scale < _SHORTEST)).any():
-        raise ValueError(f"|y| must be 0 or in the range {_SHORTEST / scale:g} to {source.table.range / scale:g}")
+        raise ValueError(
+            f"|y| must be 0 or in the range {_SHORTEST / scale:g} to {source.table.range / scale:g}"
+        )
     slices = Slices(source, rtol)
     value, error = np.zeros((2, lengths.size))
     with progress_bar(lengths.size, "integrand") as done:
@@ -109,10 +111,23 @@ def integrand(
     converged = bool((error <= rtol * slices.peak).all())
     if not converged:
         reached = error.max() / slices.peak
-        warnings.warn(f"the integrand is good to {reached:.1e} of its peak, not {rtol:g}", ToleranceWarning, 2)
+        warnings.warn(
+            f"the integrand is good to {reached:.1e} of its peak, not {rtol:g}", ToleranceWarning, 2
+        )
     value, error = (scale * numbers.reshape(lengths.shape) for numbers in (value, error))
     profile = Profile(
-        lengths, value, error, slices.contact(), converged, unit, model, variant, method, rtol, opened, threads
+        lengths,
+        value,
+        error,
+        slices.contact(),
+        converged,
+        unit,
+        model,
+        variant,
+        method,
+        rtol,
+        opened,
+        threads,
     )
     profile.__dict__["_cached"] = slices
     return profile

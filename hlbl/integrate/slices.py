@@ -51,7 +51,7 @@ class Slices:
                 if change < max((tolerance or self.rtol * self.peak) / 2, floor / 2):
                     break
             previous = regions
-        self.peak = max(self.peak, abs(value))
+        self.peak = max(self.peak, abs(value) - change - floor)
         return value, change + floor
 
     def _terms(self, y: float, ratios: int, angles: int) -> Array:
@@ -66,20 +66,24 @@ class Slices:
             c = y * (1 + q * cosine) / q if namings is Y_IS_A else y * (1 + q * cosine * (namings is Y_IS_B))
             # What lies beyond the table is part of `extent.outside`.
             weights = np.outer(weights, theta_weights) / y * (c <= longest)
-            terms.append(self.integrand(triangle_nodes(np.minimum(c, longest), log_q[:, None], theta, weights), namings))
+            terms.append(
+                self.integrand(
+                    triangle_nodes(np.minimum(c, longest), log_q[:, None], theta, weights), namings
+                )
+            )
         terms.append(self.integrand(contact_nodes(np.array([y]), np.array([1 / y])), Y_IS_B + Y_IS_C))
         return np.concatenate(terms, axis=1)
 
     def contact(self) -> float:
         """The coefficient of δ(|y|)."""
-        log_sizes, weights = gauss_panels(np.linspace(*np.log([self.extent.low, self.extent.high]), 13), 10)
+        log_sizes, weights = gauss_panels(np.log(np.geomspace(self.extent.low, self.extent.high, 13)), 10)
         nodes = contact_nodes(np.exp(log_sizes), weights)
         return float(self.integrand(nodes, Y_IS_A)[0].sum())
 
     @cached_property
     def _antiderivative(self) -> tuple[Chebyshev, float]:
         """∫ f d|y| from 0 as a series in `_position`, and its error."""
-        end, wanted = self._position(self.extent.high), self.rtol * self.extent.total
+        end, wanted = float(self._position(self.extent.high)), self.rtol * self.extent.total
         samples: dict[float, tuple[float, float]] = {0.0: (0.0, 0.0)}
         for count in (32, 64, 128):  # each set of nodes contains the last
             positions = end * (1 - np.cos(np.pi * (np.arange(count + 1) / count))) / 2

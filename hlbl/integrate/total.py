@@ -16,7 +16,15 @@ from hlbl.qed.table import Table
 from hlbl.qed.variants import Variant
 
 # The step in ln c, and the node counts in q and θ. Each level gains about a digit and a half.
-_LEVELS = [(0.62, 9, 5), (0.44, 13, 6), (0.33, 18, 8), (0.25, 24, 10), (0.19, 32, 12), (0.14, 44, 16), (0.1, 60, 20)]
+_LEVELS = [
+    (0.62, 9, 5),
+    (0.44, 13, 6),
+    (0.33, 18, 8),
+    (0.25, 24, 10),
+    (0.19, 32, 12),
+    (0.14, 44, 16),
+    (0.1, 60, 20),
+]
 
 
 def amu(

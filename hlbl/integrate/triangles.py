@@ -78,7 +78,12 @@ class Integrand:
     """Kernel × model × measure."""
 
     def __init__(
-        self, model: object, variant: Variant, method: int, table: Table | PathLike | None, threads: int | None
+        self,
+        model: object,
+        variant: Variant,
+        method: int,
+        table: Table | PathLike | None,
+        threads: int | None,
     ) -> None:
         self.sources = frame_sources(model, method)
         self.model, self.variant, self.method = model, check_variant(variant), int(method)
@@ -96,13 +101,18 @@ class Integrand:
         def evaluate(part: slice) -> Array:
             x, y = nodes.x[part], nodes.y[part]
             tensors = sum(
-                factor * source.frame_tensors(x, y, self.method, nodes.contact) for factor, source in self.sources
+                factor * source.frame_tensors(x, y, self.method, nodes.contact)
+                for factor, source in self.sources
             )
             variant = compiled(self.variant)
-            return contractions(self.table.evaluator, variant, x, y, np.asarray(tensors), nodes.weights[part], namings)
+            return contractions(
+                self.table.evaluator, variant, x, y, np.asarray(tensors), nodes.weights[part], namings
+            )
 
         self.triangles += len(nodes.weights)
-        return np.concatenate([np.empty((2, 0)), *parallel_map(evaluate, self.steps(nodes), self.threads, done)], axis=1)
+        return np.concatenate(
+            [np.empty((2, 0)), *parallel_map(evaluate, self.steps(nodes), self.threads, done)], axis=1
+        )
 
     def table_error(self, terms: Array) -> float:
         """What the error of the table, and of the model's own quadrature, does to the sum of `terms`.
@@ -111,10 +121,14 @@ class Integrand:
         """
         return self.accuracy * float(abs(terms[0].sum()) + _PROJECTION * np.sqrt(np.sum(terms[1] ** 2)))
 
-    def over_shapes(self, sizes: Array, ratios: int, angles: int, done: Callable[[], object] | None = None) -> Array:
+    def over_shapes(
+        self, sizes: Array, ratios: int, angles: int, done: Callable[[], object] | None = None
+    ) -> Array:
         """Terms of d a_μ/d ln c, as [kind, size, node]; the last node is the contact term."""
         (log_q, q_weights), (theta, theta_weights) = ratio_rule(ratios), angle_rule(angles)
-        nodes = triangle_nodes(sizes[:, None, None], log_q[:, None], theta, np.outer(q_weights, theta_weights))
+        nodes = triangle_nodes(
+            sizes[:, None, None], log_q[:, None], theta, np.outer(q_weights, theta_weights)
+        )
         regular = self(nodes, EVERY_NAMING, done).reshape(2, len(sizes), -1)
         contact = self(contact_nodes(sizes, np.ones_like(sizes)), EVERY_NAMING)
         return np.concatenate([regular, contact[..., None]], axis=2)

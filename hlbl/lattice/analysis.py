@@ -62,7 +62,9 @@ def estimate_amu(
     if resampling not in ("jackknife", "bootstrap"):
         raise ValueError(f"resampling must be 'jackknife' or 'bootstrap', not {resampling!r}")
     if values.ndim > (1 if values.dtype == object else 2):
-        raise ValueError(f"f must be [configuration, |y|], or [|y|] for Obs and gvar, not of shape {values.shape}")
+        raise ValueError(
+            f"f must be [configuration, |y|], or [|y|] for Obs and gvar, not of shape {values.shape}"
+        )
     beyond = Estimate(0.0, 0.0) if tail is None else tail.tail(end / UNITS[tail.unit])
     sums = values @ _trapezoid_weights(lengths, np.append(lengths, end))
     totals = None
@@ -71,7 +73,9 @@ def estimate_amu(
     else:
         replicas, errors = _resample(sums, resampling, bin_size, samples, seed)
         sums, totals = sums.mean(axis=0), replicas[:, -1] + beyond.value
-    return LatticeAmu(sums[-1] + beyond.value, float(errors[-1]), beyond, lengths, sums[:-1], errors[:-1], totals)
+    return LatticeAmu(
+        sums[-1] + beyond.value, float(errors[-1]), beyond, lengths, sums[:-1], errors[:-1], totals
+    )
 
 
 def _check(y: ArrayLike, f: Any) -> tuple[Array, np.ndarray]:
@@ -82,8 +86,12 @@ def _check(y: ArrayLike, f: Any) -> tuple[Array, np.ndarray]:
     if values.dtype != object:
         values = real_array(values, "f")
     if values.shape[-1:] != lengths.shape:
-        raise ValueError(f"f has shape {values.shape}, but its last axis must match the {len(lengths)} lengths")
-    finite = np.isfinite(np.vectorize(_central_value, otypes=[float])(values) if values.dtype == object else values)
+        raise ValueError(
+            f"f has shape {values.shape}, but its last axis must match the {len(lengths)} lengths"
+        )
+    finite = np.isfinite(
+        np.vectorize(_central_value, otypes=[float])(values) if values.dtype == object else values
+    )
     if not finite.all():
         raise ValueError(f"f is NaN or infinite at index {tuple(np.argwhere(~finite)[0].tolist())}")
     return lengths, values
@@ -100,7 +108,13 @@ def _trapezoid_weights(lengths: Array, ends: Array) -> Array:
 
 
 def _central_value(number: Any) -> float:
-    return float(number.value if hasattr(number, "gamma_method") else number.mean if hasattr(number, "sdev") else number)
+    return float(
+        number.value
+        if hasattr(number, "gamma_method")
+        else number.mean
+        if hasattr(number, "sdev")
+        else number
+    )
 
 
 def _error_of(number: Any) -> float:

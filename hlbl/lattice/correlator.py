@@ -39,7 +39,7 @@ class Correlator:
         raw = np.ma.filled(raw, np.nan) if hasattr(raw, "mask") else np.asarray(raw)
         sites = math.prod(raw.shape[:4])
         if parts == 1:
-            values = np.require(raw, np.float64, "CA")
+            values = np.require(raw, np.float64, ["C", "A"])
         else:
             pieces = [raw[field] for field in self.fields] if self.fields else [raw.real, raw.imag]
             values = np.stack(pieces, axis=4, dtype=np.float64)
@@ -58,7 +58,9 @@ class Correlator:
             finite = np.isfinite(self.read(block, 1 + self.is_complex)).all(axis=(1, 2))
         if not finite.all():
             inside = np.unravel_index(finite.argmin(), [part.stop - part.start for part in block])
-            site = tuple(int(k + part.start + shift) for k, part, shift in zip(inside, block, offset, strict=True))
+            site = tuple(
+                int(k + part.start + shift) for k, part, shift in zip(inside, block, offset, strict=True)
+            )
             raise ValueError(f"{self.name} holds a NaN or an infinity at site {site}")
 
 

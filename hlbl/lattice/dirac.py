@@ -14,7 +14,9 @@ PROPAGATOR_TERMS = (0, 1, 2, 4, 8)
 
 def sign(*products: int) -> int:
     """γ_a γ_b … = sign × γ_(a xor b xor …)"""
-    swaps = sum((a >> shift & b).bit_count() for a, b in itertools.combinations(products, 2) for shift in (1, 2, 3))
+    swaps = sum(
+        (a >> shift & b).bit_count() for a, b in itertools.combinations(products, 2) for shift in (1, 2, 3)
+    )
     return -1 if swaps % 2 else 1
 
 

@@ -70,8 +70,14 @@ def two_point_sums(
             difference = geometry.difference(x, kernel.y)
             jobs = [(_ALL_FOUR, x, kernel.y)]
             if geometry.wrap_difference:
-                jobs = [(_FIRST_TWO, x, kernel.y), (_THIRD, difference, -kernel.y), (_FOURTH, -difference, -x)]
-            terms = np.concatenate([contract_two_point(*kernel.arguments(*job), values[0]) for job in jobs], axis=2)
+                jobs = [
+                    (_FIRST_TWO, x, kernel.y),
+                    (_THIRD, difference, -kernel.y),
+                    (_FOURTH, -difference, -x),
+                ]
+            terms = np.concatenate(
+                [contract_two_point(*kernel.arguments(*job), values[0]) for job in jobs], axis=2
+            )
             moments = np.einsum("sa,sfvk->favk", -difference, terms[:, :, 3])
             return np.concatenate([terms.sum(axis=0), moments], axis=1)
 

@@ -57,7 +57,9 @@ def write_kernel(
                 combination = "method2" if method == 2 else "plain"
                 values = kernels(a * x, a * vertex, variant, combination, threads=threads, table=opened)
                 if method == 2 and geometry.wrap_difference:
-                    wrapped = kernel(a * x, a * geometry.difference(x, vertex), variant, None, threads, table=opened)
+                    wrapped = kernel(
+                        a * x, a * geometry.difference(x, vertex), variant, None, threads, table=opened
+                    )
                     _, b, combined = np.moveaxis(values, 4, 0)
                     combined += b - wrapped.swapaxes(-3, -1)
                     b[...] = wrapped.swapaxes(-3, -1)

@@ -27,13 +27,18 @@ class FreeLattice:
         self.normalisation = [2 * (1 + bare) ** (2 + currents.count("l")) for currents in CURRENTS]
 
     def sites(self, n: int, with_method1: bool, table: Table) -> FreeSites:
-        legs = self.from_origin + (self.fermion.weighted_legs(n, self.coordinates, self.threads) if with_method1 else [])
+        legs = self.from_origin + (
+            self.fermion.weighted_legs(n, self.coordinates, self.threads) if with_method1 else []
+        )
         middle = np.concatenate([leg_on_diagonal(self.from_origin, n), self.plain_legs[n]], axis=1)
         traces = trace_of_four()
         sparse = np.zeros((2, 5, 4, 4))
         for (term, b), nu, la in itertools.product(enumerate(PROPAGATOR_TERMS), range(4), range(4)):
             a, value = 1 << nu ^ b ^ 1 << la, self.propagator[n, n, n, n, term]
-            sparse[:, term, nu, la] = value * traces[a, nu, b, la], (-value if b else value) * traces[a, la, b, nu]
+            sparse[:, term, nu, la] = (
+                value * traces[a, nu, b, la],
+                (-value if b else value) * traces[a, la, b, nu],
+            )
         return FreeSites(
             table.evaluator,
             self.fermion.size,

@@ -52,12 +52,16 @@ def diagonal_lengths(size: int, spacing: float) -> Array:
 class FreeLoop:
     """The sums over x of one lattice, with L·m_l = `box`."""
 
-    def __init__(self, size: int, box: float, wrap: str, threads: int | None, table: Table | PathLike | None) -> None:
+    def __init__(
+        self, size: int, box: float, wrap: str, threads: int | None, table: Table | PathLike | None
+    ) -> None:
         self.size, self.box = check_size(size), bounded_number(box, "box (L*m_l)", 0.1, 100)
         self.threads, self.table = threads, as_table(table)
         self.lattice = FreeLattice(self.size, bare_mass(self.box / self.size), wrap, threads)
         # For y on the diagonal, the three spatial axes are equivalent.
-        self.spatial = np.array(list(itertools.combinations_with_replacement(range(self.size), 3)), dtype=np.intc)
+        self.spatial = np.array(
+            list(itertools.combinations_with_replacement(range(self.size), 3)), dtype=np.intc
+        )
         self.multiplicity = np.array([1.0, 3.0, 6.0])[np.count_nonzero(np.diff(self.spatial), axis=1)]
 
     def spacing(self, mass_ratio: float) -> float:
@@ -75,7 +79,9 @@ class FreeLoop:
             time, part = job
             sites = np.insert(self.spatial[part], 0, time, axis=1)
             positions = self.lattice.coordinates[sites]
-            return correlators.sums(METHOD1, METHOD2, native, methods, spacings, sites, positions, self.multiplicity[part])
+            return correlators.sums(
+                METHOD1, METHOD2, native, methods, spacings, sites, positions, self.multiplicity[part]
+            )
 
         jobs = list(itertools.product(range(self.size), chunks(len(self.spatial), _SITES_PER_CHUNK)))
         return np.asarray(shell_weight(2 * n) * np.sum(parallel_map(add, jobs, self.threads), axis=0))
@@ -107,7 +113,10 @@ def lepton_loop(
             raise ValueError(f"method must be 1 or 2, not {method!r}")
         if currents not in CURRENTS:
             raise ValueError(f"currents must be one of {', '.join(CURRENTS)}, not {currents!r}")
-        cases, variants = [Case(method, bounded_number(mass_ratio, "mass_ratio", 1e-3, 1e3))], [check_variant(variant)]
+        cases, variants = (
+            [Case(method, bounded_number(mass_ratio, "mass_ratio", 1e-3, 1e3))],
+            [check_variant(variant)],
+        )
         loop = FreeLoop(size, box, wrap, threads, table)
         share, values = range(1 + rank, size // 2, ranks), {}
         with progress_bar(len(share), "values of y", rank == 0) as done:

@@ -49,7 +49,9 @@ class Geometry:
         object.__setattr__(self, "origin", four_integers(self.origin, "origin", 0))
         for name in ("axes", "lorentz"):
             if not isinstance(getattr(self, name), str) or sorted(getattr(self, name)) != list("txyz"):
-                raise ValueError(f"{name} must be an ordering of the letters t, x, y, z, not {getattr(self, name)!r}")
+                raise ValueError(
+                    f"{name} must be an ordering of the letters t, x, y, z, not {getattr(self, name)!r}"
+                )
         if self.wrap not in WRAPS:
             raise ValueError(f"wrap must be one of {', '.join(WRAPS)}, not {self.wrap!r}")
         if any(index >= extent for index, extent in zip(self.origin, self.extents, strict=True)):
@@ -68,7 +70,9 @@ class Geometry:
 
     def positions(self, block: Block | None = None) -> Array:
         """x in lattice units and Lorentz order, as [array indices…, 4], for a block or for all sites."""
-        ranges = [np.arange(n)[part] for n, part in zip(self.extents, block or (slice(None),) * 4, strict=True)]
+        ranges = [
+            np.arange(n)[part] for n, part in zip(self.extents, block or (slice(None),) * 4, strict=True)
+        ]
         result = np.empty((*map(len, ranges), 4))
         for index, axis in enumerate(self._axis_of_index):
             along = self.wrapped((ranges[axis] - self.origin[axis])[:, None])[:, index]

@@ -17,7 +17,9 @@ def world() -> Any:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         cause = str(error).splitlines()[0]
-        raise ImportError(f"MPI needs mpi4py and an MPI library (pip install mpi4py mpich): {cause}") from None
+        raise ImportError(
+            f"MPI needs mpi4py and an MPI library (pip install mpi4py mpich): {cause}"
+        ) from None
     return MPI.COMM_WORLD
 
 

@@ -44,12 +44,12 @@ def continuum_fit(spacings: ArrayLike, values: ArrayLike) -> Array:
     if a.ndim != 1 or a.shape != amu.shape or len(set(a)) < 3 or not np.isfinite([a, amu]).all():
         raise ValueError("the fit needs one finite value for each of at least three different spacings")
     finest = np.argsort(a)[:_FITTED]
-    return np.polynomial.polynomial.polyfit(a[finest], amu[finest], 2)
+    return np.asarray(np.polynomial.polynomial.polyfit(a[finest], amu[finest], 2), dtype=float)
 
 
 @dataclass
 class Study:
-    """pieces["size/size of the lattice with this spacing at L·m_l = 7.2/n"] is f as [case, currents, variant]."""
+    """pieces["size/base/n"] is f(|y|) as [case, currents, variant], at the spacing a·m_l = 7.2/base."""
 
     sizes: list[int]
     volumes: list[int]
@@ -65,7 +65,10 @@ class Study:
                 raise ValueError(f"its format version {content['format_version']} is newer than this hlbl's")
             study = cls(content["sizes"], content["volumes"], content["pieces"])
             for key, piece in study.pieces.items():
-                if np.shape(piece) != (len(CASES), len(CURRENTS), len(VARIANTS)) or not np.isfinite(piece).all():
+                if (
+                    np.shape(piece) != (len(CASES), len(CURRENTS), len(VARIANTS))
+                    or not np.isfinite(piece).all()
+                ):
                     raise ValueError(f"the piece {key} is damaged")
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise ValueError(f"{path} cannot be read as a lattice study: {error}") from None
@@ -83,7 +86,9 @@ class Study:
 
     def lattices(self) -> list[tuple[int, int]]:
         """(size, the size at which this spacing has L·m_l = 7.2), the cheapest first."""
-        return sorted({(size, size) for size in self.sizes} | {(size, self.volumes[0]) for size in self.volumes})
+        return sorted(
+            {(size, size) for size in self.sizes} | {(size, self.volumes[0]) for size in self.volumes}
+        )
 
     def missing(self, size: int, base: int) -> list[int]:
         return [n for n in range(1, size // 2) if f"{size}/{base}/{n}" not in self.pieces]
@@ -96,7 +101,7 @@ class Study:
 
     def extrapolate(self, method: int, mass_ratio: float, variant: str, currents: str) -> Extrapolation:
         if (method, mass_ratio) not in CASES or variant not in VARIANTS or currents not in CURRENTS:
-            raise ValueError(f"the study covers (method, mass ratio) in {[tuple(c) for c in CASES]}, {VARIANTS} and {CURRENTS}")
+            raise ValueError(f"the study covers {CASES}, {VARIANTS} and {CURRENTS}")
         index = CASES.index(Case(method, mass_ratio)), CURRENTS.index(currents), VARIANTS.index(variant)
 
         def amu(size: int, base: int) -> float:
@@ -107,7 +112,9 @@ class Study:
         values = np.array([amu(size, size) for size in self.sizes])
         coefficients = continuum_fit(spacings, values)
         finite_size = amu(self.volumes[-1], self.volumes[0]) - amu(self.volumes[0], self.volumes[0])
-        return Extrapolation(spacings, values, coefficients, finite_size, float(coefficients[0] + finite_size))
+        return Extrapolation(
+            spacings, values, coefficients, finite_size, float(coefficients[0] + finite_size)
+        )
 
 
 def run_study(

@@ -29,7 +29,9 @@ _ONLY_B = Plan([((0, 1, 2), (2, 1, 0))], [[-1], [1]])
 
 @dataclass(frozen=True, eq=False)
 class LatticeSum:
-    """f(|y|) = d a_μ/d|y|, with |y| = `y` in units of 1/m_μ. For several variants, the arrays start with that axis.
+    """f(|y|) = d a_μ/d|y|, with |y| = `y` in units of 1/m_μ.
+
+    For several variants, the arrays start with that axis.
 
     value: from the correlator's real part; `imaginary` is the same from its imaginary part.
     binned: `value` split by |x|, or None. The last bin holds all sites beyond the last edge.
@@ -53,7 +55,11 @@ class SiteKernel:
     """The kernel at one y of one lattice."""
 
     def __init__(
-        self, geometry: Geometry, y: ArrayLike, variants: Variant | Iterable[Variant], table: Table | PathLike | None
+        self,
+        geometry: Geometry,
+        y: ArrayLike,
+        variants: Variant | Iterable[Variant],
+        table: Table | PathLike | None,
     ) -> None:
         self.geometry, self.y, self.table = geometry, geometry.vertex(y), as_table(table)
         self.variants = compiled(*check_variants(variants))

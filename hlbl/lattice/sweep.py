@@ -30,13 +30,17 @@ def sweep(
     comm: Any,
     threads: int | None,
 ) -> tuple[Array, Array]:
-    """The sum over all ranks, and this rank's own. All checks run in `prepare`, so that all ranks see a failure."""
+    """The sum over all ranks, and this rank's own. Checks go in `prepare`, so that ranks fail together."""
     threads = threads_per_rank(comm, threads)
 
     def local_sum() -> tuple[tuple[int, ...], tuple[int, ...], Array]:
         correlators, summand = prepare()
         start = _check_volume(geometry, correlators, offset, comm is not None)
-        return start, correlators[0].shape, _add_blocks(geometry, correlators, summand, start, threads, comm is None)
+        return (
+            start,
+            correlators[0].shape,
+            _add_blocks(geometry, correlators, summand, start, threads, comm is None),
+        )
 
     pieces = gather_results(comm, local_sum)
     if comm is not None:
@@ -55,7 +59,8 @@ def _check_volume(
         if offset is None and correlator.shape != geometry.extents:
             hint = "; a rank's sub-volume needs offset=" if shared else ""
             raise ValueError(
-                f"{correlator.name} has the site axes {correlator.shape}, but the extents are {geometry.extents}{hint}"
+                f"{correlator.name} has the site axes {correlator.shape}, "
+                f"but the extents are {geometry.extents}{hint}"
             )
         if correlator.shape != correlators[0].shape:
             raise ValueError(f"{correlator.name} and {correlators[0].name} differ in their site axes")
@@ -70,7 +75,10 @@ def _check_volume(
 def _check_tiling(geometry: Geometry, boxes: list[tuple[tuple[int, ...], tuple[int, ...]]]) -> None:
     starts, shapes = np.array(boxes).transpose(1, 0, 2)
     ends = starts + shapes
-    overlaps = sum(np.count_nonzero(((start < ends) & (starts < end)).all(axis=1)) for start, end in zip(starts, ends, strict=True))
+    overlaps = sum(
+        np.count_nonzero(((start < ends) & (starts < end)).all(axis=1))
+        for start, end in zip(starts, ends, strict=True)
+    )
     if overlaps > len(boxes) or shapes.prod(axis=1).sum() != math.prod(geometry.extents):
         raise ValueError("the ranks' sub-volumes must cover every site of the lattice exactly once")
 
@@ -86,7 +94,9 @@ def _add_blocks(
     parts = 1 + any(correlator.is_complex for correlator in correlators)
 
     def one_block(block: Block) -> Array:
-        placed = tuple(slice(part.start + shift, part.stop + shift) for part, shift in zip(block, start, strict=True))
+        placed = tuple(
+            slice(part.start + shift, part.stop + shift) for part, shift in zip(block, start, strict=True)
+        )
         with np.errstate(invalid="ignore", over="ignore"):
             values = [correlator.read(block, parts) for correlator in correlators]
             result = summand(geometry.positions(placed).reshape(-1, 4), values)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft
 
 from hlbl._support.arrays import Array
-from hlbl._support.threads import parallel_map
+from hlbl._support.threads import checkpoint, parallel_map
 from hlbl.lattice.dirac import Dirac, multiply, sign
 
 # Spatial permutations give every (ρ, σ) from these.
@@ -49,10 +49,15 @@ class FreeFermion:
             s = {a: values.astype(np.complex64) for a, values in self._in_momentum_space(rho).items()}
             shift = np.exp(-1j * source * self._momenta(rho, rho)).astype(np.complex64)
             factor = _along(weight, rho).astype(np.float32)
-            weighted = {a: fft.fft(factor * fft.ifft(shift * values, axis=rho), axis=rho) for a, values in s.items()}
-            vertex = {a: values.astype(np.complex64) for a, values in self._vertex(sigma, conserved, rho).items()}
+            weighted = {
+                a: fft.fft(factor * fft.ifft(shift * values, axis=rho), axis=rho) for a, values in s.items()
+            }
+            vertex = {
+                a: values.astype(np.complex64) for a, values in self._vertex(sigma, conserved, rho).items()
+            }
             by_product = np.zeros((16, *self._shape(rho)), np.float32)
             for a, values in multiply(s, multiply(vertex, weighted)).items():
+                checkpoint()
                 by_product[a] = self._to_position(values, a ^ 1 << sigma, rho)
             fields[kind][..., conserved, :] = np.moveaxis(by_product, 0, -1)
 
@@ -72,13 +77,17 @@ class FreeFermion:
         return [self.size if axis == whole_axis else self.size // 2 + 1 for axis in range(4)]
 
     def _momenta(self, axis: int, whole_axis: int | None) -> Array:
-        return _along(2 * np.pi * (np.arange(self._shape(whole_axis)[axis]) + (axis == 0) / 2) / self.size, axis)
+        return _along(
+            2 * np.pi * (np.arange(self._shape(whole_axis)[axis]) + (axis == 0) / 2) / self.size, axis
+        )
 
     def _in_momentum_space(self, whole_axis: int | None) -> Dirac:
         k = [self._momenta(axis, whole_axis) for axis in range(4)]
         mass = self.bare + sum(1 - np.cos(component) for component in k)
         inverse = 1 / (mass**2 + sum(np.sin(component) ** 2 for component in k))
-        return {0: mass * inverse + 0j} | {1 << axis: -1j * np.sin(k[axis]) * inverse for axis in range(4)}
+        return {0: np.asarray(mass * inverse, dtype=complex)} | {
+            1 << axis: -1j * np.sin(k[axis]) * inverse for axis in range(4)
+        }
 
     def _vertex(self, sigma: int, conserved: int, whole_axis: int | None) -> Dirac:
         k = self._momenta(sigma, whole_axis)
@@ -87,7 +96,9 @@ class FreeFermion:
     def _to_position(self, values: np.ndarray, odd_axes: int, whole_axis: int | None) -> np.ndarray:
         folded_axes = [axis for axis in range(4) if axis != whole_axis]
         # Each sine transform carries a factor i, and antiperiodic momenta a phase.
-        factor = np.array(1j ** sum(odd_axes >> axis & 1 for axis in folded_axes) / self.size ** len(folded_axes))
+        factor = np.array(
+            1j ** sum(odd_axes >> axis & 1 for axis in folded_axes) / self.size ** len(folded_axes)
+        )
         if whole_axis is not None:
             values = fft.ifft(values, axis=whole_axis)
         if whole_axis == 0:
@@ -98,7 +109,9 @@ class FreeFermion:
             odd, time = odd_axes >> axis & 1, axis == 0
             momenta = slice(0, -1) if time else slice(1, -1) if odd else slice(None)
             places[axis] = slice(1, None) if time and odd else momenta
-            result = (fft.dst if odd else fft.dct)(result[(slice(None),) * axis + (momenta,)], 1 + time, axis=axis)
+            result = (fft.dst if odd else fft.dct)(
+                result[(slice(None),) * axis + (momenta,)], 1 + time, axis=axis
+            )
         padded = np.zeros(values.shape, result.dtype)
         padded[tuple(places)] = result
         return padded
@@ -133,5 +146,8 @@ def leg_views() -> np.ndarray:
 
 def leg_on_diagonal(legs_from_origin: list[np.ndarray], n: int) -> Array:
     """The antisymmetrised weighted leg from 0 to n (1, 1, 1, 1), as [current, pair, A]."""
-    halves = [view["sign"][0] * legs_from_origin[view["field"]][n, n, n, n][:, view["source"]] for view in leg_views()]
+    halves = [
+        view["sign"][0] * legs_from_origin[view["field"]][n, n, n, n][:, view["source"]]
+        for view in leg_views()
+    ]
     return np.asarray(np.reshape(halves, (6, 2, 2, 16)).sum(axis=1, dtype=float).swapaxes(0, 1))

@@ -9,11 +9,15 @@ import numpy as np
 from hlbl._core import structures
 from hlbl._support.arrays import TENSOR_SHAPE, Array, real_array
 
+_PAIRED = ("pihat", "reference")
+
 
 def checked_tensor(values: Any, what: str, x: Array, y: Array) -> Array:
     tensor = real_array(values, f"the result of {what}")
     if tensor.shape != (len(x), *TENSOR_SHAPE):
-        raise ValueError(f"{what} returned shape {tensor.shape} for {len(x)} points, not {(len(x), *TENSOR_SHAPE)}")
+        raise ValueError(
+            f"{what} returned shape {tensor.shape} for {len(x)} points, not {(len(x), *TENSOR_SHAPE)}"
+        )
     finite = np.isfinite(tensor).all(axis=(1, 2, 3, 4))
     if not finite.all():
         bad = finite.argmin()
@@ -31,8 +35,15 @@ class UserModel:
         self.model, self.name, self.lock = model, type(model).__name__, threading.Lock()
 
     def check_method(self, method: int) -> None:
-        if method == 2 and not hasattr(self.model, "reference"):
-            raise ValueError(f"{self.name} has no method reference(x, y), which method 2 needs; use method=1")
+        # An inherited `reference` knows nothing of a redefined `pihat`.
+        owners = [
+            next((kind for kind in type(self.model).__mro__ if name in vars(kind)), object)
+            for name in _PAIRED
+        ]
+        if method == 2 and not (hasattr(self.model, "reference") and issubclass(owners[1], owners[0])):
+            raise ValueError(
+                f"{self.name} has no reference(x, y) of its own, which method 2 needs; use method=1"
+            )
 
     def frame_tensors(self, x: Array, y: Array, method: int, contact: bool) -> Array:
         """See FourPoint.frame_tensors. The frame of (x, y) must be the first two axes."""

@@ -103,7 +103,9 @@ def terms_of(model: object) -> tuple[tuple[float, Any], ...]:
     if isinstance(model, ModelSum):
         return model.terms
     if isinstance(model, type) or not isinstance(model, Model):
-        raise TypeError(f"a model is an object with a method pihat(x, y), such as LeptonLoop(mass); got {model!r}")
+        raise TypeError(
+            f"a model is an object with a method pihat(x, y), such as LeptonLoop(mass); got {model!r}"
+        )
     return ((1.0, model),)
 
 
@@ -160,7 +162,9 @@ class CompiledModel(Combinable, ABC):
         """See FourPoint.frame_tensors."""
         return self.strength * self.four_point_for_integrals().frame_tensors(x, y, method, contact)
 
-    def _components(self, x: ArrayLike, y: ArrayLike, method: int, contact: bool, threads: int | None) -> Array:
+    def _components(
+        self, x: ArrayLike, y: ArrayLike, method: int, contact: bool, threads: int | None
+    ) -> Array:
         first, second = four_vectors(x, "x"), four_vectors(y, "y")
         shape = point_shape(first, second)
         result = result_array((*shape, method, *TENSOR_SHAPE))
@@ -190,7 +194,8 @@ def frame_sources(model: object, method: object) -> list[tuple[float, CompiledMo
     for factor, part in terms_of(model):
         # A subclass that redefines a public method is integrated through those methods.
         compiled = isinstance(part, CompiledModel) and all(
-            getattr(type(part), name) is getattr(CompiledModel, name) for name in ("pihat", "contact", "reference")
+            getattr(type(part), name) is getattr(CompiledModel, name)
+            for name in ("pihat", "contact", "reference")
         )
         source = part if compiled else UserModel(part)
         source.check_method(2 if method == 2 else 1)

@@ -74,7 +74,7 @@ def check_model(
             for shift, weight in ((1, 45), (-1, -45), (2, -9), (-2, 9), (3, 1), (-3, -1)):
                 moved = pihat(x + moves[0] * shift * direction, y + moves[1] * shift * direction)
                 parts[index] += weight / (60 * step) * moved.take(index, axis=axis)
-        violations[name] = violation(sum(parts), sum(map(_norm, parts), norm / size))
+        violations[name] = violation(np.sum(parts, axis=0), sum(map(_norm, parts), norm / size))
     return ModelReport(violations, bounded_number(tolerance, "tolerance", 0, math.inf))
 
 
@@ -84,7 +84,9 @@ def rotate(tensor: Array, rotation: Array) -> Array:
     first, second = rotation[rho], rotation[sigma]
     on_pairs = first[:, rho] * second[:, sigma] - first[:, sigma] * second[:, rho]
     return np.asarray(
-        np.einsum("pq,ma,nb,lc,...qabc->...pmnl", on_pairs, rotation, rotation, rotation, tensor, optimize=True)
+        np.einsum(
+            "pq,ma,nb,lc,...qabc->...pmnl", on_pairs, rotation, rotation, rotation, tensor, optimize=True
+        )
     )
 
 

@@ -5,11 +5,14 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial.polynomial import polyvander
+from numpy.typing import ArrayLike
 
+from hlbl._core import star
 from hlbl._core.fourpoint import FourPoint
 from hlbl._core.pole import PoleFourPoint
-from hlbl._support.arrays import Array
+from hlbl._support.arrays import Array, bounded_array, flat_points, four_vectors, point_shape
 from hlbl._support.constants import M_MU
+from hlbl._support.threads import chunks
 from hlbl.models.base import CompiledModel, check_mass
 from hlbl.models.form_factors import LMD, LMDV, RHO_MASS, VMD, FormFactor
 
@@ -48,11 +51,27 @@ class PionPole(CompiledModel):
             return given
         kinds = {"VMD": VMD, "LMD": LMD, "LMD+V": LMDV, "LMDV": LMDV}
         if not isinstance(given, str) or given.upper() not in kinds:
-            raise ValueError(f"form_factor must be 'VMD', 'LMD', 'LMD+V', VMD(), LMD() or LMDV(), not {given!r}")
+            raise ValueError(
+                f"form_factor must be 'VMD', 'LMD', 'LMD+V', VMD(), LMD() or LMDV(), not {given!r}"
+            )
         return kinds[given.upper()](self.m_v)
 
     def four_point(self) -> FourPoint:
         return _partial_fractions(self._form_factor(), self.mass / M_MU, self.f_pi / M_MU, _FINE_RULE)
+
+    def k_pi(self, x: ArrayLike, y: ArrayLike) -> Array:
+        """The paper's K_π(x, y) = ∫_u (G_mass − G_V)(u) G_V(x − u) G_V(y − u), for separated points."""
+        form_factor = self._form_factor()
+        if not isinstance(form_factor, VMD):
+            raise ValueError("K_pi is defined for the VMD form factor only")
+        x, y = four_vectors(x, "x"), four_vectors(y, "y")
+        shape = point_shape(x, y)
+        x, y = flat_points(x, shape), flat_points(y, shape)
+        sides = bounded_array(np.linalg.norm([x, y, x - y], axis=2), "a side of the triangle", 1e-30, 1e30)
+        squares, result = np.ascontiguousarray(sides.T**2), np.empty(len(x))
+        for part in chunks(len(x), self.points_per_chunk):
+            result[part] = star.k_pi(_QUICK_RULE, self.mass / M_MU, form_factor.m_v / M_MU, squares[part])
+        return result.reshape(shape)[()]
 
     def four_point_for_integrals(self) -> FourPoint:
         return _partial_fractions(self._form_factor(), self.mass / M_MU, self.f_pi / M_MU, _QUICK_RULE)
@@ -65,13 +84,18 @@ def _residues(masses_squared: Array, degree: int) -> Array:
 
 
 @lru_cache(maxsize=32)
-def _partial_fractions(form_factor: FormFactor, mass: float, f_pi: float, rule: tuple[float, float]) -> PoleFourPoint:
+def _partial_fractions(
+    form_factor: FormFactor, mass: float, f_pi: float, rule: tuple[float, float]
+) -> PoleFourPoint:
     numerator, vectors = form_factor.rational(f_pi)
     count = len(vectors)
     residues = _residues(vectors, count)
     leg = np.append(vectors, mass**2)
     for k in np.flatnonzero(np.abs(vectors / leg[-1] - 1) < _SMALLEST_GAP):
-        leg[[k, -1]] = leg[[k, -1]].mean() * (1 + _SMALLEST_GAP * np.array([0.5, -0.5]))
+        pair = np.array([k, count])
+        leg[pair] = leg[pair].mean() * (1 + _SMALLEST_GAP * np.array([0.5, -0.5]))
     weights = _residues(leg, count) @ numerator[0] / vectors.prod()
     double, single = residues @ numerator @ residues.T, residues @ numerator[:, count]
-    return PoleFourPoint(vectors.tolist(), double.tolist(), single.tolist(), leg.tolist(), weights.tolist(), rule)
+    return PoleFourPoint(
+        vectors.tolist(), double.tolist(), single.tolist(), leg.tolist(), weights.tolist(), rule
+    )

@@ -15,11 +15,9 @@ from hlbl.qed.chain import plain_kernel
 from hlbl.qed.charts import chart_points
 from hlbl.qed.evaluation import kernel
 from hlbl.qed.sampling import Samples
-from hlbl.qed.table import Table, as_table
+from hlbl.qed.table import DEFAULT_RANGE, DEFAULT_TOLERANCE, Table, as_table
 from hlbl.qed.table_file import write_table
 
-DEFAULT_RANGE = 128.0
-DEFAULT_TOLERANCE = 1e-6
 # The relative error is promised for triangles at least this large.
 _SMALLEST_MEASURED = 1e-3
 

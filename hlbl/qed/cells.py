@@ -12,6 +12,7 @@ from numpy.polynomial import chebyshev
 from hlbl._core import structures
 from hlbl._core.evaluator import BINS_PER_UNIT, DEGREES
 from hlbl._support.arrays import Array
+from hlbl._support.threads import checkpoint
 from hlbl.qed.sampling import Samples
 
 CELL = np.dtype([("first", "<u4"), ("fine", "<u4"), ("coarse", "<u4"), ("quantum", "<f4")])
@@ -84,6 +85,7 @@ def fit_layer(samples: Samples, grid: Grid, layer: int, tolerance: float) -> Lay
     to_angle = [_FIT @ samples.angle_weights(nodes) for nodes in _cell_nodes(grid.angle)]
     cells = []
     for ratios in _cell_nodes(grid.ratio):
+        checkpoint()
         by_ratio = np.einsum("jr,iracs->ijacs", _FIT @ samples.ratio_weights(ratios), by_size)
         for matrix in to_angle:
             charts = np.einsum("ka,ijacs->cijks", matrix, by_ratio)
@@ -109,8 +111,8 @@ def _truncate(series: Array, tolerance: float) -> FittedCell:
     rank = np.argsort(order).reshape(*series.shape[:3], 1)
     # The largest error lies between about half of the dropped terms' root sum of squares and their sum.
     dropped = np.linalg.norm(orthonormal, axis=-1).ravel()[order][::-1] / (_TRUNCATION_SHARE * tolerance)
-    enough = min(np.count_nonzero(np.cumsum(dropped) > norms.min()), _MOST_TERMS)
-    too_few = np.count_nonzero(np.sqrt(np.cumsum(dropped**2)) > 2 * norms.max()) - 1
+    enough = min(int(np.sum(np.cumsum(dropped) > norms.min())), _MOST_TERMS)
+    too_few = int(np.sum(np.sqrt(np.cumsum(dropped**2)) > 2 * norms.max())) - 1
     while enough - too_few > 1:
         kept = (too_few + enough) // 2
         if (_norms_on_grid(orthonormal * (rank >= kept)) <= _TRUNCATION_SHARE * tolerance * norms).all():

@@ -25,9 +25,7 @@ def convergent_side(x: float, along: Array, across: Array) -> tuple[np.ndarray, 
     return swap, np.where(swap, length[1], length[0]), np.cos(angle), np.sin(angle)
 
 
-def tensors_on_axes(
-    x: float, along: Array, across: Array, axes: Array, resolution: float = 1.0
-) -> Array:
+def tensors_on_axes(x: float, along: Array, across: Array, axes: Array, resolution: float = 1.0) -> Array:
     """T^A_αβδ as [point, 192], for x = |x| axes[:, 0] and y = along axes[:, 0] + across axes[:, 1]."""
     swap, length, cos_beta, sin_beta = convergent_side(x, along, across)
     channels = convolve(x, length, cos_beta, resolution)

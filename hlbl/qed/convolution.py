@@ -14,6 +14,7 @@ from scipy.special import erfc
 from hlbl._core import multipole
 from hlbl._support.arrays import Array
 from hlbl._support.quadrature import gauss, gauss_panels, interpolation, panel_interpolation
+from hlbl._support.threads import checkpoint
 
 _NEAR_EDGES = np.array([0.003, 0.012, 0.05, 0.2, 0.6, 1.5])
 _PANEL_WIDTH = 1.5
@@ -44,6 +45,7 @@ def convolve(x: float, y: Array, cos_beta: Array, resolution: float = 1.0) -> Ar
     )
     panels, moments = [], []
     for start, end in zip(edges[:-1], edges[1:], strict=True):
+        checkpoint()
         distance = min(abs(start), abs(end))
         content = _multipoles_needed(x, distance, resolution, inside=start < 0)
         panel = _Panel(start, round(end - start, 9), min(content, limit))
@@ -58,6 +60,7 @@ def convolve(x: float, y: Array, cos_beta: Array, resolution: float = 1.0) -> Ar
     home, radial = panel_interpolation(edges, nodes, t)
     channels = np.empty((len(y), moments[0].shape[2]))
     for index in np.unique(home):
+        checkpoint()
         here = home == index
         series = coefficients[index] * damping[: panels[index].multipoles, None, None]
         channels[here] = multipole.sum_series(series, radial[here], cos_beta[here])

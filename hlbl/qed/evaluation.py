@@ -40,7 +40,7 @@ def kernel(
     """
     x, y, table = four_vectors(x, "x"), four_vectors(y, "y"), as_table(table)
     variant = check_variant(variant)
-    if x.ndim == y.ndim == 1 and threads is None:
+    if x.ndim == y.ndim == 1 and (threads is None or (type(threads) is int and threads > 0)):
         result = np.empty(TENSOR_SHAPE)
         if table.evaluator.one_kernel(compiled(variant), x, y, result):
             if out is None:

@@ -12,7 +12,9 @@ from hlbl.qed.variants import Lambda, Variant, check_variant
 from hlbl.qed.weights import equal_groups
 
 
-def reference_kernel(x: ArrayLike, y: ArrayLike, variant: Variant = "L0", threads: int | None = None) -> Array:
+def reference_kernel(
+    x: ArrayLike, y: ArrayLike, variant: Variant = "L0", threads: int | None = None
+) -> Array:
     """`kernel` straight from the σ sums, good to about 1e-9, for sides up to 1000.
 
     Each distinct x costs about half a second; further y are almost free.

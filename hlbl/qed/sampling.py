@@ -28,7 +28,9 @@ def _tensors_to_coefficients() -> Array:
 class Samples:
     """The 28 stored coefficients, over c/(1 + c²), on Gauss panels in ln|x|, ratio and angle."""
 
-    def __init__(self, longest: float, sizes: tuple[float, float], ratio_end: float, resolution: float) -> None:
+    def __init__(
+        self, longest: float, sizes: tuple[float, float], ratio_end: float, resolution: float
+    ) -> None:
         self.longest, self.sizes, self.resolution = longest, sizes, resolution
         self.nodes = math.ceil(14 * resolution)
         self.angle_nodes = math.ceil((18 + 1.6 * math.sqrt(longest)) * resolution)

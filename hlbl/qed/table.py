@@ -8,6 +8,8 @@ from hlbl._core.evaluator import FORMAT_VERSION, Evaluator
 from hlbl._support.files import PathLike
 
 SHIPPED_TABLE = Path(__file__).parents[1] / "tables" / "kernel.h5"
+DEFAULT_RANGE = 128.0
+DEFAULT_TOLERANCE = 1e-6
 
 
 class TableError(OSError):
@@ -42,7 +44,9 @@ def _attributes(path: Path) -> dict[str, Any]:
     import h5py
 
     with h5py.File(path, "r", locking=False) as file:
-        return {name: value if isinstance(value, str) else value.tolist() for name, value in file.attrs.items()}
+        return {
+            name: value if isinstance(value, str) else value.tolist() for name, value in file.attrs.items()
+        }
 
 
 def _newer_format(path: Path) -> str | None:

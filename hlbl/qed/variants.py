@@ -44,4 +44,6 @@ def check_variants(variants: Variant | Iterable[Variant]) -> tuple[Variant, ...]
 
 @lru_cache(maxsize=256)
 def compiled(*variants: Variant) -> Variants:
-    return Variants([(len(NAMES), v.value) if isinstance(v, Lambda) else (NAMES.index(v), 0.0) for v in variants])
+    return Variants(
+        [(len(NAMES), v.value) if isinstance(v, Lambda) else (NAMES.index(v), 0.0) for v in variants]
+    )

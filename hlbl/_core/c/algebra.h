@@ -201,7 +201,7 @@ HLBL_INLINE void hlbl_orthogonalise(const double *in, double *restrict out)
 /* The squared norms of those structures. */
 static const double hlbl_norms[HLBL_STRUCTURES] = {1, 1, 1, 1, 2, 1, 1, 1, 1, 2, 2, 2, 2, 2, 2, 2, 2, 2, 2, 2, 2, 2, 2, 2, 2, 2, 4, 3, 8.0 / 3, 2, 2, 2, 2, 2, 2, 2, 2, 2, 2, 2, 2, 4, 3, 8.0 / 3, 2, 2, 2, 2, 2, 2};
 
-/* Tr[gamma_mu A gamma_nu {gamma_rho gamma_sigma, B} gamma_lambda C], for A = a0 + a1 e1-slash + a2 e2-slash. */
+/* Tr[gamma_mu A gamma_nu {gamma_rho gamma_sigma, B} gamma_lambda C]; A = a0 + aslash, and so on. */
 HLBL_INLINE void hlbl_field_trace(const double *a, const double *b, const double *c, double *restrict out)
 {
     out[0] = 0;

@@ -1,0 +1,5 @@
+import sys
+
+from hlbl.cli import main
+
+sys.exit(main())

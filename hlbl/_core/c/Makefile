@@ -1,0 +1,23 @@
+# The C library without Python:  make -C hlbl/_core/c install PREFIX=$HOME/hlbl
+PREFIX ?= /usr/local
+CFLAGS ?= -O3
+ROOT = ../../..
+BUILD ?= $(ROOT)/build/c
+VERSION = $(shell sed -n 's/__version__ = "\(.*\)"/\1/p' ../../_support/version.py)
+OBJECTS = $(patsubst %.c,$(BUILD)/%.o,$(wildcard *.c))
+
+$(BUILD)/libhlbl.so: $(OBJECTS)
+	$(CC) $(CFLAGS) $(LDFLAGS) -shared -Wl,-soname,libhlbl.so -o $@ $^ -lm -ldl
+
+$(BUILD)/%.o: %.c $(wildcard *.h include/*.h)
+	@mkdir -p $(BUILD)
+	$(CC) -std=c11 -ffp-contract=fast -fno-math-errno -fPIC -fvisibility=hidden $(CFLAGS) -c -o $@ $<
+
+install: $(BUILD)/libhlbl.so
+	mkdir -p "$(PREFIX)/lib/pkgconfig" "$(PREFIX)/include" "$(PREFIX)/tables"
+	cp $< "$(PREFIX)/lib"
+	cp include/*.h "$(PREFIX)/include"
+	cp $(ROOT)/tables/kernel.h5 "$(PREFIX)/tables"
+	sed 's/@VERSION@/$(VERSION)/; s/@INCLUDE@/include/' hlbl.pc.in > "$(PREFIX)/lib/pkgconfig/hlbl.pc"
+
+.PHONY: install

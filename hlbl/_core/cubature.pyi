@@ -1,0 +1,6 @@
+from hlbl._core.evaluator import Evaluator, Variants
+from hlbl._support.arrays import Array
+
+def contractions(
+    evaluator: Evaluator, variant: Variants, x: Array, y: Array, tensors: Array, weights: Array, shares: Array
+) -> Array: ...

@@ -1,0 +1,4 @@
+from hlbl._core.fourpoint import FourPoint
+
+class LeptonFourPoint(FourPoint):
+    def __init__(self, mass: float) -> None: ...

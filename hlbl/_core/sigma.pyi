@@ -1,0 +1,3 @@
+from hlbl._support.arrays import Array
+
+def sigma_table(x: Array, angle: Array, u: Array) -> Array: ...

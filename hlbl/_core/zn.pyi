@@ -1,0 +1,3 @@
+from hlbl._support.arrays import Array
+
+def z_table(u: Array, count: int) -> Array: ...

@@ -1,0 +1,32 @@
+"""`hlbl config`: how to compile against the C library."""
+
+from pathlib import Path
+
+from hlbl.cli.parsing import Commands, Options, report
+from hlbl.qed.table import SHIPPED_TABLE
+
+_PACKAGE = Path(__file__).parents[1]
+_INCLUDE, _LIB = _PACKAGE / "_core" / "c" / "include", _PACKAGE / "lib"
+_ITEMS = {
+    "cflags": ("compiler flags", f"-I{_INCLUDE}"),
+    "libs": ("linker flags", f"-L{_LIB} -Wl,-rpath,{_LIB} -lhlbl -lm"),
+    "include-dir": ("the directory of hlbl.h and KQED.h", str(_INCLUDE)),
+    "lib-dir": ("the directory of the library", str(_LIB)),
+    "pkg-config-dir": ("the directory of hlbl.pc", str(_LIB / "pkgconfig")),
+    "table": ("the shipped table", str(SHIPPED_TABLE)),
+}
+
+
+def register(commands: Commands) -> None:
+    parser = commands.add(
+        "config", "flags and paths for the C library", "cc prog.c $(hlbl config --cflags --libs)", _run
+    )
+    for name, (meaning, _) in _ITEMS.items():
+        parser.add_argument(f"--{name}", dest="items", action="append_const", const=name, help=meaning)
+    parser.common("json")
+
+
+def _run(options: Options) -> None:
+    record = {name: _ITEMS[name][1] for name in options.items or _ITEMS}
+    listing = "\n".join(f"{name:<15} {value}" for name, value in record.items())
+    report(options, record, " ".join(record.values()) if options.items else listing)

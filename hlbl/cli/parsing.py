@@ -1,0 +1,100 @@
+"""What the subcommands share: their parser, their common options and their output."""
+
+import argparse
+import json
+import re
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn
+
+from hlbl.qed.variants import NAMES, Lambda, Variant
+
+Options = argparse.Namespace
+
+
+class UsageError(Exception):
+    pass
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings, formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False)
+        # So that -1e-3 and -1,2,3,4 are values rather than options.
+        self._negative_number_matcher = re.compile(r"-(\.?\d|inf|nan)", re.IGNORECASE)
+
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message} (see '{self.prog} --help')")
+
+    def subcommands(self) -> "Commands":
+        return Commands(self.add_subparsers(required=True, metavar="COMMAND"))
+
+    def common(self, *names: str) -> None:
+        for name in names:
+            self.add_argument(f"--{name}", **_COMMON[name])
+
+
+class Commands:
+    def __init__(self, subparsers: Any) -> None:
+        self.subparsers = subparsers
+
+    def add(
+        self, name: str, summary: str, example: str, run: Callable[[Options], int | None] | None = None
+    ) -> Parser:
+        parser: Parser = self.subparsers.add_parser(
+            name, help=summary, description=summary, epilog=f"example:\n  {example}"
+        )
+        parser.set_defaults(run=run)
+        return parser
+
+
+def variant(text: str) -> Variant:
+    if text.upper() in NAMES:
+        return text.upper()
+    try:
+        return Lambda(float(re.sub(r"^lambda[=:(]?|\)$", "", text, flags=re.IGNORECASE)))
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is none of L0, L1, L2, L3 or Lambda=0.4 with Lambda >= 0"
+        ) from None
+
+
+def numbers(words: Sequence[str], name: str, count: int | None = None) -> list[float]:
+    """Numbers that were separated by spaces or commas."""
+    try:
+        values = [float(part) for word in words for part in word.replace(",", " ").split()]
+    except ValueError:
+        raise UsageError(f"{name} takes numbers, not {' '.join(words)!r}") from None
+    if not values or count not in (None, len(values)):
+        raise UsageError(f"{name} takes {count or 'one or more'} numbers, not {len(values)}")
+    return values
+
+
+def report(options: Options, record: dict[str, Any], text: str) -> None:
+    print(json.dumps(record, default=lambda value: value.tolist()) if options.json else text)
+
+
+def check_plot(options: Options) -> None:
+    """Fails before the work if the picture could not be written."""
+    if options.plot is not None:
+        from hlbl import plot
+
+        plot.check_target(options.plot, options.force)
+
+
+_COMMON: dict[str, dict[str, Any]] = {
+    "variant": {
+        "type": variant,
+        "default": "L2",
+        "help": "L0, L1, L2, L3 or Lambda=VALUE (default %(default)s)",
+    },
+    "method": {
+        "type": int,
+        "choices": (1, 2),
+        "default": 1,
+        "help": "the paper's method (default %(default)s)",
+    },
+    "threads": {"type": int, "metavar": "N", "help": "default: the allowed CPUs, at most OMP_NUM_THREADS"},
+    "table": {"metavar": "FILE", "help": "a kernel table of your own"},
+    "json": {"action": "store_true", "help": "print one JSON object"},
+    "plot": {"metavar": "FILE", "help": "draw a picture (.png, .pdf or .svg)"},
+    "force": {"action": "store_true", "help": "overwrite existing files"},
+}

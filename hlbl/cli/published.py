@@ -1,0 +1,150 @@
+"""The paper's tables, recomputed. `hlbl validate` and the test suite both run these cases.
+
+The printed and exact numbers are data from validation/data, which a wheel carries along. They are read
+here, for comparison only.
+"""
+
+import json
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass
+from functools import cache, partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hlbl._support.constants import M_MU
+
+if TYPE_CHECKING:
+    from hlbl.lattice import Study
+
+DATA = Path(__file__).parents[1] / "validation_data"
+
+
+@cache
+def data(name: str) -> Any:
+    return json.loads((DATA / f"{name}.json").read_text())
+
+
+@dataclass(frozen=True)
+class Row:
+    """The numbers are in the unit that `table` names. A row without a tolerance is only shown."""
+
+    table: str
+    case: str
+    paper: str
+    exact: float
+    ours: float
+    tolerance: float | None
+
+    @property
+    def deviation(self) -> float:
+        return self.ours / self.exact - 1
+
+    @property
+    def passed(self) -> bool:
+        return self.tolerance is None or abs(self.deviation) <= self.tolerance
+
+    def record(self) -> dict[str, Any]:
+        return {**asdict(self), "deviation": self.deviation, "passed": self.passed}
+
+
+def exact_amu(model: str, parameter: str, value: float) -> float:
+    return float(
+        next(
+            case["amu"] for case in data("exact")[model] if math.isclose(case[parameter], value, rel_tol=1e-7)
+        )
+    )
+
+
+def continuum_cases() -> dict[str, Callable[[], list[Row]]]:
+    from hlbl.models import LeptonLoop, PionPole, ScalarLoop
+
+    paper, cases = data("paper"), {}
+    for entry in paper["weight_functions"]:
+        cases[f"weights {entry['y']}"] = partial(_weight_rows, entry)
+    for entry in paper["lepton"]:
+        ratio = entry["mass_ratio"]
+        case = (
+            "lepton loop, L0",
+            f"m_l/m_mu = {ratio:g}",
+            entry["printed"],
+            exact_amu("lepton", "mass_ratio", ratio),
+        )
+        cases[f"lepton {ratio:g}"] = partial(_amu_rows, *case, LeptonLoop(ratio * M_MU), "L0", 1)
+    for entry in paper["pole_vmd"]:
+        mass = entry["mass"]
+        for method, printed in entry["printed"].items():
+            case = (
+                "pion pole, L0",
+                f"{mass:g} MeV, Method {method}",
+                printed,
+                exact_amu("pole_vmd", "mass", mass),
+            )
+            cases[f"pole {mass:g} method {method}"] = partial(
+                _amu_rows, *case, PionPole(mass), "L0", int(method)
+            )
+    ratio = paper["scalar"]["inverse_mass_ratio_squared"] ** -0.5
+    case = (
+        "scalar loop, L2",
+        "charged pion",
+        paper["scalar"]["printed"],
+        exact_amu("scalar", "mass_ratio", ratio),
+    )
+    cases["scalar"] = partial(_amu_rows, *case, ScalarLoop(ratio * M_MU), "L2", 1)
+    return dict(cases)
+
+
+def _weight_rows(entry: dict[str, Any]) -> list[Row]:
+    from hlbl.qed.weights import weight_functions
+
+    point = [entry[name] for name in ("x", "cos_beta", "y")]
+    exact = next(case for case in data("exact")["weight_functions"] if case["y"] == entry["y"])
+    table = "weight functions at |x| = {}, cos(beta) = {}, |y| = {} [1e-5]".format(*point)
+    return [
+        Row(
+            table,
+            name,
+            entry["printed"][name] + "*" * (name in entry["misprints"]),
+            1e5 * exact[name],
+            1e5 * float(value),
+            1e-7,
+        )
+        for name, value in weight_functions(*point)._asdict().items()
+    ]
+
+
+def _amu_rows(
+    table: str, case: str, printed: str, exact: float, model: Any, variant: str, method: int
+) -> list[Row]:
+    from hlbl.integrate import amu
+
+    return [
+        Row(f"{table} [1e-11]", case, printed, 1e11 * exact, 1e11 * amu(model, variant, method).value, 1e-5)
+    ]
+
+
+def lattice_rows(study: "Study") -> list[Row]:
+    """L0 extrapolates badly, in the paper too, so it has no tolerance."""
+    rows = []
+    for entry in data("paper")["lattice"]:
+        method, ratio, variant = entry["method"], entry["mass_ratio"], entry["variant"]
+        table = f"lattice, Method {method}, m_l/m_mu = {ratio:g}, {variant} [1e-11]"
+        exact = 1e11 * exact_amu("lepton", "mass_ratio", ratio)
+        for currents, printed in entry["printed"].items():
+            ours = 1e11 * study.extrapolate(method, ratio, variant, currents).amu
+            rows.append(Row(table, currents, printed, exact, ours, 0.03 if variant == "L2" else None))
+    return rows
+
+
+def format_rows(rows: Sequence[Row]) -> str:
+    lines, table = [], None
+    for row in rows:
+        if row.table != table:
+            table = row.table
+            lines += ["", table, f"  {'':<18} {'paper':>17} {'exact':>14} {'hlbl':>14} {'deviation':>10}"]
+        verdict = "" if row.tolerance is None else "ok" if row.passed else f"FAILED (> {row.tolerance:g})"
+        numbers = f"{row.exact:14.8g} {row.ours:14.8g} {row.deviation:+10.1e}"
+        lines.append(f"  {row.case:<18} {row.paper:>17} {numbers}  {verdict}".rstrip())
+    if any(row.paper.endswith("*") for row in rows):
+        lines += ["", "* the paper's value is off in its printed digits"]
+    return "\n".join(lines[1:])

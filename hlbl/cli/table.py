@@ -1,0 +1,88 @@
+"""`hlbl table build | info | verify`."""
+
+from typing import Any
+
+from hlbl.cli.parsing import Commands, Options, UsageError, report
+from hlbl.qed.table import DEFAULT_RANGE, DEFAULT_TOLERANCE, as_table
+
+
+def register(commands: Commands) -> None:
+    group = commands.add("table", "build, describe or check a kernel table", "hlbl table info").subcommands()
+
+    parser = group.add(
+        "build", "compute a table from scratch", "hlbl table build wide.h5 --range 250", _build
+    )
+    parser.add_argument("file", nargs="?", help="where to write it (default kernel.h5)")
+    parser.add_argument("-o", "--output", metavar="FILE", help="the same as the argument")
+    parser.add_argument(
+        "--range", type=float, default=DEFAULT_RANGE, help="the longest side, 1 to 500 (default %(default)s)"
+    )
+    parser.add_argument(
+        "--tolerance",
+        type=float,
+        default=DEFAULT_TOLERANCE,
+        help="the relative error, which sets the resolution: 3e-7 to 1e-2 (default %(default)s)",
+    )
+    parser.common("force", "threads", "json")
+
+    info = group.add(
+        "info", "a table's version, parameters and measured error", "hlbl table info --json", _info
+    )
+    verify = group.add(
+        "verify", "check the checksum, and compare with the table-free kernel", "hlbl table verify", _verify
+    )
+    for parser in (info, verify):
+        parser.add_argument("file", nargs="?", help="default: $HLBL_TABLE, or the shipped table")
+        parser.common("json")
+    verify.add_argument(
+        "--lengths", type=int, default=10, help="how many values of |x| to try (default %(default)s)"
+    )
+    verify.common("threads")
+
+
+def _show(options: Options, record: dict[str, Any]) -> None:
+    report(
+        options,
+        record,
+        "\n".join(
+            f"{name:<15} {value:{'.4g' if isinstance(value, float) else ''}}"
+            for name, value in record.items()
+        ),
+    )
+
+
+def _build(options: Options) -> None:
+    from hlbl.qed.build import build_table
+
+    if options.file and options.output:
+        raise UsageError("name the file once")
+    path = options.file or options.output or "kernel.h5"
+    _show(
+        options,
+        build_table(
+            path, options.range, options.tolerance, overwrite=options.force, threads=options.threads
+        ).info(),
+    )
+
+
+def _info(options: Options) -> None:
+    table = as_table(options.file)
+    _show(options, {**table.info(), "vector_path": table.vector_path})
+
+
+def _verify(options: Options) -> int:
+    from hlbl.qed.build import measure_error
+
+    table = as_table(options.file)
+    found = measure_error(table, options.lengths, seed=1, threads=options.threads)
+    tolerance = table.info()["tolerance"]
+    _show(
+        options,
+        {
+            "path": str(table.path),
+            **found._asdict(),
+            "tolerance": tolerance,
+            "ok": found.max_error <= tolerance,
+        },
+    )
+    return int(not found.max_error <= tolerance)

@@ -1,0 +1,140 @@
+"""Plots of integrands, weight functions and continuum extrapolations. Needs matplotlib."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hlbl._support.arrays import real_array
+from hlbl._support.files import PathLike, atomic_path, check_writable
+from hlbl.integrate import Profile
+from hlbl.lattice import FreeLoopResult, Study
+from hlbl.lattice.free_correlators import CURRENTS
+from hlbl.qed import weights
+from hlbl.qed.variants import Lambda, Variant
+
+try:
+    from matplotlib.axes import Axes
+    from matplotlib.backend_bases import FigureCanvasBase
+    from matplotlib.figure import Figure
+except ImportError as error:
+    raise ImportError("plots need matplotlib: pip install matplotlib") from error
+
+_UNIT_LABELS = {"fm": (r"$|y|$ [fm]", r" [fm$^{-1}$]"), "1/m_mu": (r"$m_\mu |y|$", r" $/\,m_\mu$")}
+_WEIGHT_LABELS = (
+    r"$\partial\bar{g}^{(0)}/\partial\cos\beta$",
+    r"$\partial\bar{g}^{(0)}/\partial|x|$",
+    r"$\partial\bar{g}^{(0)}/\partial|y|$",
+    *(rf"$\bar{{g}}^{{({k})}}$" for k in (1, 2)),
+    *(rf"$\bar{{l}}^{{({k})}}$" for k in (1, 2, 3)),
+)
+
+
+def panels(count: int) -> tuple[Figure, list[Axes]]:
+    """A figure with that many panels, two in a row. It is independent of pyplot."""
+    columns, rows = min(count, 2), (count + 1) // 2
+    figure = Figure(figsize=(5.2 * columns, (3.8 if rows < 3 else 2.8) * rows), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+
+
+def check_target(path: PathLike, overwrite: bool) -> str:
+    """The picture format that the file's name asks for, if it can be written."""
+    kind = check_writable(path, overwrite).suffix[1:].lower()
+    if kind not in FigureCanvasBase.get_supported_filetypes():
+        raise ValueError(
+            f"cannot tell a picture format from the name {str(path)!r}; end it in .png, .pdf or .svg"
+        )
+    return kind
+
+
+def save(drawing: Figure | Axes, path: PathLike, overwrite: bool = False) -> None:
+    kind, figure = check_target(path, overwrite), drawing.figure
+    assert isinstance(figure, Figure)
+    with atomic_path(path, overwrite) as partial:
+        figure.savefig(partial, format=kind, dpi=130)
+
+
+def variant_label(variant: Variant) -> str:
+    return rf"$\Lambda = {variant.value:g}$" if isinstance(variant, Lambda) else variant
+
+
+def _integrand_axes(ax: Axes | None, unit: str) -> Axes:
+    ax = ax or panels(1)[1][0]
+    length, per_length = _UNIT_LABELS[unit]
+    ax.set(xlabel=length, ylabel=r"$10^{11}\,\mathrm{d}a_\mu/\mathrm{d}|y|$" + per_length)
+    ax.axhline(0, color="0.75", linewidth=0.7, zorder=0)
+    ax.margins(x=0)
+    return ax
+
+
+def profiles(
+    curves: Profile | Sequence[Profile],
+    labels: Sequence[str] | None = None,
+    ax: Axes | None = None,
+    dashed: bool = False,
+) -> Axes:
+    """Draws results of `hlbl.integrand`. Labels stay plain text, and name any contact term."""
+    curves = [curves] if isinstance(curves, Profile) else list(curves)
+    if len({curve.unit for curve in curves}) != 1:
+        raise ValueError("profiles needs at least one curve, and one unit of length for all")
+    if labels is not None and (isinstance(labels, str) or len(labels) != len(curves)):
+        raise ValueError(f"labels must be a list of {len(curves)} strings")
+    ax, lines, texts = _integrand_axes(ax, curves[0].unit), [], []
+    for k, curve in enumerate(curves):
+        order = np.argsort(curve.y, axis=None)
+        style = "o" if curve.y.size == 1 else "--" if dashed else "-"
+        lines += ax.plot(curve.y.ravel()[order], 1e11 * curve.value.ravel()[order], style, color=f"C{k}")
+        text = variant_label(curve.variant) if labels is None else labels[k].replace("$", r"\$")
+        texts.append(text + (f" ({1e11 * curve.contact:+.4g} at y = 0)" if curve.contact else ""))
+    if not dashed:
+        legend = ax.legend(lines, [" "] * len(lines), frameon=False)
+        for entry, text in zip(legend.get_texts(), texts, strict=True):
+            entry.set_text(text)  # afterwards, since legend() hides labels that start with "_"
+    return ax
+
+
+def weight_functions(x: float = 0.4, cos_beta: float = 0.6, y: ArrayLike | None = None) -> Figure:
+    """The eight functions of `hlbl.weight_functions` against |y|."""
+    lengths = np.linspace(0.01, 6.5, 200) if y is None else real_array(y, "y")
+    figure, axes = panels(8)
+    for ax, values, label in zip(
+        axes, weights.weight_functions(x, cos_beta, lengths), _WEIGHT_LABELS, strict=True
+    ):
+        ax.plot(lengths, 1e5 * values)
+        ax.set(xlabel=r"$m_\mu |y|$", ylabel=r"$10^5\times$" + label, xlim=(0, None))
+    figure.suptitle(rf"$m_\mu |x| = {x:g}$, $\cos\beta = {cos_beta:g}$")
+    return figure
+
+
+def lattice_integrand(result: FreeLoopResult, continuum: Profile, ax: Axes | None = None) -> Axes:
+    """One lattice's f(|y|) beside the continuum's."""
+    ax = _integrand_axes(ax, "1/m_mu")
+    ax.plot(continuum.y, 1e11 * continuum.value, color="0.4", label="continuum")
+    ax.plot(result.y, 1e11 * result.integrand, "o", label=rf"lattice, $a m_\mu = {result.spacing:.3g}$")
+    ax.legend(frameon=False)
+    return ax
+
+
+def extrapolation(
+    study: Study,
+    method: int,
+    mass_ratio: float,
+    variant: str,
+    exact: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The fits at fixed volume (dashed), and with the finite-size correction (solid)."""
+    ax = ax or panels(1)[1][0]
+    for k, currents in enumerate(CURRENTS):
+        fit = study.extrapolate(method, mass_ratio, variant, currents)
+        a = np.linspace(0, np.sort(fit.spacings)[:4].max(), 50)
+        curve = np.polynomial.polynomial.polyval(a, fit.coefficients)
+        ax.plot(fit.spacings, 1e11 * fit.values, "o", color=f"C{k}", markersize=4, label=currents)
+        ax.plot(a, 1e11 * curve, "--", color=f"C{k}", linewidth=0.9)
+        ax.plot(a, 1e11 * (curve + fit.finite_size), color=f"C{k}", linewidth=0.9)
+    if exact is not None:
+        ax.axhline(1e11 * exact, color="black", linestyle=":", linewidth=1, label="exact")
+    title = rf"Method {method}, {variant}, $m_l = {mass_ratio:g}\,m_\mu$"
+    ax.set(xlabel=r"$a\,m_\mu$", ylabel=r"$10^{11}\,a_\mu$", xlim=(0, None), title=title)
+    ax.legend(frameon=False, ncols=2)
+    return ax

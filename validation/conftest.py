@@ -1,0 +1,41 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "quick",
+    max_examples=60,
+    deadline=None,
+    derandomize=True,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def _away_from_the_checkout(tmp_path, monkeypatch):
+    """Subprocesses then import the installed package, and files land in a scratch directory."""
+    monkeypatch.chdir(tmp_path)
+
+
+def pytest_configure():
+    os.environ.pop("HLBL_TABLE", None)
+
+
+ROWS = []
+
+
+@pytest.fixture
+def shown_rows():
+    """Rows of the paper's tables, to be printed after the tests."""
+    return ROWS
+
+
+def pytest_terminal_summary(terminalreporter):
+    if ROWS:
+        from hlbl.cli.published import format_rows
+
+        terminalreporter.section("the paper's tables")
+        terminalreporter.write_line(format_rows(ROWS))

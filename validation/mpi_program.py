@@ -1,0 +1,54 @@
+"""Run under mpiexec by test_mpi.py. Rank 0 prints every rank's findings."""
+
+import json
+
+import numpy as np
+from mpi4py import MPI
+
+import hlbl
+from hlbl.lattice import Geometry, lepton_loop, method1_sum, method2_sum, two_point_sums
+from hlbl.lattice.mpi import threads_per_rank
+
+comm = MPI.COMM_WORLD
+geometry, y = Geometry((4, 7, 3, 6), 0.1, axes="tzyx", lorentz="xyzt", wrap_difference=True), [2, 1, -2, 1]
+variants = ["L0", hlbl.Lambda(0.4)]
+generator = np.random.default_rng(0)
+moment, plain = (generator.normal(size=(*geometry.extents, first, 4, 4, 4)) for first in (6, 4))
+mine = np.array_split(np.arange(7), comm.size)[comm.rank]
+shared = {"comm": comm, "offset": (0, mine[0], 0, 0)}
+
+
+def difference(ours, expected):
+    return float(np.abs(ours - expected).max() / np.abs(expected).max())
+
+
+def failure(**arguments):
+    try:
+        method1_sum(geometry, y, **{"pihat": moment[:, mine], **shared, **arguments})
+    except Exception as error:
+        return str(error)
+
+
+first = method1_sum(geometry, y, moment[:, mine], variants, bins=[2], **shared)
+second = method2_sum(geometry, y, moment[:, mine], plain[:, mine], variants, **shared)
+two_point = two_point_sums(geometry, y, plain[:, mine][..., 0, 0], **shared)
+loop = {"size": 8, "box": 3.0, "method": 1, "currents": "cc"}
+broken = moment.copy()
+broken[1, 6, 2, 3] = np.nan
+findings = {
+    "differences": [
+        difference(first.binned, method1_sum(geometry, y, moment, variants, bins=[2]).binned),
+        difference(second.value, method2_sum(geometry, y, moment, plain, variants).value),
+        difference(comm.allreduce(second.local), second.value),
+        difference(two_point.from_x_moment, two_point_sums(geometry, y, plain[..., 0, 0]).from_x_moment),
+        difference(comm.allreduce(two_point.local.xy), two_point.xy),
+        difference(lepton_loop(**loop, comm=comm).integrand, lepton_loop(**loop, threads=1).integrand),
+    ],
+    "threads": threads_per_rank(comm, None),
+    "nan": failure(pihat=broken[:, mine]),
+    "variant": failure(variants="L7" if comm.rank == 0 else "L0"),
+    "overlap": failure(offset=(0, 0, 0, 0)),
+}
+everything = comm.gather(findings)
+if comm.rank == 0:
+    print(json.dumps(everything))

@@ -1,0 +1,138 @@
+"""The C library, from real C and C++ programs that run with an empty environment."""
+
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from support import HLBL, ROOT, VARIANTS, deviation, random_points, run
+
+import hlbl
+from hlbl._core.evaluator import vector_paths
+from hlbl.qed.table import SHIPPED_TABLE
+
+SOURCES = ROOT / "validation" / "c"
+STRICT = ["-O1", "-Wall", "-Wextra", "-Werror"]
+SANITIZE = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
+every_path = pytest.mark.parametrize("path", vector_paths())
+
+
+def compile_all(folder, flags):
+    run("cc", "-std=c99", "-pedantic", *STRICT, SOURCES / "kqed_values.c", *flags, "-o", folder / "values")
+    run("c++", *STRICT, "-x", "c++", SOURCES / "kqed_relations.c", *flags, "-o", folder / "relations")
+    run("c++", *STRICT, "-fopenmp", "-pthread", SOURCES / "native_api.cpp", *flags, "-o", folder / "native")
+    return folder
+
+
+def pkg_config(folder):
+    return run(
+        "pkg-config", "--cflags", "--libs", "hlbl", env={"PKG_CONFIG_PATH": str(folder)}
+    ).stdout.split()
+
+
+def execute(program, points=(), **environment):
+    text = "\n".join(" ".join(map(str, np.ravel(point))) for point in points)
+    return subprocess.run([program], input=text, capture_output=True, text=True, env=environment, timeout=60)
+
+
+@pytest.fixture(scope="module")
+def installed(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("installed")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(folder)
+        return compile_all(folder, run(*HLBL, "config", "--cflags", "--libs").stdout.split())
+
+
+@pytest.fixture(scope="module")
+def sanitized(tmp_path_factory):
+    """Built with make and a C compiler alone."""
+    prefix = tmp_path_factory.mktemp("sanitized")
+    settings = [f"PREFIX={prefix}", f"BUILD={prefix}/build", f"CFLAGS=-O0 {' '.join(SANITIZE)}"]
+    run("make", f"-j{os.cpu_count()}", "-C", ROOT / "hlbl" / "_core" / "c", "install", *settings)
+    return compile_all(prefix, [*SANITIZE, *pkg_config(prefix / "lib" / "pkgconfig")])
+
+
+@pytest.fixture(params=["installed", "sanitized"])
+def programs(request):
+    return request.getfixturevalue(request.param)
+
+
+@every_path
+def test_single_kernels_and_the_lepton_loop(programs, path):
+    x, y = random_points(6)
+    done = execute(programs / "values", zip(x, y, strict=True), HLBL_SIMD=path)
+    assert (done.returncode, done.stderr) == (0, "")
+    packed, moment, plain = np.split(np.loadtxt(done.stdout.splitlines()), [6 * 384, 6 * 384 + 1024], axis=1)
+    packed, moment, plain = (
+        packed.reshape(6, 6, 6, 4, 4, 4),
+        moment.reshape(6, 4, 4, 4, 4, 4),
+        plain.reshape(6, 4, 4, 4, 4),
+    )
+    assert deviation(packed[:, :5], hlbl.kernels(x, y, VARIANTS), packed[:, :1]) < 1e-6
+    lepton = hlbl.models.LeptonLoop(hlbl.M_MU)
+    assert deviation(packed[:, 5], lepton.pihat(x, y)) < 1e-12
+
+    def times(vector):
+        return np.einsum("nr,nabcs->nrsabc", vector, plain)
+
+    rho, sigma = np.triu_indices(4, 1)
+    moment = np.moveaxis(moment, 5, 2)
+    for full, expected in zip((moment, times(x)), lepton.reference(x, y), strict=True):
+        assert deviation((full[:, rho, sigma] - full[:, sigma, rho]) / 2, expected) < 1e-12
+    assert deviation(moment + moment.swapaxes(1, 2), times(y)) < 1e-12
+
+
+@every_path
+def test_every_combination_of_kqed_h(programs, path):
+    done = execute(programs / "relations", HLBL_SIMD=path)
+    assert (done.returncode, done.stderr) == (0, "")
+    lines = [line.split() for line in done.stdout.splitlines()]
+    assert len({name for name, _ in lines}) == 11
+    assert all(float(size) < 1e-6 for _, size in lines), done.stdout
+
+
+@every_path
+def test_the_native_interface(programs, path):
+    done = execute(programs / "native", HLBL_SIMD=path)
+    assert (done.returncode, done.stdout.strip(), done.stderr) == (0, path, "")
+
+
+def test_bad_points_give_nan_and_one_message(programs):
+    done = execute(programs / "values", [[200, 0, 0, 0, 1, 0, 0, 0], [np.nan, 0, 0, 0, 1, 0, 0, 0]])
+    values = np.loadtxt(done.stdout.splitlines())
+    assert np.isnan(values[0, : 5 * 384]).all()
+    assert np.isnan(values[1]).all()
+    (message,) = done.stderr.splitlines()
+    assert "x = (200, 0, 0, 0)" in message
+    assert "range is 128" in message
+
+
+def test_bad_tables_are_refused(programs):
+    content = bytearray(SHIPPED_TABLE.read_bytes())
+    Path("short.h5").write_bytes(content[:-1])
+    content[len(content) // 3] ^= 16
+    Path("flipped.h5").write_bytes(content)
+    h5py.File("other.h5", "w").close()
+    for name, cause in (
+        ("short", "truncated"),
+        ("flipped", "checksum"),
+        ("other", "not an hlbl"),
+        ("none", "missing"),
+    ):
+        done = execute(programs / "values", HLBL_TABLE=f"{name}.h5")
+        assert done.returncode == 1
+        assert f"{name}.h5" in done.stderr
+        assert cause in done.stderr
+
+
+def test_the_installed_library_needs_no_python_and_has_a_pkg_config_file():
+    folder = Path(run(*HLBL, "config", "--pkg-config-dir").stdout.strip())
+    run("cc", SOURCES / "kqed_values.c", *pkg_config(folder), "-o", "values")
+    assert execute("./values").returncode == 0
+    if shutil.which("ldd"):
+        assert not {"libpython", "libhdf5", "libgomp"} & {
+            word.split(".")[0].rstrip("0123456789") for word in run("ldd", "values").stdout.split()
+        }

@@ -1,0 +1,133 @@
+"""The command line."""
+
+import json
+import os
+import pty
+import shlex
+import subprocess
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from support import DATA, HLBL, exact_amu, run
+
+import hlbl
+from hlbl.cli import build_parser, main, published
+
+COMMANDS = [
+    "", "amu", "integrand", "kernel", "table", "table build", "table info", "table verify", "lattice",
+    "lattice lepton-loop", "lattice study", "lattice kernel", "config", "validate", "figures",
+]  # fmt: skip
+
+
+@pytest.fixture
+def call(capsys):
+    def call(line, status=0):
+        assert main(shlex.split(line)) == status
+        return capsys.readouterr()
+
+    return call
+
+
+def test_the_main_job_prints_one_line():
+    done = run(*HLBL, "amu", "lepton")
+    assert done.stdout.startswith("a_mu = 464.97")
+    assert done.stderr == ""
+    assert run(*HLBL, "--version").stdout == f"hlbl {hlbl.__version__}\n"
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_help_has_an_example_that_parses(command, capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main([*command.split(), "--help"])
+    example = capsys.readouterr().out.split("example:")[1].split("hlbl ", 1)[1].strip(" \n)")
+    assert example.startswith(command)
+    assert build_parser().parse_args(example.split()).run
+
+
+def test_json_output(call):
+    quark = json.loads(
+        call("amu lepton --mass-ratio 2 --charge -0.5 --colours 3 --variant Lambda=0.4 --json").out
+    )
+    assert abs(quark["amu"] - 3 / 16 * exact_amu("lepton", mass_ratio=2.0)) < quark["error"]
+    kernel = json.loads(call("kernel --x -1e-1 -.2 0 1 --y -0.5,0.4,-0.1,0 --variant L2 --json").out)
+    np.testing.assert_array_equal(
+        kernel["kernel"], hlbl.kernel([-0.1, -0.2, 0, 1], [-0.5, 0.4, -0.1, 0], "L2")
+    )
+    profile = json.loads(call("integrand scalar --y 0.5 1 --fm --variant L0 --sums --json").out)
+    expected = hlbl.integrand(hlbl.models.ScalarLoop(), [0.5, 1], "L0", unit="fm")
+    assert (profile["value"], profile["contact"]) == (expected.value.tolist(), expected.contact)
+    assert profile["partial_sum"][1] + profile["tail"] == pytest.approx(-43.852e-11, rel=1e-3, abs=0)
+    assert json.loads(call("table info --json").out)["format_version"] == 1
+    assert json.loads(call("table verify --lengths 1 --json").out)["ok"]
+    assert len(json.loads(call(f"lattice study {DATA / 'lattice_study.json'} --json").out)["rows"]) == 24
+
+
+def test_text_output_is_a_table_of_numbers(call):
+    assert np.loadtxt(call("kernel --x 1 0 0 0 --y 0 1 0 0").out.splitlines()).shape == (96, 8)
+    assert np.loadtxt(call("integrand lepton --points 3").out.splitlines()).shape == (3, 3)
+
+
+def test_files_are_overwritten_only_when_asked(call):
+    for command, name in (
+        ("integrand lepton --points 3 --plot out.png", "out.png"),
+        ("lattice lepton-loop --size 4 --box 1.5 --plot loop.pdf", "loop.pdf"),
+        ("figures . --only lattice", "lattice.png"),
+        ("lattice kernel out.h5 --extents 2 2 3 4 --spacing-fm 0.1 --y -1 0 0 1", "out.h5"),
+    ):
+        Path(name).write_text("mine")
+        assert "--force" in call(command, 1).err
+        assert Path(name).read_text() == "mine"
+        call(f"{command} --force")
+        assert Path(name).stat().st_size > 1000
+    with h5py.File("out.h5") as file:
+        assert file["kernel"].shape == (2, 2, 3, 4, 6, 4, 4, 4)
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "cause"),
+    [
+        ("", 2, "COMMAND"),
+        ("amu muon", 2, "invalid choice"),
+        ("amu pole --mass 0.135", 1, "not GeV"),
+        ("amu lepton --mass -1", 1, "positive"),
+        ("amu lepton --mass 0.511", 1, "outruns"),
+        ("amu lepton --m-v 700", 2, "does not apply"),
+        ("amu scalar --method 2", 1, "method 2"),
+        ("amu lepton --variant L5", 2, "L5"),
+        ("amu lepton --table none.h5", 1, "missing"),
+        ("kernel --x 1 2 3 --y 0 0 0 0", 2, "4 numbers"),
+        ("kernel --x nan 0 0 0 --y 0 0 0 0", 1, "NaN"),
+        ("integrand lepton --plot picture.doc", 1, "format"),
+        ("table build nowhere/table.h5", 1, "no directory"),
+        ("table build --range 0", 1, "range"),
+        ("lattice lepton-loop --currents lx", 1, "currents"),
+        ("lattice study new.json --sizes 16 20", 1, "three sizes"),
+    ],
+)
+def test_a_mistake_gives_one_line(call, line, status, cause):
+    out, err = call(line, status)
+    assert out == ""
+    assert err.count("\n") == 1
+    assert cause in err
+    assert not list(Path().iterdir())
+
+
+def test_validate_fails_when_a_value_is_off(call, monkeypatch):
+    assert "464.9716" in call("validate --only lepton").out
+    monkeypatch.setattr(published, "exact_amu", lambda *_: 4e-9)
+    assert "FAILED" in call("validate --only scalar", 1).out
+
+
+def test_progress_shows_on_a_terminal():
+    reader, terminal = pty.openpty()
+    environment = {**os.environ, "TQDM_NCOLS": "80", "TQDM_NROWS": "24"}
+    with subprocess.Popen([*HLBL, "table", "build"], stderr=terminal, env=environment) as process:
+        os.close(terminal)
+        shown = b""
+        while b"%" not in shown:
+            shown += os.read(reader, 1000)
+        process.kill()
+    os.close(reader)
+    assert b"multipoles" in shown

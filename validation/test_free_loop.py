@@ -1,0 +1,178 @@
+"""The free lattice lepton loop, against a dense inversion, and the study."""
+
+import json
+import subprocess
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from feynman import GAMMA
+from support import DATA, HLBL, run
+
+import hlbl
+from hlbl._core.evaluator import vector_paths
+from hlbl.lattice import Geometry, Study, lepton_loop, method1_sum, method2_sum, run_study
+from hlbl.lattice.free_correlators import CURRENTS, FreeLattice
+from hlbl.lattice.wilson import bare_mass
+from hlbl.qed.table import SHIPPED_TABLE
+
+RHO, SIGMA = np.triu_indices(4, 1)
+KEPT = DATA / "lattice_study.json"
+
+
+def correlators(size, bare, n, wrap, table=None):
+    """pihat, moment and plain as [currents, four site axes, …]."""
+    sites = np.array(list(np.ndindex((size,) * 4)), dtype=np.intc)
+    arrays = FreeLattice(size, bare, wrap, 1).sites(n, True, table or hlbl.default_table()).correlators(sites)
+    return [array.swapaxes(0, 1).reshape(4, *(size,) * 4, -1, 4, 4, 4) for array in arrays]
+
+
+@pytest.fixture(scope="module")
+def dense():
+    """The three Wick contractions on 4⁴ sites, from the inverted Wilson matrix, at y = (1, 1, 1, 1)."""
+    size, bare, one = 4, 0.3, np.eye(4)
+    index = np.array(list(np.ndindex((size,) * 4)))
+    volume, y = len(index), np.ravel_multi_index([1] * 4, (size,) * 4)
+    ahead = [np.ravel_multi_index((index + step).T % size, (size,) * 4) for step in np.eye(4, dtype=int)]
+    link = np.where((np.arange(4)[:, None] == 0) & (index[:, 0] == size - 1), -1.0, 1.0)
+    wilson = (4 + bare) * np.eye(4 * volume, dtype=complex)
+    for mu in range(4):
+        hop = link[mu][:, None] * np.eye(volume)[ahead[mu]]
+        wilson -= (np.kron(hop, one - GAMMA[mu]) + np.kron(hop.T, one + GAMMA[mu])) / 2
+    s = np.linalg.inv(wilson).reshape(volume, 4, volume, 4).swapaxes(1, 2)
+
+    def through(left, right, mu, kind):
+        """left(x) j_μ(x) right(x), with x the third axis from the end."""
+        if kind == "l":
+            return (1 + bare) * left @ GAMMA[mu] @ right
+        there, back = (
+            left[..., ahead[mu], :, :] @ (one + GAMMA[mu]) @ right,
+            left @ (one - GAMMA[mu]) @ right[..., ahead[mu], :, :],
+        )
+        return link[mu][:, None, None] * (there - back) / 2
+
+    def summed(left, right, kind):
+        """Σ_z (z_0, …, z_3, 1) left j_σ right, as [weight, σ, site]."""
+        weights = np.vstack([np.where(index < size // 2, index, index - size).T, np.ones(volume)])
+        return np.stack(
+            [np.einsum("wz,azij->waij", weights, through(left, right, sigma, kind)) for sigma in range(4)],
+            axis=1,
+        )
+
+    def close(left, right, kind, middle):
+        opened = np.stack([through(left, right, mu, kind) for mu in range(4)])
+        return (
+            2
+            * (1 + bare) ** 2
+            * np.einsum("mwsxij,njk,wskp,lpi->xwmnls", opened, GAMMA, middle, GAMMA, optimize=True).real
+        )
+
+    def everywhere(matrix):
+        return np.broadcast_to(matrix, (5, 4, *matrix.shape))
+
+    ends = ((s[y : y + 1], s[:, 0]), (s[0], s.swapaxes(0, 1)), (s, s[:, y]))
+    legs = {kind: [summed(*pair, kind) for pair in ends] for kind in "lc"}
+    result = {}
+    for at_x, at_z in CURRENTS:
+        y_from_origin, to_origin, from_y = legs[at_z]
+        first = close(s[0], everywhere(s[:, y]), at_x, y_from_origin[:, :, 0])
+        second = close(to_origin, s[:, y], at_x, everywhere(s[y, 0]))
+        third = close(s[0], from_y, at_x, everywhere(s[y, 0]))
+        packed = [np.moveaxis(t[:, :4], 5, 2) for t in (first + second + third, first)]
+        result[at_x + at_z] = [*((t[:, RHO, SIGMA] - t[:, SIGMA, RHO]) / 2 for t in packed), first[:, 4]]
+    return result
+
+
+@pytest.mark.parametrize("path", vector_paths())
+def test_against_a_dense_inversion(dense, path, monkeypatch):
+    monkeypatch.setenv("HLBL_SIMD", path)
+    ours = correlators(4, 0.3, 1, "negative", hlbl.Table(SHIPPED_TABLE))
+    for k, currents in enumerate(CURRENTS):
+        for found, expected in zip(ours, dense[currents], strict=True):
+            np.testing.assert_allclose(
+                found[k].ravel(), expected.ravel(), rtol=0, atol=1e-6 * np.abs(expected).max()
+            )
+
+
+def test_the_exact_ward_identity_of_the_conserved_current():
+    """The three contractions together conserve j_μ(x) at every site, contact points included."""
+    pihat, moment, _ = correlators(8, 0.4, 2, "zero")
+
+    def divergence(field):
+        return np.abs(
+            sum(field[..., mu, :, :] - np.roll(field[..., mu, :, :], 1, axis=mu) for mu in range(4))
+        ).max()
+
+    assert divergence(pihat[CURRENTS.index("cl")]) < 1e-6 * np.abs(pihat).max()
+    assert divergence(pihat[CURRENTS.index("ll")]) > 0.1 * np.abs(pihat).max()
+    assert divergence(moment[CURRENTS.index("cl")]) > 0.01 * np.abs(moment).max()
+
+
+@pytest.mark.parametrize(("method", "currents", "wrap"), [(1, "cl", "negative"), (2, "lc", "zero")])
+def test_the_use_of_symmetry_against_the_sum_over_all_sites(method, currents, wrap):
+    size, box, variant = 8, 2.4, hlbl.Lambda(0.4)
+    ours = lepton_loop(size, 1.5, method, variant, currents, box=box, wrap=wrap)
+    geometry = Geometry((size,) * 4, box / size / 1.5, wrap=wrap)
+    for n, (y, value) in enumerate(zip(ours.y, ours.integrand, strict=True), start=1):
+        pihat, moment, plain = (
+            array[CURRENTS.index(currents)] for array in correlators(size, bare_mass(box / size), n, wrap)
+        )
+        full = (
+            method1_sum(geometry, [n] * 4, pihat, variant)
+            if method == 1
+            else method2_sum(geometry, [n] * 4, moment, plain, variant)
+        )
+        assert full.y == pytest.approx(y)
+        assert abs(full.value - value) < 1e-5 * np.abs(ours.integrand).max()
+
+
+def test_the_mass_tuning():
+    assert bare_mass(0.3) * (1 - bare_mass(0.3) / 2) == pytest.approx(0.3)
+    with pytest.raises(ValueError, match="no solution"):
+        lepton_loop(12)
+    with pytest.raises(ValueError, match="even"):
+        lepton_loop(17)
+
+
+def test_the_command_reproduces_the_kept_sums():
+    command = "lattice lepton-loop --size 16 --mass-ratio 2 --method 2 --variant L2 --currents ll --json"
+    printed = json.loads(run(*HLBL, *command.split()).stdout)
+    assert printed["amu"] == pytest.approx(
+        Study.load(KEPT).extrapolate(2, 2.0, "L2", "ll").values[0], rel=1e-4, abs=0
+    )
+
+
+def test_a_killed_study_resumes_and_matches_the_kept_sums():
+    """The two smallest lattices are computed again."""
+    kept, partial = Study.load(KEPT), Study.load(KEPT)
+    redone = kept.lattices()[:2]
+    partial.pieces = {
+        key: piece for key, piece in kept.pieces.items() if tuple(map(int, key.split("/")[:2])) not in redone
+    }
+    partial.save("study.json")
+    size = Path("study.json").stat().st_size
+    with subprocess.Popen([*HLBL, "lattice", "study", "study.json"]) as process:
+        while Path("study.json").stat().st_size == size and process.poll() is None:
+            time.sleep(0.02)
+        process.kill()
+    saved = Study.load("study.json").pieces
+    assert len(partial.pieces) < len(saved) < len(kept.pieces)
+    resumed = run_study("study.json")
+    assert saved.items() <= resumed.pieces.items()
+    for lattice in redone:
+        expected = kept.integrand(*lattice)
+        assert (
+            np.abs(resumed.integrand(*lattice) - expected)
+            < 1e-4 * np.abs(expected).max(axis=-1, keepdims=True)
+        ).all()
+
+
+@pytest.mark.parametrize(
+    "content", ["", "[1, 2]", '{"format": "other"}', '{"format": "hlbl lattice study", "format_version": 2}']
+)
+def test_other_files_are_left_alone(content):
+    Path("notes.json").write_text(content)
+    with pytest.raises(ValueError, match="notes.json cannot be read as a lattice study"):
+        run_study("notes.json")
+    assert Path("notes.json").read_text() == content

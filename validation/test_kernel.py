@@ -1,0 +1,134 @@
+"""The kernel's accuracy, its combinations, and its arguments."""
+
+import feynman
+import numpy as np
+import pytest
+from support import DATA, VARIANTS, deviation, norm, random_points
+
+import hlbl
+from hlbl._core.evaluator import vector_paths
+from hlbl.qed.build import measure_error
+from hlbl.qed.table import SHIPPED_TABLE
+
+POINTS = dict(np.load(DATA / "kernel.npz"))
+
+
+@pytest.mark.parametrize("path", vector_paths())
+def test_every_vector_path_against_exact_values(path, monkeypatch):
+    monkeypatch.setenv("HLBL_SIMD", path)
+    table = hlbl.Table(SHIPPED_TABLE)
+    assert table.vector_path == path
+    assert deviation(hlbl.kernel(POINTS["x"], POINTS["y"], table=table), POINTS["kernel"]) < 1e-6
+    x, y = random_points(300)
+    ours, default = (hlbl.kernels(x, y, VARIANTS, "method2", table=t) for t in (table, None))
+    assert deviation(ours, default, hlbl.kernel(x, y)[:, None, None]) < 2e-6
+    pihat = np.load(DATA / "pihat.npz")
+    assert deviation(hlbl.models.LeptonLoop(hlbl.M_MU).pihat(pihat["x"], pihat["y"]), pihat["lepton"]) < 1e-10
+
+
+def test_the_chain_against_exact_values():
+    some = slice(1, None, 4)
+    ours = hlbl.reference_kernel(POINTS["x"][some], POINTS["y"][some])
+    assert deviation(ours, POINTS["kernel"][some]) < 5e-8
+
+
+def test_against_feynman_parameters():
+    x, y = random_points(1, seed=5, size=0.7)[:, 0]
+    expected = feynman.kernel(x, y, step=0.85)
+    assert deviation(hlbl.reference_kernel(x, y), expected) < 1e-7
+    assert deviation(hlbl.kernel(x, y), expected) < 1e-6
+
+
+def test_the_table_against_the_chain_on_all_charts():
+    found = measure_error(lengths=10, seed=7)
+    assert found.points > 5000
+    assert found.max_error < 1e-6
+
+
+@pytest.mark.parametrize("variant", VARIANTS[1:], ids=str)
+def test_variants_against_their_definitions(variant):
+    x, y = random_points(2, seed=3, size=0.8)
+    assert (
+        deviation(
+            hlbl.kernel(x[0], y, variant), hlbl.reference_kernel(x[0], y, variant), hlbl.kernel(x[0], y)
+        )
+        < 1e-6
+    )
+
+
+def test_tiny_triangles_have_a_small_absolute_error():
+    x, y = random_points(1, seed=2)[:, 0] / 4
+    scales = np.array([1e-3, 1e-5, 1e-7, 1e-9, 1e-12])[:, None]
+    assert (
+        norm(hlbl.kernel(scales * x, scales * y) - hlbl.reference_kernel(scales * x, scales * y)).max()
+        < 1e-10
+    )
+    assert np.isfinite(hlbl.kernels(10.0 ** -np.arange(324.0)[:, None] * x, 1e-150 * y, VARIANTS)).all()
+
+
+def test_lambda_runs_from_l2_to_l0():
+    x, y = random_points(20)
+    np.testing.assert_array_equal(hlbl.kernel(x, y, hlbl.Lambda(0)), hlbl.kernel(x, y, "L2"))
+    for large in (1e4, 1e300):
+        np.testing.assert_array_equal(hlbl.kernel(x, y, hlbl.Lambda(large)), hlbl.kernel(x, y, "L0"))
+
+
+def test_combinations_against_single_kernels():
+    x, y = random_points(40, seed=1)
+    x[0], y[1], y[2] = 0, 0, x[2]
+    variants, scale = [*VARIANTS, hlbl.Lambda(1.0)], hlbl.kernel(x, y)[:, None]
+
+    def term(first, second, order):
+        return np.stack(
+            [np.einsum(f"pr{order}->prmnl", hlbl.kernel(first, second, v)) for v in variants], axis=1
+        )
+
+    a, crossed, b = term(x, y, "mnl"), term(y, x, "nml"), term(x, x - y, "lnm")
+    others = term(x - y, x, "nlm") + term(y, y - x, "lmn") + term(y - x, y, "mln")
+    np.testing.assert_array_equal(hlbl.kernels(x, y, variants), a)
+    assert (
+        deviation(
+            hlbl.kernels(x, y, variants, "method2"), np.stack([a, b, a + crossed - b], axis=1), scale[:, None]
+        )
+        < 1e-6
+    )
+    assert deviation(hlbl.kernels(x, y, variants, "symmetric_xy"), (a + crossed) / 2, scale) < 1e-6
+    assert deviation(hlbl.kernels(x, y, variants, "symmetric"), (a + crossed - b - others) / 6, scale) < 1e-6
+    assert hlbl.kernels(x, y, "L2", "method2").shape == (40, 3, 6, 4, 4, 4)
+
+
+def test_threads_and_batching_do_not_change_a_bit():
+    x, y = random_points(5000)
+    out = np.empty((5000, 6, 4, 4, 4))
+    assert hlbl.kernel(x, y, "L3", out=out, threads=3) is out
+    np.testing.assert_array_equal(out, hlbl.kernel(x, y, "L3", threads=1))
+    np.testing.assert_array_equal(out[7], hlbl.kernel(x[7], y[7], "L3"))
+
+
+@pytest.mark.parametrize(
+    ("y", "cause"),
+    [
+        ([0, 0, 129, 0], "out of range"),
+        ([-70, 0, 0, 0], "out of range"),
+        ([0, np.nan, 0, 0], "NaN"),
+        ([1e200, 0, 0, 0], "out of range"),
+    ],
+)
+def test_a_bad_point_is_named_and_nothing_is_written(y, cause):
+    out = np.full((3, 6, 4, 4, 4), 7.0)
+    with pytest.raises(ValueError, match=rf"x = \[70.0.*index 2.*{cause}.*range 0 to 128"):
+        hlbl.kernel([70, 0, 0, 0], [[1, 0, 0, 0], [0, 1, 0, 0], y], out=out)
+    with pytest.raises(ValueError, match=cause):
+        hlbl.kernel([70, 0, 0, 0], y, out=out[0])
+    assert (out == 7).all()
+
+
+def test_bad_variants():
+    for variant in ("L4", 0.4, None, ["L0"]):
+        with pytest.raises(ValueError, match="variant must be"):
+            hlbl.kernel(np.ones(4), np.zeros(4), variant)
+    for value in (-1, np.nan, np.inf):
+        with pytest.raises(ValueError, match="Lambda"):
+            hlbl.Lambda(value)
+    with pytest.raises(ValueError, match="combination"):
+        hlbl.kernels(np.ones(4), np.zeros(4), "L0", "all")

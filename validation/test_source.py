@@ -1,0 +1,57 @@
+"""The tree itself: generated code, the direction of imports, and the manual's examples."""
+
+import re
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+from support import DATA, ROOT, run
+
+LAYERS = ["_support", "_core", "qed", "models", "integrate", "lattice", "plot", "cli"]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_the_generated_algebra_is_current():
+    run(sys.executable, ROOT / "tools" / "generate_algebra.py", "--check")
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_run_one_way(layer):
+    files = [*(ROOT / "hlbl" / layer).glob("*.p[yx]*"), *(ROOT / "hlbl").glob(f"{layer}.py")]
+    assert files
+    for file in files:
+        imported = re.findall(
+            r"^\s*(?:from hlbl\.|from hlbl import |import hlbl\.)(\w+)", file.read_text(), re.MULTILINE
+        )
+        assert set(imported) <= set(LAYERS[: LAYERS.index(layer) + 1]), file
+
+
+def test_every_compiled_module_has_a_stub():
+    assert all(source.with_suffix(".pyi").exists() for source in (ROOT / "hlbl" / "_core").glob("*.pyx"))
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_manual(page, capsys):
+    """Runs the Python and C examples, and `console` blocks. `# -> text` starts a printed line."""
+    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+        assert (page.parent / target).exists(), target
+    code = "\n".join(blocks(page, "python"))
+    exec(code, {"__name__": "example"})
+    printed = capsys.readouterr().out.splitlines()
+    for expected in re.findall(r"# -> (.*?)(?:…|$)", code, re.MULTILINE):
+        assert any(line.startswith(expected) for line in printed), (expected, printed)
+
+    for source in blocks(page, "c"):
+        Path("prog.c").write_text(source)
+    shutil.copyfile(DATA / "lattice_study.json", "sums.json")
+    prelude = f'hlbl() {{ "{sys.executable}" -m hlbl "$@"; }}; '
+    for command, *shown in (
+        part.splitlines() for block in blocks(page, "console") for part in block.split("$ ")[1:]
+    ):
+        output = run("bash", "-ec", prelude + command).stdout
+        assert all(line.split("…")[0] in output for line in shown), (command, output)
