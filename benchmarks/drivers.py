@@ -1,0 +1,77 @@
+"""Runs the C timing drivers on each vector path, and prints their times beside a yardstick.
+
+    python benchmarks/drivers.py [--peer PROGRAM] [--json FILE]
+
+PROGRAM is time_kqed.c linked with another library. Its runs alternate with ours, because the speed of
+a shared machine drifts; each figure is the median over the rounds.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from hlbl._core.evaluator import vector_paths
+from hlbl.qed.table import SHIPPED_TABLE
+
+HERE = Path(__file__).resolve().parent
+C_SOURCES = HERE.parent / "hlbl" / "_core" / "c"
+
+
+def output(*command, **environment):
+    return subprocess.check_output(list(map(str, command)), text=True, env={**os.environ, **environment})
+
+
+def main():
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--peer", type=Path)
+    parser.add_argument("--json", type=Path)
+    parser.add_argument("--rounds", type=int, default=3)
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        driver, parts = Path(folder, "time_kqed"), Path(folder, "time_parts")
+        flags = output(sys.executable, "-I", "-m", "hlbl", "config", "--cflags", "--libs").split()
+        output("cc", "-O2", HERE / "time_kqed.c", *flags, "-o", driver)
+        sources = [HERE / "time_parts.c", *C_SOURCES.glob("*.c")]
+        output("cc", "-O3", "-fno-math-errno", f"-I{C_SOURCES}", *sources, "-lm", "-ldl", "-o", parts)
+        programs = dict.fromkeys(vector_paths(), driver) | (
+            {"peer": options.peer.absolute()} if options.peer else {}
+        )
+        rounds = [
+            {name: json.loads(output(program, 0.1, HLBL_SIMD=name)) for name, program in programs.items()}
+            for _ in range(options.rounds)
+        ]
+        shares = {path: json.loads(output(parts, SHIPPED_TABLE, HLBL_SIMD=path)) for path in vector_paths()}
+
+    for points in ("random", "lattice"):
+        print(f"\n{points + ' points':<26}", *(f"{name:>31}" for name in programs))
+        for call in list(rounds[0][vector_paths()[0]][points])[:-1]:
+            cells = []
+            for name in programs:
+                times, yardsticks = np.transpose(
+                    [[run[name][points][key] for key in (call, "exp")] for run in rounds]
+                )
+                cell = f"{np.median(times):.0f} ns {np.median(times / yardsticks):.0f} exp"
+                if options.peer and name != "peer":
+                    cell += f" {np.median([run['peer'][points][call] for run in rounds] / times):.1f}x"
+                cells.append(f"{cell:>31}")
+            print(f"{call:<26}", *cells)
+        for path, times in shares.items():
+            total = sum(times[points].values())
+            print(
+                f"L0 on {path}:",
+                ", ".join(f"{part} {time / total:.0%}" for part, time in times[points].items()),
+            )
+    if options.json:
+        options.json.write_text(json.dumps({"rounds": rounds, "parts": shares}))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,51 @@
+/* Times the KQED.h interface, so it links with hlbl or with KQED. Prints JSON: ns per call.
+ *
+ * usage: time_kqed [seconds for each figure]
+ */
+#include "timing.h"
+
+#include "KQED.h"
+
+static _Alignas(64) struct Kernels out[3];
+static struct QED_kernel_temps table;
+static volatile double sink;
+
+static void kernel_l0(int n) { QED_kernel_L0(xs[n], ys[n], table, out->L0); }
+static void kernel_lambda(int n) { QED_Mkernel_L2(0.4, xs[n], ys[n], table, out->L0); }
+static void exponential(int n) { sink = exp(xs[n][0]); }
+
+static void connected(int n)
+{
+    static const double lambdas[4] = {0, 0.4, 0.8, 1};
+    compute_con_kernelsM_L2(lambdas, xs[n], ys[n], table, out);
+}
+
+static void lepton_loop(int n)
+{
+    const double *x = xs[n], *y = ys[n];
+    const int at_origin = !x[0] && !x[1] && !x[2] && !x[3];
+    if (!at_origin && memcmp(x, y, sizeof xs[n]))
+        ipihatFermLoop_antisym(x, y, table, out->L0);
+}
+
+int main(int argc, char **argv)
+{
+    static const struct {
+        const char *name;
+        void (*call)(int);
+    } cases[] = {{"QED_kernel_L0", kernel_l0}, {"QED_Mkernel_L2", kernel_lambda},
+                 {"compute_con_kernelsM_L2", connected}, {"ipihatFermLoop_antisym", lepton_loop},
+                 {"exp", exponential}};
+    const double seconds = argc > 1 ? atof(argv[1]) : 0.5;
+    if (initialise(&table))
+        return 1;
+    for (int on_lattice = 0; on_lattice < 2; on_lattice++) {
+        make_points(on_lattice);
+        printf(on_lattice ? "},\n \"lattice\": {" : "{\"random\": {");
+        for (size_t k = 0; k < sizeof cases / sizeof *cases; k++)
+            printf("%s\"%s\": %.1f", k ? ", " : "", cases[k].name, nanoseconds(cases[k].call, seconds));
+    }
+    printf("}}\n");
+    free_QED_temps(&table);
+    return 0;
+}
