@@ -14,6 +14,9 @@ import hlbl
 from hlbl._core.evaluator import vector_paths
 from hlbl.lattice import Geometry, Study, lepton_loop, method1_sum, method2_sum, run_study
 from hlbl.lattice.free_correlators import CURRENTS, FreeLattice
+from hlbl.lattice.free_loop import FreeLoop
+from hlbl.lattice.site_rule import SiteRule
+from hlbl.lattice.study import CASES
 from hlbl.lattice.wilson import bare_mass
 from hlbl.qed.table import SHIPPED_TABLE
 
@@ -176,3 +179,34 @@ def test_other_files_are_left_alone(content):
     with pytest.raises(ValueError, match="notes.json cannot be read as a lattice study"):
         run_study("notes.json")
     assert Path("notes.json").read_text() == content
+
+
+@pytest.mark.parametrize("size", [40, 44])
+def test_the_thinned_rule_sums_a_singular_function(size):
+    """Like the summand, it peaks at 0 and y and jumps at L/2."""
+    n, coordinates = 4, Geometry((size,) * 4, 1.0).wrapped(np.arange(size)[:, None])[:, 0]
+
+    def total(rule):
+        result = 0
+        for time_slice in range(size):
+            sites, weights = rule.time_slice(time_slice, n)
+            x = coordinates[sites]
+            to_0, to_y = np.sum(x**2, axis=1), np.sum((x - n) ** 2, axis=1)
+            result += weights @ (np.exp(-0.2 * np.sqrt(to_0)) / (1 + to_0) / (1 + to_y) ** 1.5)
+        return result
+
+    assert total(SiteRule(size, thinned=True)) == pytest.approx(
+        total(SiteRule(size, thinned=False)), rel=1e-4
+    )
+
+
+def test_translated_legs_differ_by_a_finite_size_effect():
+    def difference(size):
+        exact, economical = (
+            FreeLoop(size, 0.49 * size, "zero", None, None, flag).integrands(1, CASES, ["L2"])
+            for flag in (False, True)
+        )
+        np.testing.assert_array_equal(exact[1:], economical[1:])
+        return np.abs(economical[0] / exact[0] - 1).max()
+
+    assert difference(20) < min(1e-3, difference(12) / 10)

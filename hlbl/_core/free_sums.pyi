@@ -12,6 +12,7 @@ class FreeSites:
         n: int,
         propagator: np.ndarray,
         legs: list[np.ndarray],
+        translated: bool,
         views: bytes,
         closing: np.ndarray,
         sparse_closing: np.ndarray,

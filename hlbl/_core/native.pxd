@@ -49,7 +49,7 @@ cdef extern from "table.h" nogil:
         int field
 
     ctypedef struct hlbl_free_loop:
-        int size, n, with_method1
+        int size, n, with_method1, translated
         const float* propagator
         const float* leg[2][3]
         const hlbl_leg_view* views

@@ -92,11 +92,8 @@ def result_array(shape: tuple[int, ...], out: Any = None) -> Array:
     """`out` if it can take the result, or a new array if that fits in memory."""
     if out is None:
         size = 8 * math.prod(shape)
-        if size > 1 << 28 and size > _memory_size():
-            raise MemoryError(
-                f"the result of shape {shape} needs {size / 2**30:.3g} GiB, more than this "
-                "machine's memory; work in chunks and reuse out="
-            )
+        if size > 1 << 28:
+            check_memory(size, f"the result of shape {shape}", "work in chunks")
         return np.empty(shape)
     if not isinstance(out, np.ndarray):
         raise TypeError(f"out must be a numpy array, not {type(out).__name__}")
@@ -112,5 +109,7 @@ def result_array(shape: tuple[int, ...], out: Any = None) -> Array:
     return out
 
 
-def _memory_size() -> int:
-    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+def check_memory(size: float, what: str, remedy: str) -> None:
+    """The system may grant an allocation that it cannot back, and kill the process later."""
+    if size > os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"):
+        raise MemoryError(f"{what} needs {size / 2**30:.3g} GiB, more than this machine's memory; {remedy}")

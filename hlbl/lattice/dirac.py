@@ -1,6 +1,7 @@
 """Dirac matrices as sums over the 16 products of γ's. Product A holds γ_k if bit k of A is set."""
 
 import itertools
+from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
@@ -20,15 +21,15 @@ def sign(*products: int) -> int:
     return -1 if swaps % 2 else 1
 
 
-def multiply(left: Dirac, right: Dirac) -> Dirac:
-    result: Dirac = {}
-    for (a, first), (b, second) in itertools.product(left.items(), right.items()):
-        term = first * second
-        if a ^ b in result:
-            (np.add if sign(a, b) > 0 else np.subtract)(result[a ^ b], term, out=result[a ^ b])
-        else:
-            result[a ^ b] = term if sign(a, b) > 0 else np.negative(term, out=term)
-    return result
+def multiply(left: Dirac, right: Dirac) -> Iterator[tuple[int, np.ndarray]]:
+    """The product's coefficients, one at a time to save memory."""
+    for c in sorted({a ^ b for a in left for b in right}):
+        first, *others = (a for a in left if a ^ c in right)
+        total = left[first] * right[first ^ c]
+        total *= sign(first, first ^ c)
+        for a in others:
+            (np.add if sign(a, a ^ c) > 0 else np.subtract)(total, left[a] * right[a ^ c], out=total)
+        yield c, total
 
 
 @cache

@@ -1,6 +1,5 @@
 """The lepton loop on the lattice: the paper's test of the whole method."""
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -10,10 +9,11 @@ import numpy as np
 from hlbl._support.arrays import Array, bounded_number, whole_number
 from hlbl._support.files import PathLike
 from hlbl._support.progress import progress_bar
-from hlbl._support.threads import chunks, parallel_map
+from hlbl._support.threads import checkpoint, chunks, parallel_map
 from hlbl.lattice.analysis import partial_sums
 from hlbl.lattice.free_correlators import CURRENTS, FreeLattice
 from hlbl.lattice.mpi import gather_results, rank_and_size, threads_per_rank
+from hlbl.lattice.site_rule import SiteRule
 from hlbl.lattice.sums import METHOD1, METHOD2, shell_weight
 from hlbl.lattice.wilson import bare_mass
 from hlbl.qed.evaluation import check_range
@@ -50,19 +50,26 @@ def diagonal_lengths(size: int, spacing: float) -> Array:
 
 
 class FreeLoop:
-    """The sums over x of one lattice, with L·m_l = `box`."""
+    """The sums over x of one lattice, with L·m_l = `box`.
+
+    `economical` makes large lattices affordable, by a thinned SiteRule and translated legs.
+    """
 
     def __init__(
-        self, size: int, box: float, wrap: str, threads: int | None, table: Table | PathLike | None
+        self,
+        size: int,
+        box: float,
+        wrap: str,
+        threads: int | None,
+        table: Table | PathLike | None,
+        economical: bool = False,
     ) -> None:
         self.size, self.box = check_size(size), bounded_number(box, "box (L*m_l)", 0.1, 100)
         self.threads, self.table = threads, as_table(table)
-        self.lattice = FreeLattice(self.size, bare_mass(self.box / self.size), wrap, threads)
-        # For y on the diagonal, the three spatial axes are equivalent.
-        self.spatial = np.array(
-            list(itertools.combinations_with_replacement(range(self.size), 3)), dtype=np.intc
+        self.lattice = FreeLattice(
+            self.size, bare_mass(self.box / self.size), wrap, threads, translated=economical
         )
-        self.multiplicity = np.array([1.0, 3.0, 6.0])[np.count_nonzero(np.diff(self.spatial), axis=1)]
+        self.rule = SiteRule(self.size, thinned=economical)
 
     def spacing(self, mass_ratio: float) -> float:
         return self.box / self.size / mass_ratio
@@ -75,16 +82,18 @@ class FreeLoop:
         check_range(self.table, diagonal, np.full_like(diagonal, spacings.max() * n), ())
         correlators, native = self.lattice.sites(n, 1 in methods, self.table), compiled(*variants)
 
-        def add(job: tuple[int, slice]) -> Array:
-            time, part = job
-            sites = np.insert(self.spatial[part], 0, time, axis=1)
-            positions = self.lattice.coordinates[sites]
-            return correlators.sums(
-                METHOD1, METHOD2, native, methods, spacings, sites, positions, self.multiplicity[part]
-            )
+        def add(time: int) -> Array:
+            sites, weights = self.rule.time_slice(time, n)
+            total = np.zeros((len(cases), len(CURRENTS), len(variants)))
+            for part in chunks(len(sites), _SITES_PER_CHUNK):
+                checkpoint()
+                where = sites[part], self.lattice.coordinates[sites[part]], weights[part]
+                total += correlators.sums(METHOD1, METHOD2, native, methods, spacings, *where)
+            return total
 
-        jobs = list(itertools.product(range(self.size), chunks(len(self.spatial), _SITES_PER_CHUNK)))
-        return np.asarray(shell_weight(2 * n) * np.sum(parallel_map(add, jobs, self.threads), axis=0))
+        return np.asarray(
+            shell_weight(2 * n) * np.sum(parallel_map(add, range(self.size), self.threads), axis=0)
+        )
 
 
 def lepton_loop(

@@ -21,7 +21,7 @@ from hlbl.lattice.wilson import bare_mass
 FORMAT, FORMAT_VERSION = "hlbl lattice study", 1
 CASES = (Case(1, 2.0), Case(2, 2.0), Case(2, 1.0))
 VARIANTS = ("L0", "L2")
-SIZES = (16, 20, 24, 28, 32, 40, 48)
+SIZES = (16, 24, 40, 56, 64, 80, 96)
 # One of SIZES, and larger lattices at its spacing.
 VOLUMES = (24, 36, 48)
 WRAP = "zero"
@@ -134,11 +134,12 @@ def run_study(
     work = {lattice: study.missing(*lattice) for lattice in study.lattices() if study.missing(*lattice)}
     if work:
         check_writable(path, overwrite=True)
-    with progress_bar(sum(size**4 * len(ns) for (size, _), ns in work.items()), "sites") as done:
+    with progress_bar(sum(size * len(ns) for (size, _), ns in work.items()), "lattice study") as done:
         for (size, base), ns in work.items():
-            loop = FreeLoop(size, BOX * size / base, WRAP, threads, None)
+            loop = FreeLoop(size, BOX * size / base, WRAP, threads, None, economical=True)
             for n in ns:
                 study.pieces[f"{size}/{base}/{n}"] = loop.integrands(n, CASES, VARIANTS).tolist()
                 study.save(path)
-                done(size**4)
+                done(size)
+            del loop  # before the next lattice takes its memory
     return study

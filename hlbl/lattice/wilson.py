@@ -6,6 +6,7 @@ Each Dirac coefficient is even or odd along every axis that no weight z_ρ singl
 
 import itertools
 import math
+from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
@@ -37,7 +38,7 @@ class FreeFermion:
     def propagator(self) -> Array:
         """[r0, r1, r2, r3, term]"""
         terms = self._in_momentum_space(None)
-        return np.stack([self._to_position(values, a, None) for a, values in terms.items()], axis=-1)
+        return np.stack([self._to_position(values, a, None) for a, values in terms], axis=-1)
 
     def weighted_legs(self, source: int, weight: Array, threads: int | None) -> list[np.ndarray]:
         """Σ_z weight[z_ρ] S(x − z) Γ_σ S(z − y) for y = source × (1, 1, 1, 1), in single precision."""
@@ -46,32 +47,26 @@ class FreeFermion:
         def fill(job: tuple[int, int]) -> None:
             kind, conserved = job
             rho, sigma = _STORED[kind]
-            s = {a: values.astype(np.complex64) for a, values in self._in_momentum_space(rho).items()}
             shift = np.exp(-1j * source * self._momenta(rho, rho)).astype(np.complex64)
             factor = _along(weight, rho).astype(np.float32)
-            weighted = {
-                a: fft.fft(factor * fft.ifft(shift * values, axis=rho), axis=rho) for a, values in s.items()
-            }
+            s, weighted = {}, {}
+            for a, values in self._in_momentum_space(rho):
+                checkpoint()
+                s[a] = values.astype(np.complex64)
+                weighted[a] = fft.fft(factor * fft.ifft(shift * s[a], axis=rho), axis=rho)
             vertex = {
                 a: values.astype(np.complex64) for a, values in self._vertex(sigma, conserved, rho).items()
             }
+            inner = dict(multiply(vertex, weighted))
+            del weighted
             by_product = np.zeros((16, *self._shape(rho)), np.float32)
-            for a, values in multiply(s, multiply(vertex, weighted)).items():
+            for a, values in multiply(s, inner):
                 checkpoint()
                 by_product[a] = self._to_position(values, a ^ 1 << sigma, rho)
             fields[kind][..., conserved, :] = np.moveaxis(by_product, 0, -1)
 
         parallel_map(fill, [(kind, conserved) for conserved in (1, 0) for kind in range(3)], threads)
         return fields
-
-    def plain_legs_on_diagonal(self) -> Array:
-        """Σ_z S(y − z) Γ_σ S(z) for y = n (1, 1, 1, 1), as [n, current, σ, A]."""
-        s, n = self._in_momentum_space(None), np.arange(self.size // 2 + 1)
-        result = np.zeros((len(n), 2, 4, 16))
-        for conserved, sigma in itertools.product(range(2), range(4)):
-            for a, values in multiply(s, multiply(self._vertex(sigma, conserved, None), s)).items():
-                result[:, conserved, sigma, a] = self._to_position(values, a ^ 1 << sigma, None)[n, n, n, n]
-        return result
 
     def _shape(self, whole_axis: int | None) -> list[int]:
         return [self.size if axis == whole_axis else self.size // 2 + 1 for axis in range(4)]
@@ -81,13 +76,13 @@ class FreeFermion:
             2 * np.pi * (np.arange(self._shape(whole_axis)[axis]) + (axis == 0) / 2) / self.size, axis
         )
 
-    def _in_momentum_space(self, whole_axis: int | None) -> Dirac:
+    def _in_momentum_space(self, whole_axis: int | None) -> Iterator[tuple[int, np.ndarray]]:
         k = [self._momenta(axis, whole_axis) for axis in range(4)]
         mass = self.bare + sum(1 - np.cos(component) for component in k)
         inverse = 1 / (mass**2 + sum(np.sin(component) ** 2 for component in k))
-        return {0: np.asarray(mass * inverse, dtype=complex)} | {
-            1 << axis: -1j * np.sin(k[axis]) * inverse for axis in range(4)
-        }
+        yield 0, np.asarray(mass * inverse)
+        for axis in range(4):
+            yield 1 << axis, -1j * np.sin(k[axis]) * inverse
 
     def _vertex(self, sigma: int, conserved: int, whole_axis: int | None) -> Dirac:
         k = self._momenta(sigma, whole_axis)
@@ -103,7 +98,7 @@ class FreeFermion:
             values = fft.ifft(values, axis=whole_axis)
         if whole_axis == 0:
             factor = factor * _along(np.exp(1j * np.pi * np.arange(self.size) / self.size), 0)
-        result = (values * factor.astype(values.dtype)).real
+        result = (values * factor.astype(np.result_type(values.dtype, np.complex64))).real
         places = [slice(None)] * 4
         for axis in folded_axes:
             odd, time = odd_axes >> axis & 1, axis == 0
@@ -144,10 +139,16 @@ def leg_views() -> np.ndarray:
     return views
 
 
-def leg_on_diagonal(legs_from_origin: list[np.ndarray], n: int) -> Array:
-    """The antisymmetrised weighted leg from 0 to n (1, 1, 1, 1), as [current, pair, A]."""
-    halves = [
-        view["sign"][0] * legs_from_origin[view["field"]][n, n, n, n][:, view["source"]]
-        for view in leg_views()
-    ]
-    return np.asarray(np.reshape(halves, (6, 2, 2, 16)).sum(axis=1, dtype=float).swapaxes(0, 1))
+def legs_on_diagonal(weighted: list[np.ndarray], plain: list[np.ndarray], n: int) -> Array:
+    """The legs from 0 to n (1, 1, 1, 1) as [current, leg, A]: six weighted pairs, then four plain σ."""
+
+    def halves(fields: list[np.ndarray]) -> Array:
+        """[pair, (ρ, σ) or (σ, ρ), current, A], with the weights +½ and −½"""
+        values = [
+            view["sign"][0] * fields[view["field"]][n, n, n, n][:, view["source"]] for view in leg_views()
+        ]
+        return np.array(values, dtype=float).reshape(6, 2, 2, 16)
+
+    by_pair = halves(plain)
+    legs = np.concatenate([halves(weighted).sum(axis=1), -2 * by_pair[:1, 1], 2 * by_pair[:3, 0]])
+    return np.asarray(legs.swapaxes(0, 1))

@@ -17,10 +17,11 @@ typedef struct {
 } hlbl_leg_view;
 
 typedef struct {
-    int size, n, with_method1;
+    int size, n, with_method1, translated;
     const float *propagator; /* [r0][r1][r2][r3][1, gamma_0 ... gamma_3] */
     /* sum_z z_rho S(x - z) Gamma_sigma S(z - source) for the sources 0 and y, and (rho, sigma) = 01,
-     * 10, 12, as [r0][r1][r2][r3][current][A]. Axis rho is whole, and holds x itself. */
+     * 10, 12, as [r0][r1][r2][r3][current][A]. Axis rho is whole, and holds x itself.
+     * If `translated`, leg[1] is leg[0] without the weight z_rho, and both are moved to y. */
     const float *leg[2][3];
     const hlbl_leg_view *views; /* [pair][(rho, sigma) or (sigma, rho)] */
     /* Tr[gamma_A gamma_nu M gamma_lambda] as [current at z][6 pairs, then 4 sigma][A][nu lambda], for the

@@ -68,10 +68,12 @@ HLBL_INLINE void propagator(const hlbl_free_loop *loop, const int *x, int direct
 static __attribute__((noinline)) void weighted_leg(const hlbl_free_loop *loop, int from_y, const int *x, dirac *out)
 {
     const size_t size = (size_t)loop->size, half = size / 2 + 1;
+    const int moved = from_y && loop->translated;
     folded part[4], whole[4];
     HLBL_UNROLL for (int axis = 0; axis < 4; axis++) {
         part[axis] = fold(x[axis] - from_y * loop->n, loop->size);
-        whole[axis] = x[axis] == loop->size ? (folded){0, 0, 1} : (folded){x[axis], 0, 0};
+        const int r = x[axis] - moved * loop->n, wraps = (r >= loop->size) - (r < 0);
+        whole[axis] = (folded){r - wraps * loop->size, 0, wraps != 0};
     }
     HLBL_UNROLL for (int entry = 0; entry < 12; entry++) {
         const hlbl_leg_view *view = &loop->views[entry];
@@ -79,13 +81,16 @@ static __attribute__((noinline)) void weighted_leg(const hlbl_free_loop *loop, i
         const folded t = rho_is_time ? whole[0] : part[0], a = (rho_is_time ? part : whole)[view->axis[1]];
         const folded b = part[view->axis[2]], c = part[view->axis[3]];
         const size_t at = ((t.index * (rho_is_time ? half : size) + a.index) * half + b.index) * half + c.index;
-        const float *stored = loop->leg[from_y][view->field] + 32 * at;
+        const float *stored = loop->leg[from_y][view->field] + 32 * at, *from_origin = loop->leg[0][view->field] + 32 * at;
         const float *sign = view->sign[t.reflected + 2 * a.reflected + 4 * b.reflected + 8 * c.reflected];
         HLBL_UNROLL for (int current = 0; current < 2; current++) {
             float *target = out[6 * current + entry / 2].c;
             EACH_VECTOR {
                 const floats weight = load(sign + k) * (t.wraps ? -1.0f : 1.0f);
-                const floats value = weight * pick(stored + 16 * current, load_words(view->source + k));
+                floats value = pick(stored + 16 * current, load_words(view->source + k));
+                if (moved)
+                    value = (float)loop->n * value + pick(from_origin + 16 * current, load_words(view->source + k));
+                value *= weight;
                 store(target + k, entry % 2 ? load(target + k) + value : value);
             }
         }

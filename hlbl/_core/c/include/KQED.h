@@ -56,6 +56,10 @@ struct QED_Kernels {
     struct Kernel L0, L1, L2, L3;
 };
 
+struct QED_Con_Kernels {
+    struct Kernels A, B, C;
+};
+
 #define KQED_POINT const double x[4], const double y[4], const struct QED_kernel_temps t
 
 /* Returns 0, or 1 after a message on stderr. */

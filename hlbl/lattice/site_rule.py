@@ -1,0 +1,66 @@
+"""Which sites the free loop visits, and with which weights."""
+
+import itertools
+
+import numpy as np
+from scipy.special import erfc
+
+from hlbl._support.arrays import Array
+
+# Thinned sums change from every site to every 2nd, and then every 4th, around these distances.
+_RADII, _WIDTHS = np.array([[11.0], [21.0]]), np.array([[1.3], [2.6]])
+_SMALLEST_THINNED = 40
+
+
+def _axis_weights(size: int, stride: int) -> Array:
+    """Weights on every stride-th site that give the sum over all, for a function that jumps at L/2.
+
+    The plane L/2 keeps its own weight. The four nodes before it are corrected to be exact for cubics.
+    """
+    depth = np.arange(1, 100)  # below L/2; the taper hides the far end
+    plain = stride * ((size // 2 - depth) % stride == 0)
+    nodes = np.append(1, depth[plain > 0][:3])
+    missing = (1 - plain) * erfc((depth - 50) / 8) / 2 @ np.vander(depth, 4)
+    weights = np.where(np.arange(size) % stride, 0.0, stride)
+    weights[size // 2] = 1
+    for side in (1, -1):
+        weights[size // 2 + side * nodes] += np.linalg.solve(np.vander(nodes, 4).T, missing)
+    return weights
+
+
+class SiteRule:
+    """For y on the diagonal the three spatial axes are equivalent, so one site stands for up to six.
+
+    Far from 0 and y the summand is smooth, and a coarser grid gives the same sum. With `thinned`, a smooth
+    partition of unity shares a large lattice between the strides 1, 2 and 4.
+    """
+
+    def __init__(self, size: int, thinned: bool) -> None:
+        self.size, self.thinned = size, thinned and size >= _SMALLEST_THINNED and size % 4 == 0
+        self.spatial = np.array(list(itertools.combinations_with_replacement(range(size), 3)), dtype=np.intc)
+        self.multiplicity = np.array([1.0, 3.0, 6.0])[np.count_nonzero(np.diff(self.spatial), axis=1)]
+        self.coarse = (
+            np.array([_axis_weights(size, stride) for stride in (2, 4)])
+            if self.thinned
+            else np.ones((2, size))
+        )
+        self.coarse_spatial = self.coarse[:, self.spatial].prod(axis=2)
+        distance = np.sqrt(np.arange(size**2 + 1))
+        # [level, squared distance]: the share that is left to coarser grids.
+        self.beyond = erfc((_RADII - distance) / (_WIDTHS * np.sqrt(2))) / 2
+        self.beyond[self.beyond > 1 - 1e-5] = 1
+
+    def time_slice(self, time: int, n: int) -> tuple[np.ndarray, Array]:
+        """Sites [site, 4] and their weights, for y = n (1, 1, 1, 1)."""
+        spatial, weights = self.spatial, self.multiplicity
+        if self.thinned:
+            second, fourth = self._beyond(time, 0) * self._beyond(time, n)
+            every_second, every_fourth = self.coarse_spatial * self.coarse[:, time, None]
+            weights = weights * (1 - second + (second - fourth) * every_second + fourth * every_fourth)
+            spatial, weights = spatial[weights != 0], weights[weights != 0]
+        return np.insert(spatial, 0, time, axis=1), weights
+
+    def _beyond(self, time: int, centre: int) -> Array:
+        offset = np.abs(np.arange(self.size) - centre)
+        squared = np.minimum(offset, self.size - offset) ** 2
+        return np.take(self.beyond, sum(squared[column] for column in self.spatial.T) + squared[time], axis=1)
