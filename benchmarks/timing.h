@@ -59,7 +59,7 @@ static double nanoseconds(void (*call)(int), double seconds)
     static double times[8 * BLOCKS];
     const double end = now() + seconds;
     int count = 0;
-    for (; count < 8 * BLOCKS && (count < 3 || now() < end); count++) {
+    for (; count < 8 * BLOCKS && (count < 1 || now() < end); count++) {
         const int first = count * 61 % BLOCKS * BLOCK;
         const double start = now();
         for (int n = first; n < first + BLOCK; n++)

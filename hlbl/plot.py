@@ -136,5 +136,5 @@ def extrapolation(
         ax.axhline(1e11 * exact, color="black", linestyle=":", linewidth=1, label="exact")
     title = rf"Method {method}, {variant}, $m_l = {mass_ratio:g}\,m_\mu$"
     ax.set(xlabel=r"$a\,m_\mu$", ylabel=r"$10^{11}\,a_\mu$", xlim=(0, None), title=title)
-    ax.legend(frameon=False, ncols=2)
+    ax.legend(ncols=2, framealpha=1, fontsize="small")
     return ax

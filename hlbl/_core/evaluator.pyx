@@ -1,6 +1,5 @@
 """A thin binding of the C evaluator."""
 
-from libc.math cimport sqrt
 from libc.stdlib cimport calloc, free
 
 from hlbl._core cimport native as c
@@ -8,6 +7,10 @@ from hlbl._core cimport native as c
 FORMAT_VERSION = c.HLBL_FORMAT_VERSION
 DEGREES = c.HLBL_DEGREES
 BINS_PER_UNIT = c.HLBL_BINS_PER_UNIT
+
+
+cdef inline double square(const double* v) noexcept nogil:
+    return (v[0] * v[0] + v[1] * v[1]) + (v[2] * v[2] + v[3] * v[3])
 
 
 def vector_paths():
@@ -59,16 +62,17 @@ cdef class Evaluator:
     def first_out_of_range(self, const double[:, :] x, const double[:, :] y):
         """The index of the first point that the table cannot serve, or −1."""
         cdef Py_ssize_t n, k, found = -1
-        cdef double xx, yy, dd
+        cdef const double* at_x
+        cdef const double* at_y
+        cdef double[4] d
+        # A little stricter than the evaluator, so that the two cannot disagree by rounding.
+        cdef double limit = (self.range * (1 + 0.99 * c.HLBL_RANGE_SLACK)) ** 2
         with nogil:
             for n in range(x.shape[0]):
-                xx = yy = dd = 0
+                at_x, at_y = &x[n, 0], &y[n, 0]
                 for k in range(4):
-                    xx += x[n, k] * x[n, k]
-                    yy += y[n, k] * y[n, k]
-                    dd += (x[n, k] - y[n, k]) * (x[n, k] - y[n, k])
-                # A little stricter than the evaluator, so that the two cannot disagree by rounding.
-                if dd != dd or not c.hlbl_in_range(self.table, sqrt(max(xx, yy, dd)) * (1 + 1e-14)):
+                    d[k] = at_x[k] - at_y[k]
+                if not (square(at_x) <= limit and square(at_y) <= limit and square(d) <= limit):
                     found = n
                     break
         return found

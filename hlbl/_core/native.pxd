@@ -77,6 +77,7 @@ cdef extern from "table.h" nogil:
     ctypedef struct hlbl_table:
         const hlbl_path* path
 
+    const double HLBL_RANGE_SLACK
     const short hlbl_stored[]
     const short hlbl_probed[]
     const double hlbl_norms[]
@@ -96,7 +97,6 @@ cdef extern from "table.h" nogil:
     const hlbl_path* hlbl_choose_path()
     const hlbl_path* hlbl_path_named(const char* name)
     const hlbl_plan* hlbl_plan_of(hlbl_combination combination)
-    bint hlbl_in_range(const hlbl_table* table, double longest)
 
     double hlbl_frame_init(hlbl_frame* frame, const void* x, const void* y)
     bint hlbl_separated_frame(hlbl_frame* frame, const void* x, const void* y)

@@ -48,7 +48,9 @@ def _run(options: Options) -> None:
 def _profile(model: Any, end_fm: float, variant: Variant, method: int, points: int = 60) -> "Profile":
     from hlbl.integrate import integrand
 
-    return integrand(model, end_fm * np.linspace(0, 1, points) ** 2, variant, method, rtol=3e-3, unit="fm")
+    return integrand(
+        model, end_fm * np.sinh(np.linspace(0, 4, points)) / np.sinh(4), variant, method, rtol=3e-3, unit="fm"
+    )
 
 
 def _both_methods(title: str, models: list[Any], end_fm: float, points: int) -> Any:
@@ -83,7 +85,7 @@ def _lepton() -> Any:
 def _pole() -> Any:
     from hlbl.models import PionPole
 
-    return _both_methods("Pion pole, VMD, 135 MeV", [PionPole(135)], 7, 40)
+    return _both_methods("Pion pole, VMD, 135 MeV", [PionPole(135)], 7, 50)
 
 
 def _scalar() -> Any:

@@ -21,7 +21,7 @@ from hlbl.qed.table import Table, as_table
 from hlbl.qed.variants import Variant, check_variant, check_variants, compiled
 
 COMBINATIONS = ("plain", "method2", "symmetric_xy", "symmetric")
-_KERNELS_PER_CHUNK = 2048
+_KERNELS_PER_CHUNK = 1024
 
 
 def kernel(

@@ -104,9 +104,11 @@ HLBL_INLINE void *hlbl_kernel_address(hlbl_destination to, int output, size_t va
 }
 
 /* Sides may exceed the range by rounding. */
+#define HLBL_RANGE_SLACK 1e-12
+
 HLBL_INLINE int hlbl_in_range(const hlbl_table *table, double longest)
 {
-    return longest <= table->range * (1 + 1e-12);
+    return longest <= table->range * (1 + HLBL_RANGE_SLACK);
 }
 
 #endif
