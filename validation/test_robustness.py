@@ -128,6 +128,7 @@ def test_unsuitable_positions_are_refused_by_name(function):
         (Y[0] + 0j, TypeError, "y must be real"),
         (["1", "2", "3", "4"], TypeError, "y must hold real numbers"),
         (Y[:, :3], ValueError, r"y must have shape \(..., 4\)"),
+        ([1, 2, 3, 4j], TypeError, "y must be real"),
         (1.0, ValueError, "y must have shape"),
         ([[1, 2, 3, 4], [1]], ValueError, "y is not a rectangular"),
         (np.ma.masked_greater(Y, 1), ValueError, "y has masked"),
@@ -136,6 +137,16 @@ def test_unsuitable_positions_are_refused_by_name(function):
     ):
         with pytest.raises(error, match=message):
             function(X, y)
+
+
+def test_the_short_cut_for_one_point_agrees_with_a_batch():
+    expected = hlbl.kernel([[1.0, -2, 0, 0.5]], [[0.0, 1, 2, 3]])[0]
+    for x in ([1, -2, 0, 0.5], (1, -2.0, 0, np.float32(0.5)), np.array([0.5, 0, -2, 1])[::-1]):
+        for y in (np.arange(4), np.arange(4.0), np.arange(4, dtype=">f8"), range(4)):
+            np.testing.assert_array_equal(hlbl.kernel(x, y), expected)
+    for y in ([1, 2, 3], np.ones(5), [1, 2, 3, 4j], np.ma.masked_equal(np.arange(4.0), 1)):
+        with pytest.raises((TypeError, ValueError), match="^y "):
+            hlbl.kernel(X[0], y)
 
 
 def test_an_unsuitable_out_is_refused_by_name():

@@ -1,6 +1,10 @@
 """A thin binding of the C evaluator."""
 
+import numpy as np
+
+from cpython.buffer cimport PyBUF_STRIDES, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 from libc.stdlib cimport calloc, free
+from libc.string cimport memcpy
 
 from hlbl._core cimport native as c
 
@@ -8,9 +12,34 @@ FORMAT_VERSION = c.HLBL_FORMAT_VERSION
 DEGREES = c.HLBL_DEGREES
 BINS_PER_UNIT = c.HLBL_BINS_PER_UNIT
 
+cdef object ARRAY = np.ndarray, EMPTY = np.empty, FLOAT64 = np.dtype(np.float64)
+
 
 cdef inline double square(const double* v) noexcept nogil:
     return (v[0] * v[0] + v[1] * v[1]) + (v[2] * v[2] + v[3] * v[3])
+
+
+cdef bint read_point(point, double* out) except -1:
+    """Copies a float64 array of shape (4,), or a list or tuple of four floats or small integers."""
+    cdef Py_buffer view
+    cdef bint plain
+    cdef int k
+    if type(point) is list or type(point) is tuple:
+        if len(point) != 4:
+            return False
+        for k, value in enumerate(point):
+            if not (type(value) is float or (type(value) is int and abs(value) < 1000)):
+                return False
+            out[k] = value
+        return True
+    if type(point) is not ARRAY or point.dtype is not FLOAT64:
+        return False
+    PyObject_GetBuffer(point, &view, PyBUF_STRIDES)
+    plain = view.ndim == 1 and view.shape[0] == 4
+    for k in range(4 if plain else 0):
+        memcpy(out + k, <char*>view.buf + k * view.strides[0], sizeof(double))
+    PyBuffer_Release(&view)
+    return plain
 
 
 def vector_paths():
@@ -90,12 +119,16 @@ cdef class Evaluator:
                     1, &x[n, 0], &y[n, 0], &out[n, 0],
                 )
 
-    def one_kernel(self, Variants variants, const double[:] x, const double[:] y, double[:, :, :, ::1] out):
-        """Fills a new array for one point; returns whether that is in range."""
+    def one_kernel(self, Variants variants, x, y):
+        """A short cut: the kernel if x and y are plainly one point in range, and else None."""
+        # Plain buffers, because memoryviews would cost more than the kernel.
         cdef double[4] at_x, at_y
-        cdef int k
-        for k in range(4):
-            at_x[k], at_y[k] = x[k], y[k]
-        return c.HLBL_OK == c.hlbl_kernels(
-            self.table, c.HLBL_PLAIN, 1, variants.items, 1, at_x, at_y, &out[0, 0, 0, 0]
-        )
+        cdef Py_buffer view
+        cdef c.hlbl_status status
+        if not (read_point(x, at_x) and read_point(y, at_y)):
+            return None
+        out = EMPTY((6, 4, 4, 4))
+        PyObject_GetBuffer(out, &view, PyBUF_WRITABLE)
+        status = c.hlbl_kernels(self.table, c.HLBL_PLAIN, 1, variants.items, 1, at_x, at_y, <double*>view.buf)
+        PyBuffer_Release(&view)
+        return out if status == c.HLBL_OK else None

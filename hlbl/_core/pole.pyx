@@ -5,26 +5,23 @@ stars. Where the form factor is constant in one virtuality, a star collapses to 
 the second derivative of H has a contact term.
 """
 
-from libc.math cimport M_PI, sqrt
+from libc.math cimport sqrt
 from libc.string cimport memset
 
 from hlbl._core cimport native as c
 from hlbl._core.fourpoint cimport FourPoint
+from hlbl._core.propagator cimport Radial, scalar_propagator
 from hlbl._core.star cimport MAX_POLES, Propagator, Rule, star_moments
 
 
 cdef void slopes(const Propagator* leg, double length, double* slope, double* curvature) noexcept nogil:
-    """∂_μ G = slope r_μ, and ∂_μ slope = curvature r_μ."""
-    cdef double mass, z, k0, k1, k2, scale
+    cdef Radial term
     cdef int k
     slope[0] = curvature[0] = 0
     for k in range(leg.count):
-        mass = sqrt(leg.mass_squared[k])
-        z, scale = mass * length, mass / length
-        c.hlbl_bessel_k(z, &k0, &k1)
-        k2 = k0 + 2 * k1 / z
-        slope[0] -= leg.weight[k] * scale * scale * k2 / (4 * M_PI * M_PI)
-        curvature[0] += leg.weight[k] * scale * scale * scale * (k1 + 4 * k2 / z) / (4 * M_PI * M_PI)
+        term = scalar_propagator(sqrt(leg.mass_squared[k]), length)
+        slope[0] += leg.weight[k] * term.slope
+        curvature[0] += leg.weight[k] * term.curvature
 
 
 cdef Propagator propagator(masses_squared, weights):

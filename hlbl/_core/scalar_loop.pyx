@@ -6,26 +6,19 @@ G(a − b) times a phase, and the seagull terms make each current a covariant de
 derivative at its start, and [r, e_ν] G to the derivative at its end.
 """
 
-from libc.math cimport M_PI
-
 from hlbl._core cimport native as c
 from hlbl._core.fourpoint cimport FourPoint
+from hlbl._core.propagator cimport Radial, scalar_propagator
 
 
 cdef struct Leg:
     double r[4]
-    double g, slope, curvature  # G, with ∂_μ G = slope r_μ and ∂_μ slope = curvature r_μ
+    Radial at
 
 
 cdef void fill_leg(Leg* leg, const c.hlbl_frame* frame, int start, int end, double mass) noexcept nogil:
-    cdef double k0, k1, length = c.hlbl_edge(frame, start, end, leg.r)
-    cdef double z = mass * length, scale = mass / length, k2
-    c.hlbl_bessel_k(z, &k0, &k1)
-    k2 = k0 + 2 * k1 / z
+    leg.at = scalar_propagator(mass, c.hlbl_edge(frame, start, end, leg.r))
     leg.r[2] = leg.r[3] = 0
-    leg.g = scale * k1 / (4 * M_PI * M_PI)
-    leg.slope = -scale * scale * k2 / (4 * M_PI * M_PI)
-    leg.curvature = scale * scale * scale * (k1 + 4 * k2 / z) / (4 * M_PI * M_PI)
 
 
 cdef inline double with_axis(const double* r, int axis, int rho, int sigma) noexcept nogil:
@@ -39,10 +32,10 @@ cdef inline void differentiate(
     """The leg as [2 × (derivative at the start) + (at the end)], without and with the field."""
     cdef double at_start = with_axis(leg.r, mu, rho, sigma), at_end = with_axis(leg.r, nu, rho, sigma)
     cdef int axes = (mu == rho) * (nu == sigma) - (mu == sigma) * (nu == rho)
-    plain[0], plain[1], plain[2] = leg.g, -leg.slope * leg.r[nu], leg.slope * leg.r[mu]
-    plain[3] = -leg.slope * (mu == nu) - leg.curvature * leg.r[mu] * leg.r[nu]
-    field[0], field[1], field[2] = 0, at_end * leg.g, at_start * leg.g
-    field[3] = axes * leg.g + at_end * plain[2] + at_start * plain[1]
+    plain[0], plain[1], plain[2] = leg.at.g, -leg.at.slope * leg.r[nu], leg.at.slope * leg.r[mu]
+    plain[3] = -leg.at.slope * (mu == nu) - leg.at.curvature * leg.r[mu] * leg.r[nu]
+    field[0], field[1], field[2] = 0, at_end * leg.at.g, at_start * leg.at.g
+    field[3] = axes * leg.at.g + at_end * plain[2] + at_start * plain[1]
 
 
 cdef class ScalarFourPoint(FourPoint):
@@ -87,4 +80,4 @@ cdef class ScalarFourPoint(FourPoint):
         cdef int i
         fill_leg(&leg, frame, 0, 2, self.mass)
         for i in range(2):
-            out[c.HLBL_DED + i] = 1.5 * leg.g * leg.g * leg.r[i]
+            out[c.HLBL_DED + i] = 1.5 * leg.at.g * leg.at.g * leg.r[i]

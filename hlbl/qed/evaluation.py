@@ -21,7 +21,7 @@ from hlbl.qed.table import Table, as_table
 from hlbl.qed.variants import Variant, check_variant, check_variants, compiled
 
 COMBINATIONS = ("plain", "method2", "symmetric_xy", "symmetric")
-_KERNELS_PER_CHUNK = 1024
+_KERNELS_PER_CHUNK = 2048
 
 
 def kernel(
@@ -38,16 +38,15 @@ def kernel(
     `x` and `y` are four-vectors in units of 1/m_μ, of shapes (..., 4) that broadcast. A point that is
     NaN or beyond the table's range raises ValueError, before anything is written to `out`.
     """
-    x, y, table = four_vectors(x, "x"), four_vectors(y, "y"), as_table(table)
-    variant = check_variant(variant)
-    if x.ndim == y.ndim == 1 and (threads is None or (type(threads) is int and threads > 0)):
-        result = np.empty(TENSOR_SHAPE)
-        if table.evaluator.one_kernel(compiled(variant), x, y, result):
+    table, variant = as_table(table), check_variant(variant)
+    if threads is None or (type(threads) is int and threads > 0):
+        single = table.evaluator.one_kernel(compiled(variant), x, y)
+        if single is not None:
             if out is None:
-                return result
-            result_array(TENSOR_SHAPE, out)[...] = result
+                return single
+            result_array(TENSOR_SHAPE, out)[...] = single
             return out
-    return _evaluate(table, "plain", (variant,), (), x, y, out, threads)
+    return _evaluate(table, "plain", (variant,), (), four_vectors(x, "x"), four_vectors(y, "y"), out, threads)
 
 
 def kernels(

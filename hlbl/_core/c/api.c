@@ -41,7 +41,7 @@ const char *hlbl_message(hlbl_status status)
     case HLBL_OUT_OF_RANGE: return "a point is not finite, is singular, or lies beyond the table's range";
     case HLBL_CANNOT_READ: return "the table file is missing or cannot be read";
     case HLBL_NOT_A_TABLE: return "the file is not an hlbl kernel table, or its header is damaged";
-    case HLBL_NEWER_FORMAT: return "the table has a newer format version than this hlbl reads, or its header is damaged";
+    case HLBL_NEWER_FORMAT: return "the table has a newer format than this hlbl reads, or its header is damaged";
     case HLBL_DAMAGED: return "the table is damaged: it is truncated, or fails its checksum";
     case HLBL_NO_MEMORY: return "there is not enough memory for the table";
     case HLBL_BAD_VECTOR_PATH: return "HLBL_SIMD must be baseline, avx2 or avx512, and the CPU must support it";

@@ -16,7 +16,8 @@ static const hlbl_variant named[4] = {{HLBL_L0, 0}, {HLBL_L1, 0}, {HLBL_L2, 0}, 
 static const hlbl_plan both_orders = {2, 2, 2, {DIRECT, {{1, 0, 2}, {0, 1, 2}}}, {{1, 0}, {0, 1}}};
 static const hlbl_plan summed_orders = {2, 1, 0, {DIRECT, CROSSED}, {{1, 1}}};
 static const hlbl_plan connected = {3, 2, 0, {DIRECT, CROSSED, REVERSED}, {{1, 1, 1}, {0, 0, -1}}};
-static const hlbl_plan subleading = {3, 3, 1, {DIRECT, CROSSED, {{2, 1, 0}, {1, 2, 0}}}, {{1, 0, 0}, {0, 0, -1}, {1, 1, 1}}};
+static const hlbl_plan subleading = {3, 3, 1, {DIRECT, CROSSED, {{2, 1, 0}, {1, 2, 0}}},
+                                     {{1, 0, 0}, {0, 0, -1}, {1, 1, 1}}};
 
 int initialise(struct QED_kernel_temps *t)
 {

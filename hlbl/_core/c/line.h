@@ -40,7 +40,8 @@ HLBL_INLINE void add_triad(float weight, const float *a, const float *b, const f
 #define EIGHT(k) k, k, k, k, k, k, k, k
 #define THRICE(...) __VA_ARGS__, __VA_ARGS__, __VA_ARGS__
 static const ALIGNED int32_t line_number[HLBL_PADDED] = {
-    EIGHT(15), EIGHT(0), EIGHT(1), EIGHT(2), THRICE(15, 15), 3, 3, 4, 4, 5, 5, 6, 6, 7, 7, 8, 8, EIGHT(15), THRICE(15, 15)};
+    EIGHT(15), EIGHT(0), EIGHT(1), EIGHT(2), THRICE(15, 15),
+    3, 3, 4, 4, 5, 5, 6, 6, 7, 7, 8, 8, EIGHT(15), THRICE(15, 15)};
 static const ALIGNED int32_t line_monomial[HLBL_PADDED] = {
     EIGHT(0), THRICE(0, 1, 1, 2, 1, 2, 2, 3), THRICE(THRICE(4, 5))};
 static const ALIGNED float monomial_factors[3][3][16] = {

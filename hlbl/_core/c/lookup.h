@@ -107,8 +107,10 @@ HLBL_INLINE void sum_cell(const hlbl_table *table, const hlbl_cell *cell, const 
         sum[k % 2][k / 2 % 2][k / 4] *= 1.0f / 32768;
     add_rows(rows + fine, weights + fine, coarse, sum); /* the largest terms come last */
     const float unit = 0.5f * cell->quantum * at->envelope;
-    HLBL_UNROLL for (int k = 0; k < 2 * ROW_VECTORS; k++)
-        store(out + k * FLOAT_LANES, unit * (sum[0][k / ROW_VECTORS][k % ROW_VECTORS] + sum[1][k / ROW_VECTORS][k % ROW_VECTORS]));
+    HLBL_UNROLL for (int k = 0; k < 2 * ROW_VECTORS; k++) {
+        const int half = k / ROW_VECTORS, part = k % ROW_VECTORS;
+        store(out + k * FLOAT_LANES, unit * (sum[0][half][part] + sum[1][half][part]));
+    }
 }
 
 HLBL_INLINE float summed(const float *numbers, int coefficient)

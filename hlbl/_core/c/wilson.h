@@ -81,7 +81,8 @@ static __attribute__((noinline)) void weighted_leg(const hlbl_free_loop *loop, i
         const folded t = rho_is_time ? whole[0] : part[0], a = (rho_is_time ? part : whole)[view->axis[1]];
         const folded b = part[view->axis[2]], c = part[view->axis[3]];
         const size_t at = ((t.index * (rho_is_time ? half : size) + a.index) * half + b.index) * half + c.index;
-        const float *stored = loop->leg[from_y][view->field] + 32 * at, *from_origin = loop->leg[0][view->field] + 32 * at;
+        const float *stored = loop->leg[from_y][view->field] + 32 * at;
+        const float *from_origin = loop->leg[0][view->field] + 32 * at;
         const float *sign = view->sign[t.reflected + 2 * a.reflected + 4 * b.reflected + 8 * c.reflected];
         HLBL_UNROLL for (int current = 0; current < 2; current++) {
             float *target = out[6 * current + entry / 2].c;
@@ -135,7 +136,8 @@ static void free_correlators(const hlbl_free_loop *loop, const int *site, hlbl_f
         for (int sink = 0; sink <= loop->with_method1; sink++) {
             propagator(loop, x, -1, sink * loop->n, s);
             HLBL_UNROLL for (int term = 0; term < 5; term++)
-                EACH_VECTOR store(left[sink][step].term[term].c + k, s[term] * load(passing_sign[term ? term - 1 : 0] + k));
+                EACH_VECTOR
+                    store(left[sink][step].term[term].c + k, s[term] * load(passing_sign[term ? term - 1 : 0] + k));
             if (loop->with_method1)
                 weighted_leg(loop, !sink, x, weighted[sink][step]);
         }
