@@ -113,3 +113,9 @@ def check_memory(size: float, what: str, remedy: str) -> None:
     """The system may grant an allocation that it cannot back, and kill the process later."""
     if size > os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"):
         raise MemoryError(f"{what} needs {size / 2**30:.3g} GiB, more than this machine's memory; {remedy}")
+
+
+def method_number(method: object) -> int:
+    if isinstance(method, bool) or method not in (1, 2):
+        raise ValueError(f"method must be 1 or 2, not {method!r}")
+    return 2 if method == 2 else 1

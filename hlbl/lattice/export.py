@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from hlbl._support.arrays import TENSOR_SHAPE
+from hlbl._support.arrays import TENSOR_SHAPE, method_number
 from hlbl._support.files import PathLike, atomic_path
 from hlbl._support.progress import progress_bar
 from hlbl._support.version import __version__
@@ -35,8 +35,7 @@ def write_kernel(
     import h5py
 
     vertex, opened, variant = geometry.vertex(y), as_table(table), check_variant(variant)
-    if method not in (1, 2):
-        raise ValueError(f"method must be 1 or 2, not {method!r}")
+    method = method_number(method)
     if np.dtype(dtype).name not in ("float32", "float64"):
         raise TypeError(f"dtype must be float32 or float64, not {np.dtype(dtype)}")
     a, work = geometry.spacing, list(blocks(geometry.extents, _SITES_PER_BLOCK))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hlbl._support.arrays import Array, bounded_number, whole_number
+from hlbl._support.arrays import Array, bounded_number, method_number, whole_number
 from hlbl._support.files import PathLike
 from hlbl._support.progress import progress_bar
 from hlbl._support.threads import checkpoint, chunks, parallel_map
@@ -118,14 +118,10 @@ def lepton_loop(
     rank, ranks = rank_and_size(comm)
 
     def own_share() -> dict[int, float]:
-        if method not in (1, 2):
-            raise ValueError(f"method must be 1 or 2, not {method!r}")
         if currents not in CURRENTS:
             raise ValueError(f"currents must be one of {', '.join(CURRENTS)}, not {currents!r}")
-        cases, variants = (
-            [Case(method, bounded_number(mass_ratio, "mass_ratio", 1e-3, 1e3))],
-            [check_variant(variant)],
-        )
+        cases = [Case(method_number(method), bounded_number(mass_ratio, "mass_ratio", 1e-3, 1e3))]
+        variants = [check_variant(variant)]
         loop = FreeLoop(size, box, wrap, threads, table)
         share, values = range(1 + rank, size // 2, ranks), {}
         with progress_bar(len(share), "values of y", rank == 0) as done:

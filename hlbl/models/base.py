@@ -17,6 +17,7 @@ from hlbl._support.arrays import (
     describe_point,
     flat_points,
     four_vectors,
+    method_number,
     point_shape,
     result_array,
 )
@@ -188,8 +189,7 @@ class CompiledModel(Combinable, ABC):
 
 def frame_sources(model: object, method: object) -> list[tuple[float, CompiledModel | UserModel]]:
     """The terms of any model, in the form that the cubature reads."""
-    if isinstance(method, bool) or method not in (1, 2):
-        raise ValueError(f"method must be 1 or 2, not {method!r}")
+    number = method_number(method)
     sources: list[tuple[float, CompiledModel | UserModel]] = []
     for factor, part in terms_of(model):
         # A subclass that redefines a public method is integrated through those methods.
@@ -198,6 +198,6 @@ def frame_sources(model: object, method: object) -> list[tuple[float, CompiledMo
             for name in ("pihat", "contact", "reference")
         )
         source = part if compiled else UserModel(part)
-        source.check_method(2 if method == 2 else 1)
+        source.check_method(number)
         sources.append((factor, source))
     return sources
