@@ -97,6 +97,19 @@ def test_combinations_against_single_kernels():
     assert hlbl.kernels(x, y, "L2", "method2").shape == (40, 3, 6, 4, 4, 4)
 
 
+@pytest.mark.parametrize("path", vector_paths())
+@pytest.mark.parametrize("spacing", [0.225, 0.15, 0.1125, 0.04])
+def test_sides_that_tie_up_to_rounding(path, spacing, monkeypatch):
+    """Lattices are full of them, and the ranking of the corners must stay a permutation."""
+    monkeypatch.setenv("HLBL_SIMD", path)
+    table, sites = hlbl.Table(SHIPPED_TABLE), np.array(list(np.ndindex((13,) * 4))) - 6
+    for y in np.array([[1, 1, 1, 1], [3, 3, 3, 3], [5, 1, 3, -2]]):
+        sides = np.sort(np.sum(np.square(np.broadcast_arrays(sites, y, sites - y)), axis=2), axis=0)
+        x = spacing * sites[(np.diff(sides, axis=0) == 0).any(axis=0)]
+        nearby = hlbl.kernel(x * (1 + 1e-9), spacing * y * (1 - 1e-9), table=table)
+        assert deviation(hlbl.kernel(x, spacing * y, table=table), nearby) < 1e-6
+
+
 def test_threads_and_batching_do_not_change_a_bit():
     x, y = random_points(5000)
     out = np.empty((5000, 6, 4, 4, 4))

@@ -21,6 +21,14 @@ typedef struct {
     int point[3];       /* the point of each rank */
 } hlbl_frame;
 
+/* The rank of each point, by the outcome of three comparisons of the sides. A compiler may round a
+ * side differently in two of them, so the outcomes 2 and 5, which mean a tie of all three, have
+ * valid rows too. */
+static const unsigned char hlbl_ranks[8][3] = {
+    {HLBL_Z, HLBL_P, HLBL_Q}, {HLBL_P, HLBL_Z, HLBL_Q}, {HLBL_Z, HLBL_P, HLBL_Q}, {HLBL_Q, HLBL_Z, HLBL_P},
+    {HLBL_Z, HLBL_Q, HLBL_P}, {HLBL_Z, HLBL_P, HLBL_Q}, {HLBL_P, HLBL_Q, HLBL_Z}, {HLBL_Q, HLBL_P, HLBL_Z},
+};
+
 HLBL_INLINE double hlbl_dot4(const double *a, const double *b)
 {
     return (a[0] * b[0] + a[1] * b[1]) + (a[2] * b[2] + a[3] * b[3]);
@@ -29,7 +37,6 @@ HLBL_INLINE double hlbl_dot4(const double *a, const double *b)
 /* Returns the longest side, or NaN. The axes are set only if that is finite. */
 HLBL_INLINE double hlbl_frame_init(hlbl_frame *f, const void *x, const void *y)
 {
-    static const int rank_by_order[3] = {HLBL_Z, HLBL_P, HLBL_Q};
     double p[3][4] = {{0}}, edge[4], across[4];
     memcpy(p[0], x, sizeof p[0]);
     memcpy(p[1], y, sizeof p[1]);
@@ -39,9 +46,9 @@ HLBL_INLINE double hlbl_frame_init(hlbl_frame *f, const void *x, const void *y)
     if (!(s0 + s1 + s2 < 1e300))
         return NAN;
     f->side[0] = sqrt(s0), f->side[1] = sqrt(s1), f->side[2] = sqrt(s2);
-    f->rank[0] = rank_by_order[(s0 > s1) + (s0 > s2)];
-    f->rank[1] = rank_by_order[(s1 >= s0) + (s1 > s2)];
-    f->rank[2] = rank_by_order[(s2 >= s0) + (s2 >= s1)];
+    const int order = (s0 > s1) + 2 * (s0 > s2) + 4 * (s1 > s2);
+    for (int v = 0; v < 3; v++)
+        f->rank[v] = hlbl_ranks[order][v];
     for (int v = 0; v < 3; v++)
         f->point[f->rank[v]] = v;
 
