@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -23,18 +24,18 @@ VERSION = re.findall(r'__version__ = "(.+)"', Path("hlbl/_support/version.py").r
 
 class BuildExtensions(build_ext):
     def build_extensions(self) -> None:
-        objects = self.compiler.compile(
-            C_SOURCES,
-            output_dir=self.build_temp,
-            extra_postargs=[*FLAGS, "-std=c11", "-fvisibility=hidden"],
-            depends=HEADERS,
-        )
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            objects = list(pool.map(self.compile_c, C_SOURCES))
         self.compiler.create_static_lib(objects, "evaluator", output_dir=self.build_temp)
         for extension in self.extensions:
             extension.extra_objects = [str(Path(self.build_temp, "libevaluator.a"))]
         self.parallel = self.parallel or os.cpu_count()
         super().build_extensions()
         self.link_c_library(objects)
+
+    def compile_c(self, source: str) -> str:
+        flags = [*FLAGS, "-std=c11", "-fvisibility=hidden"]
+        return self.compiler.compile([source], self.build_temp, extra_postargs=flags, depends=HEADERS)[0]
 
     def link_c_library(self, objects: list[str]) -> None:
         folder = Path(self.build_lib, "hlbl", "lib")
@@ -68,6 +69,9 @@ extensions = [
     )
     for source in sorted(Path("hlbl/_core").glob("*.pyx"))
 ]
+# Cython's memoryview code takes longer to compile than most modules, so they share one copy of it.
+SHARED = "hlbl._core._cyutility"
+extensions.append(Extension(SHARED, [], extra_compile_args=["-O2", "-g0"]))
 directives = {
     "language_level": 3,
     "boundscheck": BOUNDS_CHECK,
@@ -77,6 +81,8 @@ directives = {
 }
 build_dir = "build/checked" if BOUNDS_CHECK else "build/cython"
 setup(
-    ext_modules=cythonize(extensions, build_dir=build_dir, compiler_directives=directives),
+    ext_modules=cythonize(
+        extensions, build_dir=build_dir, compiler_directives=directives, shared_utility_qualified_name=SHARED
+    ),
     cmdclass={"build_ext": BuildExtensions},
 )
