@@ -20,6 +20,17 @@ def _away_from_the_checkout(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.fixture(autouse=True)
+def _approx_is_relative(monkeypatch):
+    """pytest's default absolute tolerance of 1e-12 would swamp every relative one on a_μ."""
+    approx = pytest.approx
+
+    def relative(expected, rel=None, abs=None):
+        return approx(expected, rel or 1e-6, 0) if abs is None else approx(expected, rel, abs)
+
+    monkeypatch.setattr(pytest, "approx", relative)
+
+
 def pytest_configure():
     os.environ.pop("HLBL_TABLE", None)
 

@@ -8,27 +8,75 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from hlbl._support.storage import gaps, origin_of
+
 Array = NDArray[np.float64]
 
 TENSOR_SHAPE = (6, 4, 4, 4)
 _FLOAT64 = np.dtype(np.float64)
+_PLAIN_NUMBERS = {float, int, complex, np.float64}
+
+
+def loaded(values: Any, name: str) -> np.ndarray:
+    """Any array-like in memory. It is a masked array if `values` has a mask anywhere inside."""
+    if isinstance(values, list | tuple) and not set(map(type, values)) <= _PLAIN_NUMBERS:
+        values = [item if type(item) in _PLAIN_NUMBERS else loaded(item, name) for item in values]
+        if any(map(is_masked, values)):
+            masks = _rectangular([np.ma.getmaskarray(item) for item in values], name)
+            return np.ma.array(_rectangular([np.ma.getdata(item) for item in values], name), mask=masks)
+        return _rectangular([item[()] if isinstance(item, np.ndarray) else item for item in values], name)
+    for gap in gaps(values):
+        first = tuple(part.start for part in gap.box)
+        raise ValueError(f"{name}{origin_of(values)} has no data at index {first}: {gap.cause}")
+    if hasattr(values, "dask"):  # its conversion to an array would drop the masks
+        values = values.compute()
+    array = _rectangular(values, name)
+    return np.ma.array(array, mask=np.ma.getmask(values)) if is_masked(values) else array
+
+
+def is_masked(values: Any) -> bool:
+    return hasattr(values, "_mask") and bool(np.ma.is_masked(values))
+
+
+def _rectangular(values: Any, name: str) -> np.ndarray:
+    try:
+        return np.asanyarray(values)
+    except ValueError as error:
+        raise ValueError(f"{name} is not a rectangular array of numbers: {error}") from None
+
+
+def first_index(flags: np.ndarray) -> tuple[int, ...]:
+    """Where the first true element is."""
+    return tuple(int(k) for k in np.unravel_index(flags.argmax(), flags.shape))
 
 
 def real_array(values: ArrayLike, name: str) -> Array:
     """`values` as native float64, refusing what a cast would silently change."""
     if type(values) is np.ndarray and values.dtype is _FLOAT64 and values.flags.aligned:
         return values
-    if hasattr(values, "mask") and np.ma.is_masked(values):
-        raise ValueError(f"{name} has masked entries; fill or drop them first")
-    try:
-        array = np.asarray(values)
-    except ValueError as error:
-        raise ValueError(f"{name} is not a rectangular array of numbers: {error}") from None
+    array = loaded(values, name)
+    if is_masked(array):
+        first = first_index(np.ma.getmaskarray(array))
+        raise ValueError(f"{name} has masked entries, the first at index {first}; fill or drop them")
+    array = np.asarray(array)
+    if array.dtype == object and all(is_real(entry) for entry in array.flat):
+        array = array.astype(np.float64)
     if array.dtype.kind == "c":
         raise TypeError(f"{name} must be real, not complex")
     if array.dtype.kind not in "fiu":
         raise TypeError(f"{name} must hold real numbers, not {array.dtype}")
     return array.astype(np.float64, copy=not array.flags.aligned)
+
+
+def is_real(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def truth(value: object, name: str) -> bool:
+    """A flag. Text is refused, because "no" and "False" would count as true."""
+    if not isinstance(value, np.bool_ | numbers.Integral) or value not in (0, 1):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
 
 
 def bounded_array(values: ArrayLike, name: str, low: float, high: float) -> Array:
@@ -41,7 +89,7 @@ def bounded_array(values: ArrayLike, name: str, low: float, high: float) -> Arra
 
 def bounded_number(value: object, name: str, low: float, high: float, hint: str = "") -> float:
     """A finite real number between `low` and `high`."""
-    if isinstance(value, np.ndarray) and value.ndim == 0:
+    if isinstance(value, np.ndarray) and value.ndim == 0 and not is_masked(value):
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a real number, not {value!r}")
@@ -54,7 +102,9 @@ def bounded_number(value: object, name: str, low: float, high: float, hint: str 
 def whole_number(value: object, name: str, low: int, high: float = math.inf) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be an integer, not {value!r}")
-    return int(bounded_number(value, name, low, high))
+    if not low <= int(value) <= high:
+        raise ValueError(f"{name} = {value} is outside the range {low:g} to {high:g}")
+    return int(value)
 
 
 def four_vectors(values: ArrayLike, name: str) -> Array:

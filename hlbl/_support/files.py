@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from hlbl._support.arrays import truth
+
 PathLike = str | os.PathLike[str]
 
 
@@ -14,7 +16,7 @@ def check_writable(path: PathLike, overwrite: bool) -> Path:
     target = Path(path)
     if target.is_dir():
         raise IsADirectoryError(f"{target} is a directory")
-    if target.exists() and not overwrite:
+    if not truth(overwrite, "overwrite") and target.exists():
         raise FileExistsError(f"{target} exists; pass overwrite=True (--force) to replace it")
     folder = target.resolve().parent
     if not folder.is_dir():

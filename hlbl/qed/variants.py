@@ -28,8 +28,10 @@ Variant = str | Lambda
 
 
 def check_variant(variant: object) -> Variant:
-    if isinstance(variant, Lambda) or (isinstance(variant, str) and variant in NAMES):
+    if isinstance(variant, str) and variant in NAMES:
         return variant
+    if isinstance(variant, Lambda):  # a subclass may have skipped the check of its value
+        return variant if type(variant) is Lambda else Lambda(variant.value)
     raise ValueError(f"variant must be 'L0', 'L1', 'L2', 'L3' or hlbl.Lambda(value), not {variant!r}")
 
 
