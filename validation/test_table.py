@@ -81,6 +81,13 @@ def test_read_only_and_locked_files_load():
         assert hlbl.Table(copy).info()["range"] == 128
 
 
+@pytest.mark.parametrize("mode", ["r", "r+"])
+def test_info_while_h5py_has_the_file_open(mode):
+    table = hlbl.Table(shutil.copy(SHIPPED_TABLE, "copy.h5"))
+    with h5py.File("copy.h5", mode):
+        assert table.info()["range"] == table.range
+
+
 def test_the_table_is_read_at_first_use_only():
     python("import hlbl", env={"HLBL_TABLE": "nowhere.h5"})
     failed = python("import hlbl; hlbl.kernel([1] * 4, [0] * 4)", env={"HLBL_TABLE": "nowhere.h5"}, status=1)

@@ -29,6 +29,11 @@ class Table:
         self.accuracy: float = self.evaluator.accuracy
         self.vector_path: str = self.evaluator.vector_path
 
+    @property
+    def identity(self) -> tuple[float, float]:
+        """Equal for copies of one table: its range, and its measured error with all its digits."""
+        return self.range, self.accuracy
+
     def __reduce__(self) -> tuple[type["Table"], tuple[Path]]:
         return Table, (self.path,)
 
@@ -43,7 +48,8 @@ class Table:
 def _attributes(path: Path) -> dict[str, Any]:
     import h5py
 
-    with h5py.File(path, "r", locking=False) as file:
+    # Through a Python file, so that HDF5 neither locks it nor minds that it is open already.
+    with path.open("rb") as stream, h5py.File(stream, "r") as file:
         return {
             name: value if isinstance(value, str) else value.tolist() for name, value in file.attrs.items()
         }
