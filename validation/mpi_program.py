@@ -1,6 +1,7 @@
 """Run under mpiexec by test_mpi.py. Rank 0 prints every rank's findings."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 from mpi4py import MPI
@@ -22,9 +23,11 @@ def difference(ours, expected):
     return float(np.abs(ours - expected).max() / np.abs(expected).max())
 
 
-def failure(**arguments):
+def failure(function=method1_sum, **arguments):
+    if function is method1_sum:
+        arguments = {"geometry": geometry, "y": y, "pihat": moment[:, mine], **shared, **arguments}
     try:
-        method1_sum(geometry, y, **{"pihat": moment[:, mine], **shared, **arguments})
+        function(**arguments)
     except Exception as error:
         return str(error)
 
@@ -48,6 +51,14 @@ findings = {
     "nan": failure(pihat=broken[:, mine]),
     "variant": failure(variants="L7" if comm.rank == 0 else "L0"),
     "overlap": failure(offset=(0, 0, 0, 0)),
+    "disagreements": {
+        "y": failure(y=[comm.rank, 1, 1, 1]),
+        "spacing": failure(geometry=replace(geometry, spacing=0.1 + 1e-9 * comm.rank)),
+        "the variants": failure(variants=hlbl.Lambda(comm.rank)),
+        "bins": failure(bins=[1 + comm.rank]),
+        "skip_sites": failure(skip_sites=[(comm.rank, 0, 0, 0)]),
+        "box": failure(lepton_loop, size=4, box=1 + comm.rank / 4, comm=comm),
+    },
 }
 everything = comm.gather(findings)
 if comm.rank == 0:

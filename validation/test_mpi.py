@@ -28,6 +28,7 @@ def test_sums_on_sub_volumes(ranks):
         assert "site (1, 6, 2, 3)" in found["nan"]
         assert "L7" in found["variant"]
         assert "exactly once" in found["overlap"]
+        assert all(f"disagree on {name}:" in message for name, message in found["disagreements"].items())
 
 
 def test_the_command_prints_once():

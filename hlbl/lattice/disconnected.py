@@ -13,7 +13,7 @@ from hlbl._support.files import PathLike
 from hlbl.lattice.correlator import Correlator
 from hlbl.lattice.geometry import Geometry
 from hlbl.lattice.sums import CROSSED, DIRECT, SiteKernel
-from hlbl.lattice.sweep import Summand, sweep
+from hlbl.lattice.sweep import Job, SweepOptions, sweep
 from hlbl.qed.table import Table
 from hlbl.qed.variants import Variant
 
@@ -60,13 +60,15 @@ def two_point_sums(
     offset: Sequence[int] | None = None,
     threads: int | None = None,
     table: Table | PathLike | None = None,
+    skip_sites: ArrayLike | None = None,
+    allow_fill: bool = False,
 ) -> TwoPointSums:
     """`two_point` has four site axes and then μ, λ. The other arguments are those of `method1_sum`."""
 
-    def prepare() -> tuple[list[Correlator], Summand]:
+    def prepare() -> Job:
         kernel = SiteKernel(geometry, y, variants, table)
 
-        def summand(x: Array, values: list[Array]) -> Array:
+        def summand(x: Array, weights: Array, values: list[Any]) -> Array:
             difference = geometry.difference(x, kernel.y)
             jobs = [(_ALL_FOUR, x, kernel.y)]
             if geometry.wrap_difference:
@@ -76,12 +78,15 @@ def two_point_sums(
                     (_FOURTH, -difference, -x),
                 ]
             terms = np.concatenate(
-                [contract_two_point(*kernel.arguments(*job), values[0]) for job in jobs], axis=2
+                [contract_two_point(*kernel.arguments(*job), values[0][:, None])[:, 0] for job in jobs],
+                axis=1,
             )
-            moments = np.einsum("sa,sfvk->favk", -difference, terms[:, :, 3])
-            return np.concatenate([terms.sum(axis=0), moments], axis=1)
+            # The weight y − x follows its own rule at L/2.
+            lever = -geometry.for_weights.difference(x if geometry.wrap_difference else weights, kernel.y)
+            return np.concatenate([terms.sum(axis=0), np.einsum("sa,svk->avk", lever, terms[:, 3])])
 
-        return [Correlator(two_point, "two_point", (4, 4))], summand
+        correlator = Correlator(two_point, "two_point", (4, 4))
+        return Job([correlator], summand, {"the method": "2+2", **kernel.settings()})
 
     def unpack(parts: Array, local: TwoPointSums | None) -> TwoPointSums:
         sums = (parts[0] if len(parts) == 1 else parts[0] + 1j * parts[1]).reshape(8, -1, 6, 4)
@@ -89,5 +94,5 @@ def two_point_sums(
             sums = sums[:, 0]
         return TwoPointSums(sums[0], sums[1], sums[2], sums[3], np.moveaxis(sums[4:], 0, -3), local)
 
-    total, own = sweep(geometry, prepare, offset, comm, threads)
+    total, own = sweep(geometry, prepare, SweepOptions(offset, comm, threads, skip_sites, allow_fill))
     return unpack(total, unpack(own, None))

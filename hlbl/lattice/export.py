@@ -7,7 +7,7 @@ from hlbl._support.arrays import TENSOR_SHAPE, method_number
 from hlbl._support.files import PathLike, atomic_path
 from hlbl._support.progress import progress_bar
 from hlbl._support.version import __version__
-from hlbl.lattice.geometry import Geometry, blocks
+from hlbl.lattice.geometry import Geometry, blocks, check_geometry
 from hlbl.qed.evaluation import kernel, kernels
 from hlbl.qed.table import Table, as_table
 from hlbl.qed.variants import Variant, check_variant
@@ -34,14 +34,14 @@ def write_kernel(
     """
     import h5py
 
-    vertex, opened, variant = geometry.vertex(y), as_table(table), check_variant(variant)
+    vertex, opened, variant = check_geometry(geometry).vertex(y), as_table(table), check_variant(variant)
     method = method_number(method)
     if np.dtype(dtype).name not in ("float32", "float64"):
         raise TypeError(f"dtype must be float32 or float64, not {np.dtype(dtype)}")
     a, work = geometry.spacing, list(blocks(geometry.extents, _SITES_PER_BLOCK))
     with atomic_path(path, overwrite) as partial, h5py.File(partial, "w") as file:
         file.attrs.update(
-            vars(geometry),
+            vars(geometry) | {"wrap_weight": geometry.for_weights.wrap},
             format="hlbl lattice kernel",
             format_version=FORMAT_VERSION,
             hlbl_version=__version__,

@@ -12,7 +12,7 @@ from hlbl._support.progress import progress_bar
 from hlbl._support.threads import checkpoint, chunks, parallel_map
 from hlbl.lattice.analysis import partial_sums
 from hlbl.lattice.free_correlators import CURRENTS, FreeLattice
-from hlbl.lattice.mpi import gather_results, rank_and_size, threads_per_rank
+from hlbl.lattice.mpi import agree, gather_results, rank_and_size, threads_per_rank
 from hlbl.lattice.site_rule import SiteRule
 from hlbl.lattice.sums import METHOD1, METHOD2, shell_weight
 from hlbl.lattice.wilson import bare_mass
@@ -117,11 +117,24 @@ def lepton_loop(
     threads = threads_per_rank(comm, threads)
     rank, ranks = rank_and_size(comm)
 
-    def own_share() -> dict[int, float]:
+    def settings() -> dict[str, Any]:
         if currents not in CURRENTS:
             raise ValueError(f"currents must be one of {', '.join(CURRENTS)}, not {currents!r}")
-        cases = [Case(method_number(method), bounded_number(mass_ratio, "mass_ratio", 1e-3, 1e3))]
-        variants = [check_variant(variant)]
+        return {
+            "size": check_size(size),
+            "case": Case(method_number(method), bounded_number(mass_ratio, "mass_ratio", 1e-3, 1e3)),
+            "variant": check_variant(variant),
+            "currents": currents,
+            "box": bounded_number(box, "box (L*m_l)", 0.1, 100),
+            "wrap": wrap,
+            "the table": as_table(table).identity,
+        }
+
+    checked = gather_results(comm, settings)[rank]
+    agree(comm, checked)
+
+    def own_share() -> dict[int, float]:
+        cases, variants = [checked["case"]], [checked["variant"]]
         loop = FreeLoop(size, box, wrap, threads, table)
         share, values = range(1 + rank, size // 2, ranks), {}
         with progress_bar(len(share), "values of y", rank == 0) as done:

@@ -3,22 +3,23 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import KW_ONLY, InitVar, dataclass
+from dataclasses import KW_ONLY, InitVar, dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hlbl._support.arrays import Array, bounded_number, real_array, whole_number
+from hlbl._support.arrays import Array, bounded_number, real_array, truth, whole_number
 from hlbl._support.constants import FM
 from hlbl._support.threads import chunks
 
 WRAPS = ("negative", "zero", "positive")
+_LARGEST_EXTENT = 1 << 20
 Block = tuple[slice, ...]
 
 
 @dataclass(frozen=True)
 class Geometry:
-    """A periodic lattice.
+    """A lattice, and the conventions of the code that made its data.
 
     extents: the four sizes, in the order of the array axes.
     spacing: a·m_μ. Give either this or `spacing_fm`.
@@ -27,6 +28,8 @@ class Geometry:
     wrap: whether the coordinate L/2 counts as −L/2 ("negative"), 0 ("zero") or L/2 ("positive").
     wrap_difference: whether x − y is wrapped too, where it is an argument of the kernel.
     origin: the array index of the vertex 0.
+    open_time: whether the time direction has open boundaries, so that nothing is wrapped along it.
+    wrap_weight: like `wrap`, for the weights x_ρ and (y − x)_ρ alone. By default it is `wrap`.
     """
 
     extents: tuple[int, ...]
@@ -38,6 +41,8 @@ class Geometry:
     wrap: str = "negative"
     wrap_difference: bool = False
     origin: tuple[int, ...] = (0, 0, 0, 0)
+    open_time: bool = False
+    wrap_weight: str | None = None
 
     def __post_init__(self, spacing_fm: float | None) -> None:
         if (spacing_fm is None) == (self.spacing is Geometry.spacing):
@@ -52,51 +57,93 @@ class Geometry:
                 raise ValueError(
                     f"{name} must be an ordering of the letters t, x, y, z, not {getattr(self, name)!r}"
                 )
-        if self.wrap not in WRAPS:
-            raise ValueError(f"wrap must be one of {', '.join(WRAPS)}, not {self.wrap!r}")
+        for name, allowed in (("wrap", WRAPS), ("wrap_weight", (*WRAPS, None))):
+            if getattr(self, name) not in allowed:
+                raise ValueError(f"{name} must be one of {', '.join(WRAPS)}, not {getattr(self, name)!r}")
+        for name in ("wrap_difference", "open_time"):
+            object.__setattr__(self, name, truth(getattr(self, name), name))
         if any(index >= extent for index, extent in zip(self.origin, self.extents, strict=True)):
             raise ValueError(f"origin {self.origin} lies outside the extents {self.extents}")
 
     @property
-    def _axis_of_index(self) -> list[int]:
+    def axis_of_index(self) -> list[int]:
+        """The array axis that each Lorentz index points along."""
         return [self.axes.index(direction) for direction in self.lorentz]
+
+    @property
+    def for_weights(self) -> "Geometry":
+        """The geometry whose coordinates are this one's weights."""
+        return self if self.wrap_weight is None else replace(self, wrap=self.wrap_weight, wrap_weight=None)
 
     def wrapped(self, vectors: ArrayLike) -> Array:
         """The periodic images nearest to 0, of vectors in lattice units and Lorentz order."""
-        period = np.array(self.extents)[self._axis_of_index]
+        period = np.array(self.extents)[self.axis_of_index]
         inside = np.mod(vectors, period)
         half = {"negative": -period / 2, "zero": 0, "positive": period / 2}[self.wrap]
-        return np.where(2 * inside == period, half, inside - period * (2 * inside > period)).astype(float)
+        nearest = np.where(2 * inside == period, half, inside - period * (2 * inside > period))
+        is_open = [self.open_time and direction == "t" for direction in self.lorentz]
+        return np.where(is_open, vectors, nearest).astype(float)
+
+    def coordinates(self) -> list[Array]:
+        """For each Lorentz index, the coordinate of x at every array index of its axis."""
+        return [
+            self.wrapped((np.arange(self.extents[axis]) - self.origin[axis])[:, None])[:, index]
+            for index, axis in enumerate(self.axis_of_index)
+        ]
 
     def positions(self, block: Block | None = None) -> Array:
         """x in lattice units and Lorentz order, as [array indices…, 4], for a block or for all sites."""
-        ranges = [
-            np.arange(n)[part] for n, part in zip(self.extents, block or (slice(None),) * 4, strict=True)
+        parts = block or (slice(None),) * 4
+        columns = [
+            along[parts[axis]].reshape([-1 if k == axis else 1 for k in range(4)])
+            for along, axis in zip(self.coordinates(), self.axis_of_index, strict=True)
         ]
-        result = np.empty((*map(len, ranges), 4))
-        for index, axis in enumerate(self._axis_of_index):
-            along = self.wrapped((ranges[axis] - self.origin[axis])[:, None])[:, index]
-            result[..., index] = along.reshape([-1 if k == axis else 1 for k in range(4)])
-        return result
+        return np.stack(np.broadcast_arrays(*columns), axis=-1)
 
     def vertex(self, y: ArrayLike) -> Array:
         """The vertex y, checked and wrapped."""
         vector = real_array(y, "y")
-        if vector.shape != (4,) or not np.isfinite(vector).all() or (vector % 1).any():
+        if vector.shape != (4,) or not (np.abs(vector) < 2**53).all() or (vector % 1).any():
             raise ValueError(f"y must be four integers, in lattice units and Lorentz order, not {y!r}")
+        time_axis = self.axes.index("t")
+        time = self.origin[time_axis] + vector[self.lorentz.index("t")]
+        if self.open_time and not 0 <= time < self.extents[time_axis]:
+            raise ValueError(
+                f"y = {y!r} lies on the time slice {time:g}, outside the open boundaries; "
+                f"the origin is on slice {self.origin[time_axis]} of {self.extents[time_axis]}"
+            )
         return self.wrapped(vector)
 
     def difference(self, x: Array, y: Array) -> Array:
+        """x − y as the kernel's argument."""
         return self.wrapped(x - y) if self.wrap_difference else x - y
+
+
+def check_geometry(geometry: object) -> Geometry:
+    if not isinstance(geometry, Geometry):
+        raise TypeError(f"geometry must be a hlbl.lattice.Geometry, not {geometry!r}")
+    return geometry
 
 
 def four_integers(values: Sequence[int], name: str, low: int) -> tuple[int, ...]:
     if np.shape(values) != (4,):
         raise ValueError(f"{name} must be four integers, not {values!r}")
-    return tuple(whole_number(value, name, low) for value in values)
+    return tuple(whole_number(value, name, low, _LARGEST_EXTENT) for value in values)
+
+
+def block_shape(shape: Sequence[int], sites: int, unit: Sequence[int] | None = None) -> list[int]:
+    """The largest run of whole `unit` boxes, in storage order, that has at most that many sites."""
+    result = list(unit or [1] * len(shape))
+    for axis in reversed(range(len(shape))):
+        result[axis] = min(shape[axis], result[axis] * max(1, sites // math.prod(result)))
+    return result
+
+
+def tiles(shape: Sequence[int], tile: Sequence[int]) -> Iterator[Block]:
+    """Covers an array, in storage order, with boxes of the shape `tile`."""
+    return itertools.product(*(chunks(extent, step) for extent, step in zip(shape, tile, strict=True)))
 
 
 def blocks(shape: Sequence[int], sites: int) -> Iterator[Block]:
-    """Covers a four-dimensional array, in storage order, with blocks of at most that many sites."""
-    steps = [max(1, sites // max(1, math.prod(shape[axis + 1 :]))) for axis in range(4)]
-    return itertools.product(*(chunks(extent, step) for extent, step in zip(shape, steps, strict=True)))
+    """Covers an array, in storage order, with blocks of at most that many sites."""
+    return tiles(shape, block_shape(shape, sites))

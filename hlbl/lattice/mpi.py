@@ -52,3 +52,21 @@ def gather_results(comm: Any, work: Callable[[], Value]) -> list[Value]:
         if failure is not None:
             raise RemoteError(f"rank {rank} failed with {failure}")
     return [value for value, _ in outcomes]
+
+
+def agree(comm: Any, settings: dict[str, Any]) -> None:
+    """Raises on every rank unless all have the same settings. Collective."""
+    if comm is None:
+        return
+    first, *others = comm.allgather({name: _as_text(value) for name, value in settings.items()})
+    for rank, other in enumerate(others, start=1):
+        for name in {**first, **other}:
+            if first.get(name) != other.get(name):
+                raise ValueError(
+                    f"the ranks disagree on {name}: rank 0 has {first.get(name)}, "
+                    f"and rank {rank} has {other.get(name)}"
+                )
+
+
+def _as_text(value: Any) -> str:
+    return repr(value.tolist() if hasattr(value, "tolist") else value)

@@ -14,7 +14,7 @@ from hlbl._support.files import PathLike
 from hlbl.integrate.triangles import NORMALISATION
 from hlbl.lattice.correlator import Correlator, four_point
 from hlbl.lattice.geometry import Geometry
-from hlbl.lattice.sweep import Summand, sweep
+from hlbl.lattice.sweep import Job, SweepOptions, sweep
 from hlbl.qed.evaluation import check_range
 from hlbl.qed.table import Table, as_table
 from hlbl.qed.variants import Variant, check_variants, compiled
@@ -62,7 +62,8 @@ class SiteKernel:
         table: Table | PathLike | None,
     ) -> None:
         self.geometry, self.y, self.table = geometry, geometry.vertex(y), as_table(table)
-        self.variants = compiled(*check_variants(variants))
+        self.names = check_variants(variants)
+        self.variants = compiled(*self.names)
 
     def arguments(self, plan: Plan, first: Array, second: Array) -> tuple[Any, Plan, Any, Array, Array]:
         """The leading arguments of the compiled sums, from positions in lattice units."""
@@ -71,17 +72,24 @@ class SiteKernel:
         check_range(self.table, x, y, ())
         return self.table.evaluator, plan, self.variants, x, y
 
-    def terms(self, x: Array, moment: Array, plain: Array | None = None) -> Array:
-        """Each site's part of f(|y|), as [site, field, variant]; Method 2 if `plain` is given."""
-        if plain is None:
+    def settings(self) -> dict[str, Any]:
+        return {"y": self.y, "the variants": self.names, "the table": self.table.identity}
+
+    def terms(self, x: Array, weights: Array, values: list[np.ndarray | None]) -> Array:
+        """Each site's part of f(|y|), as [site, variant]; Method 2 if there are two correlators."""
+        moment, *plain = (
+            np.zeros((len(x), 1, size)) if rows is None else rows[:, None]
+            for rows, size in zip(values, (384, 256), strict=False)
+        )
+        if not plain:
             sums = contract_four_point(*self.arguments(METHOD1, x, self.y), moment)
         elif self.geometry.wrap_difference:
             difference = self.geometry.difference(x, self.y)
             sums = contract_four_point(*self.arguments(_BOTH_ORDERS, x, self.y), moment)
-            sums += contract_four_point(*self.arguments(_ONLY_B, x, difference), moment, plain, x)
+            sums += contract_four_point(*self.arguments(_ONLY_B, x, difference), moment, plain[0], weights)
         else:
-            sums = contract_four_point(*self.arguments(METHOD2, x, self.y), moment, plain, x)
-        return shell_weight(math.hypot(*self.y)) * sums
+            sums = contract_four_point(*self.arguments(METHOD2, x, self.y), moment, plain[0], weights)
+        return shell_weight(math.hypot(*self.y)) * sums[:, 0]
 
 
 def method1_sum(
@@ -95,14 +103,19 @@ def method1_sum(
     offset: Sequence[int] | None = None,
     threads: int | None = None,
     table: Table | PathLike | None = None,
+    skip_sites: ArrayLike | None = None,
+    allow_fill: bool = False,
 ) -> LatticeSum:
     """f(|y|) from iΠ̂ = −Σ_z z_ρ <j_μ(x) j_ν(y) j_σ(z) j_λ(0)>, in lattice units.
 
     pihat: four site axes, then (6, 4, 4, 4) as for a model, or (4, 4, 4, 4, 4) for ρ, μ, ν, λ, σ.
     bins: increasing upper edges of |x|, in lattice units.
     offset: where `pihat` starts, if it covers a sub-volume. With `comm`, the ranks' sums are added.
+    skip_sites: array indices of sites to leave out.
+    allow_fill: whether storage that was never written counts as its fill value.
     """
-    return _connected(geometry, y, [pihat], variants, bins, comm, offset, threads, table)
+    options = SweepOptions(offset, comm, threads, skip_sites, allow_fill)
+    return _connected(geometry, y, [pihat], variants, bins, table, options)
 
 
 def method2_sum(
@@ -117,13 +130,16 @@ def method2_sum(
     offset: Sequence[int] | None = None,
     threads: int | None = None,
     table: Table | PathLike | None = None,
+    skip_sites: ArrayLike | None = None,
+    allow_fill: bool = False,
 ) -> LatticeSum:
     """f(|y|) from the reference contraction Π̃⁽¹⁾, in lattice units.
 
     moment: −Σ_z z_ρ Π̃⁽¹⁾, shaped like `pihat` of `method1_sum`, which explains the other arguments.
     plain: −Σ_z Π̃⁽¹⁾, with four site axes and then μ, ν, λ, σ.
     """
-    return _connected(geometry, y, [moment, plain], variants, bins, comm, offset, threads, table)
+    options = SweepOptions(offset, comm, threads, skip_sites, allow_fill)
+    return _connected(geometry, y, [moment, plain], variants, bins, table, options)
 
 
 def _connected(
@@ -132,33 +148,29 @@ def _connected(
     data: list[Any],
     variants: Variant | Iterable[Variant],
     bins: ArrayLike | None,
-    comm: Any,
-    offset: Sequence[int] | None,
-    threads: int | None,
     table: Table | PathLike | None,
+    options: SweepOptions,
 ) -> LatticeSum:
-    def prepare() -> tuple[list[Correlator], Summand]:
+    def prepare() -> Job:
         kernel, edges = SiteKernel(geometry, y, variants, table), _check_bins(bins)
         correlators = [four_point(data[0], "pihat" if len(data) == 1 else "moment")]
         correlators += [Correlator(plain, "plain", (4, 4, 4, 4)) for plain in data[1:]]
 
-        def summand(x: Array, values: list[Array]) -> Array:
-            terms = kernel.terms(x, *values)
+        def summand(x: Array, weights: Array, values: list[np.ndarray | None]) -> Array:
             home = np.searchsorted(edges, np.sqrt(np.sum(x * x, axis=1)))
-            result = np.zeros((2, terms.shape[2], len(edges) + 1))
-            for part, variant in np.ndindex(terms.shape[1:]):
-                result[part, variant] = np.bincount(home, terms[:, part, variant], len(edges) + 1)
-            return result
+            return np.array(
+                [np.bincount(home, terms, len(edges) + 1) for terms in kernel.terms(x, weights, values).T]
+            )
 
-        return correlators, summand
+        return Job(correlators, summand, {"the method": len(data), **kernel.settings(), "bins": edges})
 
-    total, local = sweep(geometry, prepare, offset, comm, threads)
+    total, local = sweep(geometry, prepare, options)
     if isinstance(variants, Variant):
         total, local = total[:, 0], local[:, 0]
     return LatticeSum(
         y=geometry.spacing * math.hypot(*geometry.vertex(y)),
         value=total[0].sum(axis=-1),
-        imaginary=total[1].sum(axis=-1),
+        imaginary=total[1:].sum(axis=(0, -1)),
         binned=None if bins is None else total[0],
         local=local[0].sum(axis=-1),
         local_binned=None if bins is None else local[0],

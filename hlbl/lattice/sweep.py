@@ -3,52 +3,186 @@
 import itertools
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from hlbl._support.arrays import Array
+from hlbl._support.arrays import Array, real_array, truth
 from hlbl._support.progress import progress_bar
 from hlbl._support.threads import parallel_map, thread_count
 from hlbl.lattice.correlator import Correlator
-from hlbl.lattice.geometry import Block, Geometry, blocks, four_integers
-from hlbl.lattice.mpi import gather_results, rank_and_size, threads_per_rank
+from hlbl.lattice.geometry import Block, Geometry, blocks, check_geometry, four_integers
+from hlbl.lattice.mpi import agree, gather_results, rank_and_size, threads_per_rank
+from hlbl.lattice.reading import SITES_PER_BLOCK, Pass, plan_passes, shifted, sizes
 
-_SITES_PER_BLOCK = 1024
-_BLOCKS_PER_ROUND = 256
+_SLABS_PER_ROUND = 256
 # With the largest correlators a thread holds about 50 MB.
 _MOST_THREADS = 8
 
-# From the positions [site, 4] and each correlator's [site, part, component], an array to be added up.
-Summand = Callable[[Array, list[Array]], Array]
+
+@dataclass(frozen=True)
+class Job:
+    """What to add up.
+
+    summand: from x and its weights as [site, 4], and one real part of each correlator as
+    [site, component], an array. A correlator that does not take part in this call is None.
+    settings: all that the summand depends on, for the ranks to compare.
+    """
+
+    correlators: list[Correlator]
+    summand: Callable[[Array, Array, list[np.ndarray | None]], Array]
+    settings: dict[str, Any]
 
 
-def sweep(
-    geometry: Geometry,
-    prepare: Callable[[], tuple[list[Correlator], Summand]],
-    offset: Sequence[int] | None,
-    comm: Any,
-    threads: int | None,
-) -> tuple[Array, Array]:
-    """The sum over all ranks, and this rank's own. Checks go in `prepare`, so that ranks fail together."""
-    threads = threads_per_rank(comm, threads)
+@dataclass(frozen=True)
+class SweepOptions:
+    """The arguments that all sums share; `method1_sum` explains them."""
 
-    def local_sum() -> tuple[tuple[int, ...], tuple[int, ...], Array]:
-        correlators, summand = prepare()
-        start = _check_volume(geometry, correlators, offset, comm is not None)
-        return (
-            start,
-            correlators[0].shape,
-            _add_blocks(geometry, correlators, summand, start, threads, comm is None),
-        )
+    offset: Sequence[int] | None = None
+    comm: Any = None
+    threads: int | None = None
+    skip_sites: ArrayLike | None = None
+    allow_fill: bool = False
 
-    pieces = gather_results(comm, local_sum)
+
+def sweep(geometry: Geometry, prepare: Callable[[], Job], options: SweepOptions) -> tuple[Array, Array]:
+    """The sum over all ranks, and this rank's own, as [real or also imaginary part, …].
+
+    Checks go in `prepare`, so that ranks fail together.
+    """
+    comm = options.comm
+    threads = threads_per_rank(comm, options.threads)
+    ready: list[_LocalSweep] = []
+
+    def check() -> tuple[tuple[int, ...], tuple[int, ...]]:
+        ready.append(_LocalSweep(check_geometry(geometry), prepare(), options, threads))
+        return ready[0].start, ready[0].job.correlators[0].shape
+
+    boxes = gather_results(comm, check)
+    agree(comm, ready[0].settings())
     if comm is not None:
-        _check_tiling(geometry, [piece[:2] for piece in pieces])
-    sums = [piece[2] for piece in pieces]
-    if len({part.shape for part in sums}) > 1:
-        raise ValueError("the ranks disagree on the variants, the bins or the correlator's type")
+        _check_tiling(geometry, boxes)
+    sums = gather_results(comm, ready[0].total)
     return np.sum(sums, axis=0), sums[rank_and_size(comm)[0]]
+
+
+class _LocalSweep:
+    def __init__(self, geometry: Geometry, job: Job, options: SweepOptions, threads: int | None) -> None:
+        self.geometry, self.job, self.options = geometry, job, options
+        self.workers = min(thread_count(threads), _MOST_THREADS)
+        self.start = _check_volume(geometry, job.correlators, options.offset, options.comm is not None)
+        self.skipped = _check_sites(geometry, options.skip_sites)
+        self.parts = 1 + any(correlator.is_complex for correlator in job.correlators)
+        self.coordinates = geometry.coordinates()
+        self.weights = None if geometry.wrap_weight is None else geometry.for_weights.coordinates()
+        if not truth(options.allow_fill, "allow_fill"):
+            for correlator in job.correlators:
+                self._check_written(correlator)
+
+    def settings(self) -> dict[str, Any]:
+        return {
+            **self.job.settings,
+            **vars(self.geometry),
+            "skip_sites": self.skipped,
+            "allow_fill": bool(self.options.allow_fill),
+            "whether the correlator is complex": self.parts == 2,
+        }
+
+    def _check_written(self, correlator: Correlator) -> None:
+        skipped = set(map(tuple, self.skipped.tolist()))
+        for gap in correlator.gaps():
+            for index in itertools.product(*gap.box):
+                site = tuple(np.add(index, self.start).tolist())
+                if site not in skipped:
+                    raise ValueError(
+                        f"{correlator.name} has no data at site {site}: {gap.cause}. "
+                        "If the fill value is meant, pass allow_fill=True"
+                    )
+
+    def total(self) -> Array:
+        passes, total = plan_passes(self.job.correlators), np.zeros(())
+        sites = len(passes) * math.prod(self.job.correlators[0].shape)
+        with progress_bar(sites, "sites", self.options.comm is None) as done:
+            for one in passes:
+                total = total + self._add_pass(one, done)
+        return total
+
+    def _add_pass(self, one: Pass, done: Callable[[int], object]) -> Array:
+        outer, inner = (self.workers, 1) if one.read_by_workers else (1, self.workers)
+
+        def add_slab(slab: Block) -> Array:
+            fetched = {correlator: correlator.fetch(slab) for correlator in one.correlators}
+
+            def add_block(block: Block) -> Array:
+                pieces = {c: [part[block] for part in parts] for c, parts in fetched.items()}
+                return self._add_block(shifted(block, [part.start for part in slab]), pieces)
+
+            work = list(blocks(sizes(slab), SITES_PER_BLOCK))
+            return (
+                add_block(work[0]) if len(work) == 1 else np.sum(parallel_map(add_block, work, inner), axis=0)
+            )
+
+        pending, total = one.slabs(), np.zeros(())
+        while batch := list(itertools.islice(pending, _SLABS_PER_ROUND if one.read_by_workers else 1)):
+            total = total + np.sum(parallel_map(add_slab, batch, outer), axis=0)
+            done(sum(math.prod(sizes(slab)) for slab in batch))
+        return total
+
+    def _add_block(self, block: Block, pieces: dict[Correlator, list[np.ndarray]]) -> Array:
+        sites = [index.ravel() for index in np.mgrid[shifted(block, self.start)]]
+        kept = self._kept(sites)
+        sites = [index[kept] for index in sites]
+        x = self._vectors(self.coordinates, sites)
+        weights = x if self.weights is None else self._vectors(self.weights, sites)
+        sums = []
+        for part in range(self.parts):
+            with np.errstate(invalid="ignore", over="ignore"):
+                rows = {c: c.rows(parts[part])[kept] for c, parts in pieces.items() if part < len(parts)}
+                sums.append(self.job.summand(x, weights, [rows.get(c) for c in self.job.correlators]))
+            if not np.isfinite(sums[-1]).all():
+                raise _not_finite(rows, sites)
+        return np.array(sums)
+
+    def _kept(self, sites: list[np.ndarray]) -> np.ndarray | slice:
+        if not len(self.skipped):
+            return slice(None)
+        ours, skipped = (
+            np.ravel_multi_index(tuple(s), self.geometry.extents) for s in (sites, self.skipped.T)
+        )
+        dropped = np.isin(ours, skipped)
+        return ~dropped if dropped.any() else slice(None)
+
+    def _vectors(self, coordinates: list[Array], sites: list[np.ndarray]) -> Array:
+        axes = self.geometry.axis_of_index
+        return np.stack([along[sites[axis]] for along, axis in zip(coordinates, axes, strict=True)], axis=1)
+
+
+def _not_finite(rows: dict[Correlator, np.ndarray], sites: list[np.ndarray]) -> Exception:
+    for correlator, values in rows.items():
+        finite = np.isfinite(values).all(axis=1)
+        if not finite.all():
+            site = tuple(int(index[finite.argmin()]) for index in sites)
+            return ValueError(
+                f"{correlator.name} holds a NaN, an infinity or a masked entry at site {site}. "
+                f"To leave that site out, pass skip_sites=[{site}]"
+            )
+    return OverflowError(f"the sum over {next(iter(rows)).name} overflows")
+
+
+def _check_sites(geometry: Geometry, sites: ArrayLike | None) -> np.ndarray:
+    indices = real_array([] if sites is None else sites, "skip_sites")
+    if indices.size and (indices.ndim > 2 or indices.shape[-1:] != (4,)):
+        raise ValueError(f"skip_sites must be a list of array indices, four for each site, not {sites!r}")
+    indices = indices.reshape(-1, 4)
+    valid = ((indices >= 0) & (indices < geometry.extents) & (indices == np.floor(indices))).all(axis=1)
+    if not valid.all():
+        raise ValueError(
+            f"skip_sites holds {indices[valid.argmin()].tolist()}, "
+            f"which is no array index within the extents {geometry.extents}"
+        )
+    return np.unique(indices.astype(int), axis=0)
 
 
 def _check_volume(
@@ -81,34 +215,3 @@ def _check_tiling(geometry: Geometry, boxes: list[tuple[tuple[int, ...], tuple[i
     )
     if overlaps > len(boxes) or shapes.prod(axis=1).sum() != math.prod(geometry.extents):
         raise ValueError("the ranks' sub-volumes must cover every site of the lattice exactly once")
-
-
-def _add_blocks(
-    geometry: Geometry,
-    correlators: list[Correlator],
-    summand: Summand,
-    start: tuple[int, ...],
-    threads: int | None,
-    show_progress: bool,
-) -> Array:
-    parts = 1 + any(correlator.is_complex for correlator in correlators)
-
-    def one_block(block: Block) -> Array:
-        placed = tuple(
-            slice(part.start + shift, part.stop + shift) for part, shift in zip(block, start, strict=True)
-        )
-        with np.errstate(invalid="ignore", over="ignore"):
-            values = [correlator.read(block, parts) for correlator in correlators]
-            result = summand(geometry.positions(placed).reshape(-1, 4), values)
-        if not np.isfinite(result).all():
-            for correlator in correlators:
-                correlator.check_finite(block, start)
-            raise OverflowError(f"the sum over {correlators[0].name} overflows")
-        return result
-
-    shape, workers = correlators[0].shape, min(thread_count(threads), _MOST_THREADS)
-    pending, total = blocks(shape, _SITES_PER_BLOCK), np.zeros(())
-    with progress_bar(sum(1 for _ in blocks(shape, _SITES_PER_BLOCK)), "sites", show_progress) as done:
-        while batch := list(itertools.islice(pending, _BLOCKS_PER_ROUND)):
-            total = total + np.sum(parallel_map(one_block, batch, workers, done), axis=0)
-    return total

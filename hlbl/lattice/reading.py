@@ -1,0 +1,88 @@
+"""Plans the reads of a sweep: each stored chunk is unpacked once, or as seldom as memory allows."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from hlbl._support.errors import warn
+from hlbl.lattice.correlator import Correlator
+from hlbl.lattice.geometry import Block, block_shape, tiles
+
+# What one thread contracts at a time.
+SITES_PER_BLOCK = 2048
+# Of the 500 MB that a sum may take, this much is for the data in hand and the chunk being unpacked.
+READ_BUDGET = 450e6
+
+
+@dataclass(frozen=True)
+class Pass:
+    """Correlators that are read together, in slabs of sites that follow their chunks."""
+
+    correlators: list[Correlator]
+    unit: list[int]  # the smallest box of whole chunks
+    slab: list[int]
+
+    @property
+    def unpackings(self) -> int:
+        """How often each chunk is read."""
+        return math.prod(-(-whole // part) for whole, part in zip(self.unit, self.slab, strict=True))
+
+    @property
+    def read_by_workers(self) -> bool:
+        """Otherwise the calling thread reads each slab, and the workers share it."""
+        small = math.prod(self.slab) <= SITES_PER_BLOCK
+        return small and all(correlator.thread_safe for correlator in self.correlators)
+
+    def slabs(self) -> Iterator[Block]:
+        """A slab that is smaller than the unit stays within one."""
+        outer = [max(pair) for pair in zip(self.unit, self.slab, strict=True)]
+        for box in tiles(self.correlators[0].shape, outer):
+            for inner in tiles(sizes(box), self.slab):
+                yield shifted(inner, [part.start for part in box])
+
+
+def sizes(block: Block) -> list[int]:
+    return [part.stop - part.start for part in block]
+
+
+def shifted(block: Block, by: Sequence[int]) -> Block:
+    return tuple(slice(part.start + k, part.stop + k) for part, k in zip(block, by, strict=True))
+
+
+def plan_passes(correlators: list[Correlator]) -> list[Pass]:
+    """One pass over all, unless their chunks clash. A sum is linear in each, so each can have its own."""
+    passes = [_plan(correlators)]
+    if passes[0].unpackings > 1:
+        apart = [_plan([correlator]) for correlator in correlators]
+        if min(one.unpackings for one in apart) < passes[0].unpackings:
+            passes = apart
+    for one in passes:
+        if one.unpackings > 1:
+            warn(
+                f"{one.correlators[0].name} has chunks that span {one.unit} sites, more than fits in "
+                f"500 MB, so each is unpacked {one.unpackings} times. Store it contiguously, or in chunks "
+                "that hold all Lorentz components of a few thousand sites (h5repack -l CHUNK=...)"
+            )
+    return passes
+
+
+def _plan(correlators: list[Correlator]) -> Pass:
+    shape = correlators[0].shape
+    unit = [min(n, math.lcm(*(c.chunk[axis] for c in correlators))) for axis, n in enumerate(shape)]
+    room = max(READ_BUDGET - max(c.chunk_bytes for c in correlators), READ_BUDGET / 2)
+    most = max(1, int(room // sum(c.site_bytes for c in correlators)))
+    if math.prod(unit) > most:
+        return Pass(correlators, unit, _fewest_pieces(unit, most))
+    blocks = 1 if all(c.thread_safe for c in correlators) else 8
+    return Pass(correlators, unit, block_shape(shape, min(blocks * SITES_PER_BLOCK, most), unit))
+
+
+def _fewest_pieces(unit: list[int], most: int) -> list[int]:
+    """The box of at most that many sites of which the fewest cover `unit`."""
+    lengths = [sorted({-(-n // pieces) for pieces in range(1, n + 1)}) for n in unit[1:]]
+    fitting = [
+        [most // math.prod(rest), *rest] for rest in itertools.product(*lengths) if math.prod(rest) <= most
+    ]
+    best = min(fitting[::-1], key=lambda box: Pass([], unit, box).unpackings)
+    return [min(best[0], unit[0]), *best[1:]]
