@@ -1,10 +1,15 @@
 """From f(|y|) to a_μ."""
 
+import warnings
+
 import gvar
 import numpy as np
+import pandas
 import pyerrors
 import pytest
+import xarray
 from scipy.integrate import cumulative_trapezoid
+from scipy.signal import lfilter
 from support import exact_amu
 
 import hlbl
@@ -50,7 +55,7 @@ def test_gvars_keep_their_correlations():
 def test_a_models_tail_completes_the_data(unit):
     model, y = hlbl.models.LeptonLoop(hlbl.M_MU), np.linspace(0, 1.1, 25)[1:] ** 2
     result = estimate_amu(
-        y, hlbl.integrand(model, y).value, cut=1.0, tail=hlbl.integrand(model, [], unit=unit)
+        y, hlbl.integrand(model, y).value, cut=1.0, tail=hlbl.integrand(model, [], unit=unit), unit="1/m_mu"
     )
     assert result.tail.value > 0.05 * result.value
     assert result.value == pytest.approx(exact_amu("lepton", mass_ratio=1.0), rel=3e-3, abs=0)
@@ -66,7 +71,9 @@ def test_bad_input():
     broken[5, 2] = np.nan
     for arguments, message in (
         ((Y, broken), r"\(5, 2\)"),
-        ((Y[::-1], F), "increasing"),
+        ((-Y, F), "outside the range"),
+        ((Y, list(np.ma.masked_invalid(broken))), r"masked.*\(5, 2\)"),
+        ((Y, [1.0, None, 1.0, 1.0]), r"None at index \(1,\), where \|y\| = 0.5"),
         ((Y, F.T), "shape"),
         ((Y, F[:1]), "too few"),
     ):
@@ -74,3 +81,117 @@ def test_bad_input():
             estimate_amu(*arguments)
     with pytest.raises(ValueError, match="cut"):
         estimate_amu(Y, F, cut=2)
+    with pytest.raises(TypeError, match=r"index \(2,\) is 'n/a'"):
+        estimate_amu(Y, np.array([1, 2, "n/a", 4], dtype=object))
+
+
+def history(count=3000, memory=0.99, seed=2):
+    return 1 + lfilter([0.01], [1, -memory], np.random.default_rng(seed).normal(size=count))
+
+
+def by_hand(obs, **settings):
+    obs.gamma_method(**settings)
+    return obs.dvalue
+
+
+def test_obs_of_weight_zero_stay_out():
+    """The far points have more configurations, which would dilute the near ones' autocorrelation."""
+    near = [pyerrors.Obs([history(seed=k)[::3]], ["A"], idl=[range(1, 3001, 3)]) for k in (0, 1)]
+    far = [pyerrors.Obs([history()], ["A"]), pyerrors.Obs([history()], ["B"])]
+    expected = by_hand(0.25 * near[0] + 0.15 * near[1])
+    result = estimate_amu(Y, near + far, cut=0.1 + 0.4)
+    assert result.error == result.value.dvalue == pytest.approx(expected)
+    assert result.value.names == ["A"]
+    assert estimate_amu(Y, near + far).partial_errors[1] == pytest.approx(expected)
+    assert partial_sums(Y, near + far)[1].dvalue == pytest.approx(expected)
+
+
+def test_each_ensembles_gamma_settings_hold():
+    first, second = (pyerrors.Obs([history(seed=k)], [name]) for k, name in enumerate("AB"))
+    errors = by_hand(first, S=3, tau_exp=300, N_sigma=2), by_hand(second, S=0)
+    result = estimate_amu([1, 2], [first, second])
+    assert result.error == pytest.approx(np.hypot(errors[0], errors[1] / 2))
+    assert result.partial_sums[0].dvalue == pytest.approx(errors[0] / 2)
+    assert pyerrors.Obs.S_dict == {}
+    other = pyerrors.Obs([history()], ["A"])
+    other.gamma_method(S=1, tau_exp=300, N_sigma=2)
+    with pytest.warns(UserWarning, match="different S on 'A'"):
+        estimate_amu([1, 2], [first, other])
+
+
+def test_a_corr_with_an_undefined_slice():
+    row = [pyerrors.Obs([column], ["A"]) for column in F.T]
+    corr = pyerrors.Corr(row[:3], padding=[0, 1])
+    assert estimate_amu(Y, corr, cut=0.6).error == pytest.approx(estimate_amu(Y[:3], row[:3]).error)
+    with pytest.raises(ValueError, match="None at index .3,.*cut"):
+        estimate_amu(Y, corr)
+
+
+@pytest.mark.parametrize(
+    ("f", "options"),
+    [
+        (gvar.gvar(Y, Y), {"bin_size": 5}),
+        (Y, {"resampling": "bootstrap"}),
+        (Y, {"resampled": "jackknife"}),
+        (F, {"samples": 50}),
+        (F, {"bin_size": 2, "resampled": "bootstrap"}),
+    ],
+)
+def test_an_option_without_effect_warns(f, options):
+    with pytest.warns(UserWarning, match=f"{next(iter(options))}=.* has no effect"):
+        estimate_amu(Y, f, **options)
+
+
+def test_rows_that_are_resamples_already():
+    jackknife = estimate_amu(Y, (F.sum(axis=0) - F) / (len(F) - 1), resampled="jackknife")
+    np.testing.assert_allclose(jackknife.partial_errors, ERRORS)
+    bootstrap = F[generator.integers(len(F), size=(2000, len(F)))].mean(axis=1)
+    assert estimate_amu(Y, bootstrap, resampled="bootstrap").error == pytest.approx(ERRORS[-1], rel=0.05)
+
+
+def test_data_in_fm_and_units_in_doubt():
+    model, y = hlbl.models.LeptonLoop(hlbl.M_MU), np.linspace(0, 1.3, 25)[1:] ** 2
+    fermi, natural = hlbl.integrand(model, y, unit="fm"), hlbl.integrand(model, [])
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        for tail in (fermi, natural):
+            result = estimate_amu(y, fermi.value, cut=1.5, tail=tail, unit="fm")
+            assert result.value == pytest.approx(exact_amu("lepton", mass_ratio=1.0), rel=3e-3)
+    with pytest.warns(UserWarning, match="profile is in fm"):
+        estimate_amu(y, fermi.value, tail=fermi)
+    with pytest.warns(UserWarning, match="lattice units"):
+        estimate_amu([4, 8, 12, 16], F)
+
+
+def test_unsorted_and_repeated_lengths_and_nan_beyond_the_cut():
+    y = [0.6, 0.2, 1.0, 0.5, 0.2 * (1 + 1e-15), 7.0]
+    f = np.c_[F[:, 2], F[:, 0] + 1, F[:, 3], F[:, 1], F[:, 0] - 1, np.full(len(F), np.nan)]
+    result = estimate_amu(y, f, cut=1.0)
+    np.testing.assert_allclose(result.y, [*Y, 7])
+    np.testing.assert_allclose(result.partial_errors, [*ERRORS, np.nan])
+    assert result.value == pytest.approx(SUMS[:, -1].mean())
+    np.testing.assert_allclose(partial_sums(y[:5], f[:, :5]), SUMS[:, [2, 0, 3, 1, 0]], atol=1e-14)
+
+
+def test_pandas_and_xarray_objects():
+    frame = pandas.DataFrame(F, columns=Y)
+    labelled = xarray.DataArray(F, dims=("cfg", "y"), coords={"y": Y})
+    for f in (frame, frame.T, frame[Y[::-1]], frame.astype("Float64"), labelled, labelled.T[::-1]):
+        result = estimate_amu(pandas.Series(Y), f)
+        assert (result.value, result.error) == pytest.approx((SUMS[:, -1].mean(), ERRORS[-1]))
+    assert estimate_amu(Y, frame.mean()).value == pytest.approx(SUMS[:, -1].mean())
+
+
+def test_several_variants_at_once():
+    both = np.stack([F, 2 * F], axis=1)
+    for f, axes in ((both, None), (both.swapaxes(1, 2), None), (both.T, "y variant conf")):
+        result = estimate_amu(Y, f, axes=axes)
+        np.testing.assert_allclose(result.partial_errors, [ERRORS, 2 * ERRORS])
+        np.testing.assert_allclose(result.value, SUMS[:, -1].mean() * np.array([1, 2]))
+    with pytest.warns(UserWarning, match="variant conf y"):
+        assert estimate_amu(Y, both.swapaxes(0, 1)).error == pytest.approx(result.error)
+    assert gvar.sdev(estimate_amu(Y, gvar.gvar(both[0], 0 * both[0] + 1)).value).shape == (2,)
+    with pytest.raises(ValueError, match="ambiguous"):
+        estimate_amu(Y, np.ones((9, 4, 4)))
+    with pytest.raises(ValueError, match="one profile for each"):
+        estimate_amu(Y, both, tail=hlbl.integrand(hlbl.models.LeptonLoop(100), []))

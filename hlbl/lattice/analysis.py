@@ -1,16 +1,28 @@
 """From f(|y|) to partial sums and a_μ. Arrays of pyerrors Obs or of gvar keep their correlations."""
 
-import copy
-import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hlbl._support.arrays import Array, bounded_array, bounded_number, real_array, whole_number
-from hlbl.integrate.profile import UNITS, Profile
+from hlbl._support.arrays import Array, bounded_number
+from hlbl._support.errors import warn
+from hlbl._support.uncertain import (
+    central_value,
+    check_resampling,
+    error_of,
+    linear_combination,
+    resampled_error,
+)
+from hlbl.integrate.profile import UNITS, Profile, unit_length
 from hlbl.integrate.results import Estimate
+from hlbl.lattice.measurements import AXES, SAME_LENGTH, Measurements, name_axes, read_measurements
+from hlbl.lattice.resampling import Resampling
+
+# In units of 1/m_μ, this is 19 fm: more than any lattice reaches.
+_LONGEST_PLAUSIBLE = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,13 +31,13 @@ class LatticeAmu:
 
     error: the statistical error; 0 for a single row of plain numbers.
     tail: the model's part of `value`, with its numerical error.
-    partial_sums, partial_errors: the data's integral up to each |y|.
+    partial_sums, partial_errors: the data's integral up to each of the distinct, increasing `y`.
     samples: `value` on each jackknife or bootstrap sample, or None.
     """
 
     value: Any
-    error: float
-    tail: Estimate
+    error: Any
+    tail: Any
     y: Array
     partial_sums: np.ndarray
     partial_errors: Array
@@ -33,9 +45,14 @@ class LatticeAmu:
 
 
 def partial_sums(y: ArrayLike, f: Any) -> np.ndarray:
-    """The cumulative trapezoid along the last axis of `f`, starting from f(0) = 0."""
-    lengths, values = _check(y, f)
-    return np.asarray(values @ _trapezoid_weights(lengths, lengths))
+    """The trapezoid from f(0) = 0 up to each `y`, along the last axis of `f`."""
+    data = read_measurements(y, f)
+    if data.values.shape[-1] != len(data.y):
+        raise ValueError(
+            f"f has shape {data.values.shape}, but its last axis must match the {len(data.y)} lengths"
+        )
+    data.require(np.ones(len(data.y), bool))
+    return _weighted_sums(data.values, data.spread(trapezoid_weights(data.lengths, data.lengths[data.group])))
 
 
 def estimate_amu(
@@ -43,61 +60,63 @@ def estimate_amu(
     f: Any,
     *,
     cut: float | None = None,
-    tail: Profile | None = None,
+    tail: Profile | Sequence[Profile] | None = None,
     resampling: str = "jackknife",
     bin_size: int = 1,
     samples: int = 1000,
     seed: int = 0,
+    unit: str | None = None,
+    resampled: str | None = None,
+    axes: str | None = None,
 ) -> LatticeAmu:
-    """a_μ from f[configuration, |y|], or from one row f[|y|] of numbers, Obs or gvar.
+    """a_μ from f[configuration, |y|], or from one row f[|y|] of numbers, Obs or gvar."""
+    data = read_measurements(y, f)
+    names = name_axes(f, data, axes)
+    data = replace(data, y_axis=names.index("y"))
+    scheme = Resampling(resampling, bin_size, samples, seed)
+    if resampled is not None:
+        check_resampling(resampled, "resampled")
+    if "conf" not in names:
+        why = "on Obs and gvars" if data.values.dtype == object else "on a single row"
+        scheme.warn_unused(why)
+        if resampled is not None:
+            warn(f"resampled={resampled!r} has no effect {why}")
+    elif resampled is not None:
+        scheme.warn_unused("on rows that are resamples already")
 
-    y, cut: in units of 1/m_μ. The data are integrated up to `cut`, by default the last |y|.
-    tail: a model's `hlbl.integrand` for the same variant and method; its tail beyond the cut is added.
-    resampling: "jackknife", or "bootstrap" with `samples` and `seed`, over bins of `bin_size` configurations.
-    """
-    lengths, values = _check(y, f)
-    end = lengths[-1] if cut is None else bounded_number(cut, "cut", 0, lengths[-1])
-    if tail is not None and not isinstance(tail, Profile):
-        raise TypeError("tail must be the result of hlbl.integrand(model, y, variant, method)")
-    if resampling not in ("jackknife", "bootstrap"):
-        raise ValueError(f"resampling must be 'jackknife' or 'bootstrap', not {resampling!r}")
-    if values.ndim > (1 if values.dtype == object else 2):
-        raise ValueError(
-            f"f must be [configuration, |y|], or [|y|] for Obs and gvar, not of shape {values.shape}"
-        )
-    beyond = Estimate(0.0, 0.0) if tail is None else tail.tail(end / UNITS[tail.unit])
-    sums = values @ _trapezoid_weights(lengths, np.append(lengths, end))
-    totals = None
-    if sums.ndim == 1:
-        errors = np.array([_error_of(number) for number in sums])
-    else:
-        replicas, errors = _resample(sums, resampling, bin_size, samples, seed)
-        sums, totals = sums.mean(axis=0), replicas[:, -1] + beyond.value
-    return LatticeAmu(
-        sums[-1] + beyond.value, float(errors[-1]), beyond, lengths, sums[:-1], errors[:-1], totals
-    )
+    end = _check_cut(cut, data.lengths)
+    weights = data.spread(trapezoid_weights(data.lengths, np.append(data.lengths, end)))
+    data.require(weights[:, -1] != 0, "; a smaller cut leaves it out")
+    rows = data.values.transpose([names.index(name) for name in AXES if name in names])
+
+    def one_variant(values: np.ndarray, profile: Profile | None) -> LatticeAmu:
+        scale = _unit_length(unit, data, profile)
+        beyond = Estimate(0.0, 0.0) if profile is None else profile.tail(end * scale / UNITS[profile.unit])
+        sums, totals = _weighted_sums(values, weights, beyond.value), None
+        if values.ndim == 1:
+            errors = np.array([error_of(number) + 0 * central_value(number) for number in sums])
+        else:
+            if resampled is not None and len(sums) < 2:
+                raise ValueError(f"{len(sums)} resamples are too few for an error")
+            replicas = scheme.means(sums) if resampled is None else sums
+            sums, errors, totals = (
+                sums.mean(axis=0),
+                resampled_error(replicas, resampled or resampling),
+                replicas[:, -1],
+            )
+        return LatticeAmu(sums[-1], float(errors[-1]), beyond, data.lengths, sums[:-1], errors[:-1], totals)
+
+    if "variant" not in names:
+        return one_variant(rows, _one_each(tail, None)[0])
+    results = [one_variant(*pair) for pair in zip(rows, _one_each(tail, len(rows)), strict=True)]
+    stacked: dict[str, Any] = {
+        f.name: np.array([getattr(r, f.name) for r in results]) for f in fields(LatticeAmu)
+    }
+    stacked.update(y=data.lengths, samples=stacked["samples"] if "conf" in names else None)
+    return LatticeAmu(**stacked)
 
 
-def _check(y: ArrayLike, f: Any) -> tuple[Array, np.ndarray]:
-    lengths = bounded_array(y, "y", 0, 1e300)
-    if lengths.ndim != 1 or not len(lengths) or (np.diff(lengths) <= 0).any():
-        raise ValueError("y must be a list of increasing lengths")
-    values = np.asanyarray(f)
-    if values.dtype != object:
-        values = real_array(values, "f")
-    if values.shape[-1:] != lengths.shape:
-        raise ValueError(
-            f"f has shape {values.shape}, but its last axis must match the {len(lengths)} lengths"
-        )
-    finite = np.isfinite(
-        np.vectorize(_central_value, otypes=[float])(values) if values.dtype == object else values
-    )
-    if not finite.all():
-        raise ValueError(f"f is NaN or infinite at index {tuple(np.argwhere(~finite)[0].tolist())}")
-    return lengths, values
-
-
-def _trapezoid_weights(lengths: Array, ends: Array) -> Array:
+def trapezoid_weights(lengths: Array, ends: Array) -> Array:
     """[length, end]: the integral from 0 to each end of the broken line through (0, 0) and the data."""
     starts = np.append(0.0, lengths[:-1])[:, None]
     widths = lengths[:, None] - starts
@@ -107,35 +126,54 @@ def _trapezoid_weights(lengths: Array, ends: Array) -> Array:
     return upper
 
 
-def _central_value(number: Any) -> float:
-    return float(
-        number.value
-        if hasattr(number, "gamma_method")
-        else number.mean
-        if hasattr(number, "sdev")
-        else number
+def _weighted_sums(values: np.ndarray, weights: Array, added_to_last: float = 0.0) -> np.ndarray:
+    """values @ weights, in which an entry of weight zero plays no part even if it is NaN."""
+    constants = np.append(np.zeros(weights.shape[1] - 1), added_to_last)
+    if values.dtype != object:
+        usable = np.isfinite(values)
+        return np.where(~usable @ (weights != 0), np.nan, np.where(usable, values, 0) @ weights + constants)
+    sums = np.full((*values.shape[:-1], weights.shape[1]), np.nan, dtype=object)
+    for *row, end in np.ndindex(sums.shape):
+        entries = values[tuple(row)]
+        if np.isfinite([central_value(entry) for entry in entries[weights[:, end] != 0]]).all():
+            sums[(*row, end)] = linear_combination(weights[:, end], entries, constants[end])
+    return sums
+
+
+def _check_cut(cut: float | None, lengths: Array) -> float:
+    """A cut that misses a length by rounding alone must not draw in the next one."""
+    if cut is None:
+        return float(lengths[-1])
+    end = bounded_number(cut, "cut", 0, lengths[-1] * (1 + SAME_LENGTH))
+    nearest = float(lengths[np.abs(lengths - end).argmin()])
+    return nearest if abs(nearest - end) <= SAME_LENGTH * end else end
+
+
+def _unit_length(unit: str | None, data: Measurements, profile: Profile | None) -> float:
+    """One unit of y in 1/m_μ."""
+    assumed = "1/m_mu" if unit is None else unit
+    scale = unit_length(assumed)
+    if (
+        profile is not None
+        and profile.unit != assumed
+        and (unit is None or np.array_equal(profile.y, data.y))
+    ):
+        warn(
+            f"y, cut and f are taken to be in {assumed}, but the tail's profile is in {profile.unit}. "
+            "State the data's unit, as unit='fm' or unit='1/m_mu', and make the profile in the same"
+        )
+    elif unit is None and data.lengths[-1] > _LONGEST_PLAUSIBLE and not (data.y % 1).any():
+        warn("y looks like lattice units, but is taken to be in 1/m_mu; convert it, and state unit=")
+    return scale
+
+
+def _one_each(tail: Any, variants: int | None) -> list[Any]:
+    """One profile, or None, for each variant."""
+    tails = (
+        [None] * (variants or 1) if tail is None else list(tail) if isinstance(tail, list | tuple) else [tail]
     )
-
-
-def _error_of(number: Any) -> float:
-    if hasattr(number, "gamma_method"):
-        analysed = copy.deepcopy(number)
-        analysed.gamma_method()
-        return float(analysed.dvalue)
-    return float(getattr(number, "sdev", 0.0))
-
-
-def _resample(sums: Array, resampling: str, bin_size: int, samples: int, seed: int) -> tuple[Array, Array]:
-    """Bins may differ in size by one, so that no configuration is dropped."""
-    count = len(sums) // whole_number(bin_size, "bin_size", 1)
-    if count < 2:
-        raise ValueError(f"{len(sums)} configurations in bins of {bin_size} are too few for an error")
-    bins = np.array_split(sums, count)
-    totals, sizes = np.array([part.sum(axis=0) for part in bins]), np.array([[len(part)] for part in bins])
-    if resampling == "jackknife":
-        replicas = (totals.sum(axis=0) - totals) / (len(sums) - sizes)
-        return replicas, math.sqrt(count - 1) * replicas.std(axis=0)
-    generator = np.random.default_rng(whole_number(seed, "seed", 0))
-    picks = generator.multinomial(count, np.full(count, 1 / count), whole_number(samples, "samples", 2))
-    replicas = picks @ totals / (picks @ sizes)
-    return replicas, replicas.std(axis=0, ddof=1)
+    if not all(each is None or isinstance(each, Profile) for each in tails):
+        raise TypeError("tail must be the result of hlbl.integrand(model, y, variant, method)")
+    if len(tails) != (variants or 1):
+        raise ValueError(f"f holds {variants or 1} variants, and tail must list one profile for each")
+    return tails
