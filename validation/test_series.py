@@ -72,3 +72,10 @@ def test_sigma_against_the_printed_sums(x, c, u):
 def test_bad_arguments(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_the_series_keep_their_power_laws_far_out():
+    u = np.array([1e12, 1e18, 1e30])
+    scaled = (hlbl.sigma(1.0, 0.3, u) * u**2)[[0, 1, 4, 5]]
+    np.testing.assert_allclose(scaled / scaled[:, :1], 1, rtol=1e-9)
+    np.testing.assert_allclose(hlbl.z_n(0, u, 2) * u**2, 2 * hlbl.z_n(0, u), rtol=1e-9)

@@ -61,15 +61,15 @@ cdef void gegenbauer(double g, int count, double* c) noexcept nogil:
 cdef int term_count(double x, double u, double v) noexcept nogil:
     """a_n b_n falls like exp(−n²/2m), or like (m/2)ⁿ/n! for small m = uv/(u + v)."""
     cdef double m = u * v / (u + v)
-    cdef int count = <int>(5 + 38 / log(2 / m) if m < 0.05 else 14 + 9 * sqrt(m))
-    return min(count, FILTERED_TERMS if u > 2 * x else MAX_TERMS - 4)
+    cdef double count = 5 + 38 / log(2 / m) if m < 0.05 else 14 + 9 * sqrt(m)
+    return <int>min(count, FILTERED_TERMS if u > 2 * x else MAX_TERMS - 4)
 
 
 cdef void fill_series(Series* series, double radius, int count) noexcept nogil:
     cdef int level, kind, n
     cdef double* f
     series.radius = radius
-    z_series(radius, count + 2, series.z[0][0], series.z[0][1])
+    z_series(radius, count + 2, series.z[0][0], series.z[0][1], NULL)
     for level in range(1, 3):
         for kind in range(2):
             f = series.z[level - 1][kind]

@@ -1,1 +1,1 @@
-cdef void z_series(double u, int count, double* z, double* dz) noexcept nogil
+cdef void z_series(double u, int count, double* z, double* dz, double* d_uz) noexcept nogil

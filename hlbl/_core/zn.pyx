@@ -24,16 +24,22 @@ cdef void bessel_ratios(double u, int count, double* ratio) noexcept nogil:
             ratio[n - 1] = r
 
 
-cdef void z_series(double u, int count, double* z, double* dz) noexcept nogil:
-    """z_n(u) and dz_n/du for n < count. `z` needs room for count + 1 numbers."""
-    cdef double k0 = k0e(u), k1 = k1e(u), inverse = 1 / u, bessel_i
+cdef void z_series(double u, int count, double* z, double* dz, double* d_uz) noexcept nogil:
+    """z_n(u), dz_n/du and d(u z_n)/du for n < count. `z` needs room for count + 1 numbers.
+
+    `d_uz` may be null. It has no cancellation at large u, unlike z + u dz.
+    """
+    cdef double k0 = k0e(u), k1 = k1e(u), inverse = 1 / u, bessel_i, slope
     cdef int n
     bessel_ratios(u, count + 1, z)
     bessel_i = inverse / (k1 + z[0] * k0) / (4 * M_PI * M_PI)  # I_0, from the Wronskian
     for n in range(count):
         bessel_i *= z[n]
         z[n] = bessel_i * ((z[n + 1] * k0 + k1) / (n + 1) + k0 * inverse)
-        dz[n] = ((n + 1) * k0 * bessel_i * inverse - z[n]) * inverse
+        slope = (n + 1) * k0 * bessel_i * inverse
+        dz[n] = (slope - z[n]) * inverse
+        if d_uz:
+            d_uz[n] = slope
 
 
 def z_table(const double[::1] u, int count):
@@ -45,13 +51,13 @@ def z_table(const double[::1] u, int count):
     cdef double k1_over_k0
     with nogil:
         for i in range(u.shape[0]):
-            z_series(u[i], count, &z[0, i, 0], &z[1, i, 0])
+            z_series(u[i], count, &z[0, i, 0], &z[1, i, 0], &z[2, i, 0])
             k1_over_k0 = k1e(u[i]) / k0e(u[i])
             for n in range(count):
                 # The radial Laplace equation, whose source is 2 (K_1/K_0) d(u z_n)/du / u.
                 z[2, i, n] = (
                     n * (n + 2.0) * z[0, i, n] / u[i]
                     - 3 * z[1, i, n]
-                    - 2 * k1_over_k0 * (z[0, i, n] + u[i] * z[1, i, n])
+                    - 2 * k1_over_k0 * z[2, i, n]
                 ) / u[i]
     return result[:, :, :count]
