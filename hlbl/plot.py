@@ -1,11 +1,14 @@
 """Plots of integrands, weight functions and continuum extrapolations. Needs matplotlib."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hlbl._support.arrays import real_array
+from hlbl._support.arrays import real_array, truth
 from hlbl._support.files import PathLike, atomic_path, check_writable
 from hlbl.integrate import Profile
 from hlbl.lattice import FreeLoopResult, Study
@@ -13,12 +16,9 @@ from hlbl.lattice.free_correlators import CURRENTS
 from hlbl.qed import weights
 from hlbl.qed.variants import Lambda, Variant
 
-try:
+if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.backend_bases import FigureCanvasBase
     from matplotlib.figure import Figure
-except ImportError as error:
-    raise ImportError("plots need matplotlib: pip install matplotlib") from error
 
 _UNIT_LABELS = {"fm": (r"$|y|$ [fm]", r" [fm$^{-1}$]"), "1/m_mu": (r"$m_\mu |y|$", r" $/\,m_\mu$")}
 _WEIGHT_LABELS = (
@@ -30,17 +30,26 @@ _WEIGHT_LABELS = (
 )
 
 
+def _new_figure(width: float, height: float) -> Figure:
+    """The one place that needs matplotlib, so that help(hlbl) works without it."""
+    try:
+        from matplotlib.figure import Figure
+    except ImportError as error:
+        raise ImportError("plots need matplotlib: pip install matplotlib") from error
+    return Figure(figsize=(width, height), layout="constrained")
+
+
 def panels(count: int) -> tuple[Figure, list[Axes]]:
     """A figure with that many panels, two in a row. It is independent of pyplot."""
     columns, rows = min(count, 2), (count + 1) // 2
-    figure = Figure(figsize=(5.2 * columns, (3.8 if rows < 3 else 2.8) * rows), layout="constrained")
+    figure = _new_figure(5.2 * columns, (3.8 if rows < 3 else 2.8) * rows)
     return figure, [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
 
 
 def check_target(path: PathLike, overwrite: bool) -> str:
     """The picture format that the file's name asks for, if it can be written."""
     kind = check_writable(path, overwrite).suffix[1:].lower()
-    if kind not in FigureCanvasBase.get_supported_filetypes():
+    if kind not in _new_figure(1, 1).canvas.get_supported_filetypes():
         raise ValueError(
             f"cannot tell a picture format from the name {str(path)!r}; end it in .png, .pdf or .svg"
         )
@@ -48,8 +57,8 @@ def check_target(path: PathLike, overwrite: bool) -> str:
 
 
 def save(drawing: Figure | Axes, path: PathLike, overwrite: bool = False) -> None:
-    kind, figure = check_target(path, overwrite), drawing.figure
-    assert isinstance(figure, Figure)
+    kind = check_target(path, overwrite)
+    figure: Any = drawing.figure
     with atomic_path(path, overwrite) as partial:
         figure.savefig(partial, format=kind, dpi=130)
 
@@ -74,6 +83,7 @@ def profiles(
     dashed: bool = False,
 ) -> Axes:
     """Draws results of `hlbl.integrand`. Labels stay plain text, and name any contact term."""
+    dashed = truth(dashed, "dashed")
     curves = [curves] if isinstance(curves, Profile) else list(curves)
     if len({curve.unit for curve in curves}) != 1:
         raise ValueError("profiles needs at least one curve, and one unit of length for all")

@@ -1,12 +1,13 @@
 from hlbl._core.fourpoint import FourPoint
+from hlbl._support.arrays import Array
 
 class PoleFourPoint(FourPoint):
     def __init__(
         self,
-        vector_masses_squared: list[float],
-        double_residues: list[list[float]],
-        single_residues: list[float],
-        masses_squared: list[float],
-        weights: list[float],
+        vector_masses_squared: Array,
+        double_residues: Array,
+        single_residues: Array,
+        masses_squared: Array,
+        weights: Array,
         rule: tuple[float, float],
     ) -> None: ...

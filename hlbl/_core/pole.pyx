@@ -5,13 +5,15 @@ stars. Where the form factor is constant in one virtuality, a star collapses to 
 the second derivative of H has a contact term.
 """
 
+import numpy as np
+
 from libc.math cimport sqrt
 from libc.string cimport memset
 
 from hlbl._core cimport native as c
 from hlbl._core.fourpoint cimport FourPoint
 from hlbl._core.propagator cimport Radial, scalar_propagator
-from hlbl._core.star cimport MAX_POLES, Propagator, Rule, star_moments
+from hlbl._core.star cimport Propagator, Rule, star_moments
 
 
 cdef void slopes(const Propagator* leg, double length, double* slope, double* curvature) noexcept nogil:
@@ -24,12 +26,8 @@ cdef void slopes(const Propagator* leg, double length, double* slope, double* cu
         curvature[0] += leg.weight[k] * term.curvature
 
 
-cdef Propagator propagator(masses_squared, weights):
-    cdef Propagator leg
-    leg.count = len(weights)
-    for k, (mass_squared, weight) in enumerate(sorted(zip(masses_squared, weights))):
-        leg.mass_squared[k], leg.weight[k] = mass_squared, weight
-    return leg
+cdef Propagator propagator(const double[:, ::1] masses_and_weights):
+    return Propagator(masses_and_weights.shape[1], &masses_and_weights[0, 0], &masses_and_weights[1, 0])
 
 
 cdef class PoleFourPoint(FourPoint):
@@ -39,8 +37,7 @@ cdef class PoleFourPoint(FourPoint):
     """
 
     cdef Propagator meson, single
-    cdef double[MAX_POLES][MAX_POLES] pair_weight
-    cdef double[MAX_POLES] vector_mass_squared
+    cdef const double[:, ::1] meson_poles, vector_poles, pair_weight
     cdef int vectors
     cdef double contact_weight
     cdef Rule rule
@@ -49,16 +46,14 @@ cdef class PoleFourPoint(FourPoint):
         self, vector_masses_squared, double_residues, single_residues, masses_squared, weights, rule
     ):
         self.rule = Rule(rule[0], rule[1])
-        self.meson = propagator(masses_squared, weights)
-        self.single = propagator(vector_masses_squared, single_residues)
+        self.vectors = len(vector_masses_squared)
+        self.pair_weight = np.reshape(double_residues, (self.vectors, self.vectors))
+        self.vector_poles = np.array([vector_masses_squared, single_residues])
+        self.meson_poles = np.array([masses_squared, weights]).take(np.argsort(masses_squared), axis=1)
+        self.meson, self.single = propagator(self.meson_poles), propagator(self.vector_poles)
         if not any(single_residues):
             self.single.count = 0
         self.contact_weight = sum(weights)
-        self.vectors = len(vector_masses_squared)
-        for i in range(self.vectors):
-            self.vector_mass_squared[i] = vector_masses_squared[i]
-            for j in range(self.vectors):
-                self.pair_weight[i][j] = double_residues[i][j]
 
     cdef void moments(self, double x, double y, double d, double* out) noexcept nogil:
         """Ψ, p and q of `star_moments`, summed over the form factor's terms."""
@@ -69,11 +64,11 @@ cdef class PoleFourPoint(FourPoint):
         for i in range(self.vectors):
             for j in range(self.vectors):
                 star_moments(
-                    self.rule, &self.meson, self.vector_mass_squared[i], self.vector_mass_squared[j],
+                    self.rule, &self.meson, self.vector_poles[0, i], self.vector_poles[0, j],
                     x * x, y * y, d * d, one,
                 )
                 for k in range(3):
-                    out[k] += self.pair_weight[i][j] * one[k]
+                    out[k] += self.pair_weight[i, j] * one[k]
         if self.single.count:
             slopes(&self.single, d, &photon, &curvature)
             for k in range(1, 3):

@@ -1,12 +1,8 @@
-cdef enum:
-    MAX_POLES = 4
-
-
 cdef struct Propagator:
     # Σ weight / (q² + mass²), with the lightest mass first.
     int count
-    double mass_squared[MAX_POLES]
-    double weight[MAX_POLES]
+    const double* mass_squared
+    const double* weight
 
 
 cdef struct Rule:

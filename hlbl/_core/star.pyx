@@ -186,11 +186,12 @@ cdef void star_moments(
 
 def k_pi(rule, double meson, double vector, const double[:, ::1] squared_sides):
     """The paper's K_π for these masses, from rows of x², y², (x − y)²."""
-    cdef Propagator centre = Propagator(2, [meson * meson, vector * vector, 0, 0], [1, -1, 0, 0])
+    cdef double sign = 1 if meson <= vector else -1
+    cdef double[2] masses_squared = [min(meson, vector) ** 2, max(meson, vector) ** 2]
+    cdef double[2] weights = [sign, -sign]
+    cdef Propagator centre = Propagator(2, &masses_squared[0], &weights[0])
     cdef Star s = Star(&centre, vector * vector, vector * vector, 0, 0, 0, 0, True)
     cdef double[3] sums
-    if vector < meson:
-        centre = Propagator(2, [vector * vector, meson * meson, 0, 0], [-1, 1, 0, 0])
     result = np.empty(squared_sides.shape[0])
     for n in range(squared_sides.shape[0]):
         s.xx, s.yy, s.dd = squared_sides[n, 0], squared_sides[n, 1], squared_sides[n, 2]

@@ -18,7 +18,7 @@ from hlbl._support.constants import ALPHA
 from hlbl._support.files import PathLike
 from hlbl._support.quadrature import gauss
 from hlbl._support.threads import chunks, parallel_map, thread_count
-from hlbl.models.base import frame_sources
+from hlbl.models.sources import frame_sources
 from hlbl.qed.charts import corners
 from hlbl.qed.table import Table, as_table
 from hlbl.qed.variants import Variant, check_variant, compiled
@@ -89,7 +89,7 @@ class Integrand:
         self.model, self.variant, self.method = model, check_variant(variant), int(method)
         self.table, self.threads = as_table(table), thread_count(threads)
         self.chunk = min(source.points_per_chunk for _, source in self.sources)
-        self.accuracy = self.table.accuracy + max(source.accuracy_in_integrals for _, source in self.sources)
+        self.accuracy = self.table.accuracy + max(source.accuracy for _, source in self.sources)
         self.triangles = 0
 
     def steps(self, nodes: Nodes) -> list[slice]:
@@ -110,9 +110,11 @@ class Integrand:
             )
 
         self.triangles += len(nodes.weights)
-        return np.concatenate(
-            [np.empty((2, 0)), *parallel_map(evaluate, self.steps(nodes), self.threads, done)], axis=1
-        )
+        parts = parallel_map(evaluate, self.steps(nodes), self.threads, done)
+        terms = np.concatenate([np.empty((2, 0)), *parts], axis=1)
+        if not np.isfinite(terms).all():
+            raise OverflowError(f"the integrand of {self.model!r} overflows")
+        return terms
 
     def table_error(self, terms: Array) -> float:
         """What the error of the table, and of the model's own quadrature, does to the sum of `terms`.

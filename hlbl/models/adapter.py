@@ -2,52 +2,63 @@
 
 import itertools
 import threading
+import weakref
 from typing import Any
 
 import numpy as np
 
 from hlbl._core import structures
-from hlbl._support.arrays import TENSOR_SHAPE, Array, real_array
+from hlbl._support.arrays import TENSOR_SHAPE, Array
+from hlbl._support.errors import warn
+from hlbl.models.check import checked_tensor, sum_rule_violation
 
-_PAIRED = ("pihat", "reference")
+_SUM_RULE_TOLERANCE = 1e-5
 
-
-def checked_tensor(values: Any, what: str, x: Array, y: Array) -> Array:
-    tensor = real_array(values, f"the result of {what}")
-    if tensor.shape != (len(x), *TENSOR_SHAPE):
-        raise ValueError(
-            f"{what} returned shape {tensor.shape} for {len(x)} points, not {(len(x), *TENSOR_SHAPE)}"
-        )
-    finite = np.isfinite(tensor).all(axis=(1, 2, 3, 4))
-    if not finite.all():
-        bad = finite.argmin()
-        raise ValueError(f"{what} is NaN or infinite at x = {x[bad].tolist()}, y = {y[bad].tolist()}")
-    return tensor
+# The lock of each model that is being integrated, by its id.
+_LOCKS: "weakref.WeakValueDictionary[int, Any]" = weakref.WeakValueDictionary()
+_LOCKS_GUARD = threading.Lock()
 
 
 class UserModel:
-    """Calls the model from one thread at a time, since it need not be thread-safe."""
+    """Calls the model from one thread at a time, since it need not be thread-safe.
+
+    All terms of one sum hold `shared_lock`, for they may share state. The model's own lock keeps
+    out other integrals that the user runs at the same time.
+    """
 
     points_per_chunk = 256
-    accuracy_in_integrals = 0.0
+    accuracy = 0.0
 
-    def __init__(self, model: Any) -> None:
-        self.model, self.name, self.lock = model, type(model).__name__, threading.Lock()
-
-    def check_method(self, method: int) -> None:
-        # An inherited `reference` knows nothing of a redefined `pihat`.
-        owners = [
-            next((kind for kind in type(self.model).__mro__ if name in vars(kind)), object)
-            for name in _PAIRED
-        ]
-        if method == 2 and not (hasattr(self.model, "reference") and issubclass(owners[1], owners[0])):
+    def __init__(self, model: Any, method: int, shared_lock: Any) -> None:
+        self.model, self.name, self.shared_lock = model, type(model).__name__, shared_lock
+        with _LOCKS_GUARD:
+            self.lock = _LOCKS.setdefault(id(model), threading.RLock())
+        if method == 2 and not (hasattr(model, "reference") and self._belongs_to_pihat("reference")):
             raise ValueError(
                 f"{self.name} has no reference(x, y) of its own, which method 2 needs; use method=1"
             )
+        if hasattr(model, "contact") and not self._belongs_to_pihat("contact"):
+            with self.lock:
+                self._check_inherited_contact()
+
+    def _belongs_to_pihat(self, name: str) -> bool:
+        """An inherited method knows nothing of a redefined `pihat`."""
+        ancestry = [getattr(self.model, "__dict__", {}), *map(vars, type(self.model).__mro__)]
+        depth = {key: next((k for k, own in enumerate(ancestry) if key in own), 0) for key in ("pihat", name)}
+        return depth[name] <= depth["pihat"]
+
+    def _check_inherited_contact(self) -> None:
+        points = np.outer(np.geomspace(0.01, 1, 3), [1.0, 0, 0, 0])
+        if not self._contact(points, 0 * points, 1)[0].any():
+            return
+        problem = f"{self.name} redefines pihat, but inherits contact terms that are not zero"
+        if max(sum_rule_violation(self.model, point) for point in points) > _SUM_RULE_TOLERANCE:
+            raise ValueError(f"{problem} and that do not fit it; define contact(x) as well")
+        warn(f"{problem}. They seem to fit; define contact(x) as well to confirm that")
 
     def frame_tensors(self, x: Array, y: Array, method: int, contact: bool) -> Array:
         """See FourPoint.frame_tensors. The frame of (x, y) must be the first two axes."""
-        with self.lock:
+        with self.shared_lock, self.lock:
             if contact:
                 tensors = self._contact(x, y, method)
             elif method == 1:
@@ -69,8 +80,10 @@ class UserModel:
         points, tensors = (x, y, np.zeros_like(x)), []
         for order in itertools.permutations(range(3)):
             first, second = (points[k] - points[order[2]] for k in order[:2])
-            moment, shift = self.model.reference(first, second)
-            for piece in (moment, shift):
+            pieces = self.model.reference(first.copy(), second.copy())
+            if len(pieces) != 2:
+                raise ValueError(f"{self.name}.reference must return two tensors, not {len(pieces)}")
+            for piece in pieces:
                 tensor = checked_tensor(piece, f"{self.name}.reference", first, second)
                 tensors.append(np.moveaxis(tensor, (2, 3, 4), [2 + k for k in order]))
         return tensors

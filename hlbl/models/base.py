@@ -17,12 +17,10 @@ from hlbl._support.arrays import (
     describe_point,
     flat_points,
     four_vectors,
-    method_number,
     point_shape,
     result_array,
 )
 from hlbl._support.threads import chunks, parallel_map
-from hlbl.models.adapter import UserModel
 
 
 @runtime_checkable
@@ -86,6 +84,16 @@ class ModelSum(Combinable):
 
     terms: tuple[tuple[float, Any], ...]
 
+    def __post_init__(self) -> None:
+        flat = tuple(
+            (bounded_number(factor, "the factor of a model", -math.inf, math.inf) * inner, part)
+            for factor, model in self.terms
+            for inner, part in terms_of(model)
+        )
+        if not flat:
+            raise ValueError("a sum of models needs at least one (factor, model) pair")
+        object.__setattr__(self, "terms", flat)
+
     def pihat(self, x: ArrayLike, y: ArrayLike) -> Array:
         return np.asarray(sum(factor * model.pihat(x, y) for factor, model in self.terms))
 
@@ -100,8 +108,16 @@ class ModelSum(Combinable):
         return " + ".join(f"{factor:g} * {model!r}" for factor, model in self.terms)
 
 
+def keeps_methods_of(model: object, base: type) -> bool:
+    """A subclass that redefines a public method is integrated through those methods."""
+    return all(
+        getattr(type(model), name, None) is getattr(base, name, None) and name not in vars(model)
+        for name in ("pihat", "contact", "reference")
+    )
+
+
 def terms_of(model: object) -> tuple[tuple[float, Any], ...]:
-    if isinstance(model, ModelSum):
+    if isinstance(model, ModelSum) and keeps_methods_of(model, ModelSum):
         return model.terms
     if isinstance(model, type) or not isinstance(model, Model):
         raise TypeError(
@@ -112,15 +128,7 @@ def terms_of(model: object) -> tuple[tuple[float, Any], ...]:
 
 def combine(*terms: tuple[float, object]) -> ModelSum:
     """The sum of (factor, model) pairs, for models of any origin."""
-    if not terms:
-        raise ValueError("combine needs at least one (factor, model) pair")
-    return ModelSum(
-        tuple(
-            (bounded_number(factor, "the factor of a model", -math.inf, math.inf) * inner, part)
-            for factor, model in terms
-            for inner, part in terms_of(model)
-        )
-    )
+    return ModelSum(terms)
 
 
 class CompiledModel(Combinable, ABC):
@@ -159,10 +167,6 @@ class CompiledModel(Combinable, ABC):
         if method not in self.methods:
             raise ValueError(f"{type(self).__name__} has no reference contraction for method 2; use method=1")
 
-    def frame_tensors(self, x: Array, y: Array, method: int, contact: bool) -> Array:
-        """See FourPoint.frame_tensors."""
-        return self.strength * self.four_point_for_integrals().frame_tensors(x, y, method, contact)
-
     def _components(
         self, x: ArrayLike, y: ArrayLike, method: int, contact: bool, threads: int | None
     ) -> Array:
@@ -185,19 +189,3 @@ class CompiledModel(Combinable, ABC):
 
         parallel_map(fill, chunks(len(first), self.points_per_chunk), threads)
         return result
-
-
-def frame_sources(model: object, method: object) -> list[tuple[float, CompiledModel | UserModel]]:
-    """The terms of any model, in the form that the cubature reads."""
-    number = method_number(method)
-    sources: list[tuple[float, CompiledModel | UserModel]] = []
-    for factor, part in terms_of(model):
-        # A subclass that redefines a public method is integrated through those methods.
-        compiled = isinstance(part, CompiledModel) and all(
-            getattr(type(part), name) is getattr(CompiledModel, name)
-            for name in ("pihat", "contact", "reference")
-        )
-        source = part if compiled else UserModel(part)
-        source.check_method(number)
-        sources.append((factor, source))
-    return sources

@@ -1,14 +1,21 @@
 """Tests a model for the symmetries and Ward identities that the integration assumes."""
 
+import itertools
 import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from hlbl._support.arrays import Array, bounded_number, whole_number
-from hlbl.models.adapter import checked_tensor
+from hlbl._support.arrays import TENSOR_SHAPE, Array, bounded_number, real_array, whole_number
 from hlbl.models.base import Model, terms_of
+
+# The 24 directions (±1, ±1, 0, 0)/√2 average polynomials up to degree 5 exactly.
+_DIRECTIONS = np.array([v for v in itertools.product((-1, 0, 1), repeat=4) if np.dot(v, v) == 2]) / math.sqrt(
+    2
+)
+# Of the spheres around the singular points, relative to |y|. What they miss falls like its square.
+_SPHERE = 3e-5
 
 
 @dataclass(frozen=True)
@@ -42,6 +49,7 @@ def check_model(
     """Checks iΠ̂ on random triangles with sides of about `scale`, in units of 1/m_μ.
 
     The properties are O(4) covariance, oddness, both Bose symmetries and the three Ward identities.
+    If those hold, it also tests ∫d⁴x iΠ̂ = 0 with the contact terms.
     """
     terms_of(model)
     size = bounded_number(scale, "scale", 1e-6, 1e3)
@@ -75,7 +83,48 @@ def check_model(
                 moved = pihat(x + moves[0] * shift * direction, y + moves[1] * shift * direction)
                 parts[index] += weight / (60 * step) * moved.take(index, axis=axis)
         violations[name] = violation(np.sum(parts, axis=0), sum(map(_norm, parts), norm / size))
-    return ModelReport(violations, bounded_number(tolerance, "tolerance", 0, math.inf))
+    tolerance = bounded_number(tolerance, "tolerance", 0, math.inf)
+    if ModelReport(violations, tolerance):
+        # Contact terms can be short-ranged, and then show only at a smaller |y|.
+        violations["integral over x"] = max(sum_rule_violation(model, y[0] / k) for k in (1, 6))
+    return ModelReport(violations, tolerance)
+
+
+def sum_rule_violation(model: Any, y: Array) -> float:
+    """∫d⁴x iΠ̂(x, y) with its contact terms, relative to the size of the terms that make it up.
+
+    A conserved current is a total divergence, iΠ̂_α = ∂_μ (x_α iΠ̂_μ). By Gauss's theorem its integral
+    is minus the flux of x_α iΠ̂ out of two small spheres, around x = 0 and x = y.
+    """
+    name, length = type(model).__name__, float(np.linalg.norm(y))
+    radius, terms = _SPHERE * length, []
+    for centre in (0 * y, y):
+        x, repeated = centre + radius * _DIRECTIONS, np.tile(y, (len(_DIRECTIONS), 1))
+        values = checked_tensor(model.pihat(x.copy(), repeated.copy()), f"{name}.pihat", x, repeated)
+        area = 2 * math.pi**2 * radius**3 / len(x)
+        terms.append(-area * np.einsum("ka,km,kpmnl->panl", x, _DIRECTIONS, values))
+    if hasattr(model, "contact"):
+        both = np.array([y, -y])
+        at_0, at_y = checked_tensor(model.contact(both.copy()), f"{name}.contact", both, 0 * both)
+        terms += [at_0.swapaxes(1, 2), at_y.swapaxes(1, 3)]
+    # The bulk is about the value between the two points, times a ball of radius |y|.
+    middle = (y / 2 + length / 4 * _DIRECTIONS[:4], np.tile(y, (4, 1)))
+    bulk = checked_tensor(model.pihat(*middle), f"{name}.pihat", *middle)
+    size = _norm(np.array(terms)).sum() + _norm(bulk).mean() * math.pi**2 / 2 * length**4
+    return float(np.linalg.norm(np.sum(terms, axis=0)) / max(size, 1e-300))
+
+
+def checked_tensor(values: Any, what: str, x: Array, y: Array) -> Array:
+    tensor = real_array(values, f"the result of {what}")
+    if tensor.shape != (len(x), *TENSOR_SHAPE):
+        raise ValueError(
+            f"{what} returned shape {tensor.shape} for {len(x)} points, not {(len(x), *TENSOR_SHAPE)}"
+        )
+    finite = np.isfinite(tensor).all(axis=(1, 2, 3, 4))
+    if not finite.all():
+        bad = finite.argmin()
+        raise ValueError(f"{what} is NaN or infinite at x = {x[bad].tolist()}, y = {y[bad].tolist()}")
+    return tensor
 
 
 def rotate(tensor: Array, rotation: Array) -> Array:

@@ -18,6 +18,25 @@ _GEV = 1000 / M_MU
 
 
 class FormFactor(ABC):
+    """The base of rational form factors, F(u, v) = Σ N[m, n] uᵐ vⁿ / Π_i (u + Mᵢ²)(v + Mᵢ²).
+
+    A subclass defines `rational`, with any number of poles. N must be symmetric, of degree at most the
+    number of poles in each variable, and without the term that has that degree in both. `PionPole`
+    checks this, and reads the object anew for each calculation.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from hlbl import M_MU
+    >>> from hlbl.models import FormFactor, PionPole
+    >>> class TwoVectors(FormFactor):
+    ...     def rational(self, f_pi):
+    ...         poles = (np.array([775.0, 1465.0]) / M_MU) ** 2
+    ...         return [[poles.prod() ** 2 / (4 * np.pi**2 * f_pi)]], poles
+    >>> PionPole(form_factor=TwoVectors()).pihat([0.3, 0, 0, 0], [0, 0.2, 0, 0]).shape
+    (6, 4, 4, 4)
+    """
+
     @abstractmethod
     def rational(self, f_pi: float) -> tuple[Array, Array]:
         """The numerator's coefficients [power of u, power of v], and the Mᵢ²; all in units of m_μ."""

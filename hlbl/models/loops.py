@@ -1,6 +1,5 @@
 """Loops of point-like charged particles."""
 
-import math
 from dataclasses import dataclass
 
 from hlbl._core.fourpoint import FourPoint
@@ -21,8 +20,8 @@ class _Loop(CompiledModel):
 
     def _check(self, lightest: float) -> None:
         object.__setattr__(self, "mass", check_mass(self.mass, "mass", lightest, _HEAVIEST))
-        object.__setattr__(self, "charge", bounded_number(self.charge, "charge", -math.inf, math.inf))
-        bounded_number(self.colours, "colours", 1, math.inf)
+        object.__setattr__(self, "charge", bounded_number(self.charge, "charge", -1e6, 1e6))
+        bounded_number(self.colours, "colours", 1, 1e6)
 
     @property
     def strength(self) -> float:

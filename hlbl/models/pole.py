@@ -1,10 +1,8 @@
 """The pseudoscalar pole."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
-from numpy.polynomial.polynomial import polyvander
 from numpy.typing import ArrayLike
 
 from hlbl._core import star
@@ -15,9 +13,8 @@ from hlbl._support.constants import M_MU
 from hlbl._support.threads import chunks
 from hlbl.models.base import CompiledModel, check_mass
 from hlbl.models.form_factors import LMD, LMDV, RHO_MASS, VMD, FormFactor
+from hlbl.models.partial_fractions import PoleSum, checked_rational, partial_fractions
 
-# A difference quotient over this relative gap in mass² equals the derivative to 1e-9.
-_SMALLEST_GAP = 2e-5
 # The step and the cut-off of the Feynman-parameter integral (see _core/star.pxd).
 _FINE_RULE = (2.1, 1e-12)
 _QUICK_RULE = (2.5, 1e-9)
@@ -41,7 +38,7 @@ class PionPole(CompiledModel):
     def __post_init__(self) -> None:
         for name, low, high in (("mass", 50, 3500), ("m_v", 100, 5000), ("f_pi", 10, 1000)):
             object.__setattr__(self, name, check_mass(getattr(self, name), name, low, high))
-        self._form_factor()
+        self.pole_sum()
 
     def _form_factor(self) -> FormFactor:
         given = self.form_factor
@@ -56,8 +53,15 @@ class PionPole(CompiledModel):
             )
         return kinds[given.upper()](self.m_v)
 
+    def pole_sum(self) -> PoleSum:
+        """The form factor as it is now; a user's may change between calls."""
+        numerator, poles = checked_rational(self._form_factor(), self.f_pi / M_MU)
+        if len(set(poles)) < len(poles):
+            raise ValueError("the form factor's poles must be distinct")
+        return partial_fractions(numerator, poles, self.mass / M_MU)
+
     def four_point(self) -> FourPoint:
-        return _partial_fractions(self._form_factor(), self.mass / M_MU, self.f_pi / M_MU, _FINE_RULE)
+        return _stars(self.pole_sum(), _FINE_RULE)
 
     def k_pi(self, x: ArrayLike, y: ArrayLike) -> Array:
         """The paper's K_π(x, y) = ∫_u (G_mass − G_V)(u) G_V(x − u) G_V(y − u), for separated points."""
@@ -74,28 +78,8 @@ class PionPole(CompiledModel):
         return result.reshape(shape)[()]
 
     def four_point_for_integrals(self) -> FourPoint:
-        return _partial_fractions(self._form_factor(), self.mass / M_MU, self.f_pi / M_MU, _QUICK_RULE)
+        return _stars(self.pole_sum(), _QUICK_RULE)
 
 
-def _residues(masses_squared: Array, degree: int) -> Array:
-    """[pole, power]: the weight of 1/(u + mass²) in u^power / Π (u + mass²)."""
-    gaps = masses_squared - masses_squared[:, None] + np.eye(len(masses_squared))
-    return np.asarray(polyvander(-masses_squared, degree) / gaps.prod(axis=1)[:, None])
-
-
-@lru_cache(maxsize=32)
-def _partial_fractions(
-    form_factor: FormFactor, mass: float, f_pi: float, rule: tuple[float, float]
-) -> PoleFourPoint:
-    numerator, vectors = form_factor.rational(f_pi)
-    count = len(vectors)
-    residues = _residues(vectors, count)
-    leg = np.append(vectors, mass**2)
-    for k in np.flatnonzero(np.abs(vectors / leg[-1] - 1) < _SMALLEST_GAP):
-        pair = np.array([k, count])
-        leg[pair] = leg[pair].mean() * (1 + _SMALLEST_GAP * np.array([0.5, -0.5]))
-    weights = _residues(leg, count) @ numerator[0] / vectors.prod()
-    double, single = residues @ numerator @ residues.T, residues @ numerator[:, count]
-    return PoleFourPoint(
-        vectors.tolist(), double.tolist(), single.tolist(), leg.tolist(), weights.tolist(), rule
-    )
+def _stars(poles: PoleSum, rule: tuple[float, float]) -> PoleFourPoint:
+    return PoleFourPoint(poles.vectors, poles.double, poles.single, poles.leg_poles, poles.leg_weights, rule)

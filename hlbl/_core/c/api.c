@@ -98,7 +98,7 @@ hlbl_status hlbl_kernel(const hlbl_table *table, hlbl_variant variant, size_t co
 hlbl_status hlbl_lepton_loop(const hlbl_table *table, double mass, size_t count, const double *x,
                              const double *y, double *out)
 {
-    if (!table || !(mass > 0 && isfinite(mass)) || (count && !(x && y && out)))
+    if (!table || !(mass >= 1e-30 && mass <= 1e30) || (count && !(x && y && out)))
         return HLBL_BAD_ARGUMENT;
     hlbl_status status = HLBL_OK;
     for (size_t n = 0; n < count; n++) {

@@ -80,8 +80,8 @@ HLBL_API hlbl_status hlbl_kernels(const hlbl_table *table, hlbl_combination comb
                                   size_t variant_count, const hlbl_variant *variants, size_t count,
                                   const double *x, const double *y, double *out);
 
-/* The four-point function of a lepton of the given mass (in units of m_mu), laid out like a
- * kernel. Points that coincide or are not finite get NaN and HLBL_OUT_OF_RANGE. */
+/* The four-point function of a lepton of the given mass (1e-30 to 1e30, in units of m_mu), laid out
+ * like a kernel. Points that coincide or are not finite get NaN and HLBL_OUT_OF_RANGE. */
 HLBL_API hlbl_status hlbl_lepton_loop(const hlbl_table *table, double mass, size_t count,
                                       const double *x, const double *y, double *out);
 
