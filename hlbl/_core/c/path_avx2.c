@@ -1,4 +1,6 @@
 /* The evaluator for AVX2. */
+#include "no_partial_vectors.h"
+
 #include <math.h>
 #include <string.h>
 

@@ -1,4 +1,6 @@
 /* The evaluator for AVX-512. */
+#include "no_partial_vectors.h"
+
 #include <math.h>
 #include <string.h>
 
