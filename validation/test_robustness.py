@@ -50,17 +50,21 @@ def test_ctrl_c_ends_a_long_call(name):
 
 @pytest.mark.parametrize(
     "command",
-    ["table build old.h5", "lattice kernel old.h5 --extents 32 32 32 32 --spacing 0.04 --y 1 1 1 1"],
+    [
+        "table build old.h5 --range 1 --tolerance 1e-2",
+        "lattice kernel old.h5 --extents 32 32 32 32 --spacing 0.04 --y 1 1 1 1",
+    ],
 )
 def test_a_killed_writer_leaves_the_old_file_whole(command):
-    Path("old.h5").write_text("precious")
+    """The writer is killed once it has put data on the disk."""
+    old = Path("old.h5")
+    old.write_text("precious")
     with subprocess.Popen([*HLBL, *command.split(), "--force"]) as process:
-        deadline = time.monotonic() + 2
-        while len(list(Path().iterdir())) == 1 and time.monotonic() < deadline:
-            time.sleep(0.01)
-        assert process.poll() is None
+        while process.poll() is None and sum(path.stat().st_size for path in Path().iterdir()) < 10_000:
+            time.sleep(0.005)
         process.kill()
-    assert Path("old.h5").read_text() == "precious"
+    assert process.returncode == -signal.SIGKILL
+    assert old.read_bytes() == b"precious"
 
 
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")

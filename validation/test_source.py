@@ -1,5 +1,6 @@
 """The tree itself: generated code, the direction of imports, and the manual's examples."""
 
+import ast
 import re
 import shutil
 import sys
@@ -35,16 +36,31 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
+def run_examples(code, capsys):
+    """Each statement that ends in `# -> text` must print that text; `…` stands for anything."""
+    lines, names = code.splitlines(), {"__name__": "example"}
+    for statement in ast.parse(code).body:
+        exec(compile(ast.Module([statement], []), "example", "exec"), names)
+        printed, (_, arrow, expected) = (
+            capsys.readouterr().out,
+            lines[statement.end_lineno - 1].partition("# -> "),
+        )
+        if arrow:
+            pattern = ".*".join(map(re.escape, expected.split("…")))
+            assert re.fullmatch(pattern, printed.strip(), re.DOTALL), (expected, printed)
+
+
+def test_a_wrong_example_is_noticed(capsys):
+    with pytest.raises(AssertionError, match="False"):
+        run_examples("print(True)  # -> True\nprint(False)  # -> True", capsys)
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_manual(page, capsys):
-    """Runs the Python and C examples, and `console` blocks. `# -> text` starts a printed line."""
+    """Runs the Python and C examples, and `console` blocks."""
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
         assert (page.parent / target).exists(), target
-    code = "\n".join(blocks(page, "python"))
-    exec(code, {"__name__": "example"})
-    printed = capsys.readouterr().out.splitlines()
-    for expected in re.findall(r"# -> (.*?)(?:…|$)", code, re.MULTILINE):
-        assert any(line.startswith(expected) for line in printed), (expected, printed)
+    run_examples("\n".join(blocks(page, "python")), capsys)
 
     for source in blocks(page, "c"):
         Path("prog.c").write_text(source)
