@@ -16,6 +16,7 @@ C_DIR = Path("hlbl/_core/c")
 HEADERS = [str(path) for path in sorted(C_DIR.rglob("*.h"))]
 C_SOURCES = [str(path) for path in sorted(C_DIR.glob("*.c"))]
 FLAGS = ["-O3", "-g0", "-ffp-contract=fast", "-fno-math-errno"]
+C_FLAGS = [*FLAGS, "-std=c11", "-fvisibility=hidden"]
 BOUNDS_CHECK = bool(os.environ.get("HLBL_BOUNDS_CHECK"))
 
 PKG_CONFIG = (C_DIR / "hlbl.pc.in").read_text()
@@ -32,10 +33,10 @@ class BuildExtensions(build_ext):
         self.parallel = self.parallel or os.cpu_count()
         super().build_extensions()
         self.link_c_library(objects)
+        self.archive_for_kqed(objects)
 
     def compile_c(self, source: str) -> str:
-        flags = [*FLAGS, "-std=c11", "-fvisibility=hidden"]
-        return self.compiler.compile([source], self.build_temp, extra_postargs=flags, depends=HEADERS)[0]
+        return self.compiler.compile([source], self.build_temp, extra_postargs=C_FLAGS, depends=HEADERS)[0]
 
     def link_c_library(self, objects: list[str]) -> None:
         folder = Path(self.build_lib, "hlbl", "lib")
@@ -50,9 +51,22 @@ class BuildExtensions(build_ext):
         text = PKG_CONFIG.replace("@VERSION@", VERSION).replace("@INCLUDE@", "_core/c/include")
         (folder / "pkgconfig" / "hlbl.pc").write_text(text)
 
+    def archive_for_kqed(self, objects: list[str]) -> None:
+        """include/KQED.h and lib/libKQED.a, where the configure scripts of KQED's callers look."""
+        table = [("HLBL_BUILT_IN_TABLE", '"tables/kernel.h5"')]
+        with_table = self.compiler.compile(
+            [str(C_DIR / "locate.c")], f"{self.build_temp}/static", table, extra_postargs=C_FLAGS
+        )
+        others = [name for name in objects if Path(name).stem != "locate"]
+        package = Path(self.build_lib, "hlbl")
+        (package / "lib" / "libKQED.a").unlink(missing_ok=True)
+        self.compiler.create_static_lib(others + with_table, "KQED", output_dir=str(package / "lib"))
+        shutil.copytree(C_DIR / "include", package / "include", dirs_exist_ok=True)
+
     def copy_extensions_to_source(self) -> None:
         super().copy_extensions_to_source()
-        shutil.copytree(Path(self.build_lib, "hlbl", "lib"), "hlbl/lib", dirs_exist_ok=True)
+        for name in ("lib", "include"):
+            shutil.copytree(Path(self.build_lib, "hlbl", name), Path("hlbl", name), dirs_exist_ok=True)
         # A wheel has these folders inside the package.
         for name, source in (("tables", "../tables"), ("validation_data", "../validation/data")):
             if not Path("hlbl", name).exists():

@@ -136,3 +136,32 @@ def test_the_installed_library_needs_no_python_and_has_a_pkg_config_file():
         assert not {"libpython", "libhdf5", "libgomp"} & {
             word.split(".")[0].rstrip("0123456789") for word in run("ldd", "values").stdout.split()
         }
+
+
+@pytest.mark.parametrize("flags", [[], ["-mavx", "-mfma"]], ids=("plain", "avx"))
+def test_what_kqeds_callers_rely_on(flags):
+    """Linked as configure scripts do it, which append to the prefix without a slash."""
+    if flags and "avx2" not in vector_paths():
+        pytest.skip("the CPU lacks AVX")
+    prefix = run(*HLBL, "config", "--prefix").stdout.strip()
+    linking = [f"-I{prefix}include", f"-L{prefix}lib", "-lKQED", "-lm"]
+    run("cc", *STRICT, *flags, SOURCES / "kqed_callers.c", *linking, "-o", "caller")
+    for environment in ({}, *({"HLBL_SIMD": path} for path in vector_paths())):
+        done = execute("./caller", **environment)
+        assert done.returncode == 0, done.stderr
+        assert "Lambda is negative" in done.stderr
+    assert "missing" in execute("./caller", HLBL_TABLE="none.h5").stderr
+
+
+def test_programs_compiled_against_the_released_header_still_run(installed):
+    libraries = run(*HLBL, "config", "--libs").stdout.split()
+    points = list(zip(*random_points(3), strict=True))
+    for name in ("values", "relations"):
+        run("cc", f"-I{SOURCES / 'released'}", SOURCES / f"kqed_{name}.c", *libraries, "-o", name)
+        old = execute(f"./{name}", points)
+        assert (old.returncode, old.stderr) == (0, "")
+        assert b"_abi2" not in Path(name).read_bytes()
+        if name == "values":
+            assert old.stdout == execute(installed / name, points).stdout
+        else:
+            assert all(float(line.split()[1]) < 1e-6 for line in old.stdout.splitlines())

@@ -10,6 +10,8 @@ _INCLUDE, _LIB = _PACKAGE / "_core" / "c" / "include", _PACKAGE / "lib"
 _ITEMS = {
     "cflags": ("compiler flags", f"-I{_INCLUDE}"),
     "libs": ("linker flags", f"-L{_LIB} -Wl,-rpath,{_LIB} -lhlbl -lm"),
+    # With a slash at the end, because some configure scripts append "include" directly.
+    "prefix": ("the folder with include/ and lib/, for --with-KQED", f"{_PACKAGE}/"),
     "include-dir": ("the directory of hlbl.h and KQED.h", str(_INCLUDE)),
     "lib-dir": ("the directory of the library", str(_LIB)),
     "pkg-config-dir": ("the directory of hlbl.pc", str(_LIB / "pkgconfig")),

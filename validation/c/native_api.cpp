@@ -85,6 +85,10 @@ int main()
     CHECK(hlbl_kernel(table, {HLBL_LAMBDA, -1}, 1, x.data(), y.data(), many.data()) == HLBL_BAD_ARGUMENT);
     CHECK(hlbl_kernel(nullptr, lambda, 1, x.data(), y.data(), many.data()) == HLBL_BAD_ARGUMENT);
     CHECK(hlbl_lepton_loop(table, 1, 1, x.data(), x.data(), many.data()) == HLBL_OUT_OF_RANGE && isnan(many[0]));
+    for (double mass : {0.0, 1e-200, 1e200})
+        CHECK(hlbl_lepton_loop(table, mass, 1, &x[16], &y[16], many.data()) == HLBL_BAD_ARGUMENT);
+    for (double mass : {1e-30, 1e30})
+        CHECK(hlbl_lepton_loop(table, mass, 1, &x[16], &y[16], many.data()) == HLBL_OK && isfinite(many[7]));
     CHECK(strstr(hlbl_message(HLBL_OUT_OF_RANGE), "range"));
     free_QED_temps(&t);
     hlbl_close(table);

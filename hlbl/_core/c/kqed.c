@@ -1,4 +1,5 @@
 /* KQED.h on top of the evaluator. */
+#define HLBL_KQED_UNALIGNED
 #include "include/KQED.h"
 
 #include <stdatomic.h>
@@ -19,21 +20,33 @@ static const hlbl_plan connected = {3, 2, 0, {DIRECT, CROSSED, REVERSED}, {{1, 1
 static const hlbl_plan subleading = {3, 3, 1, {DIRECT, CROSSED, {{2, 1, 0}, {1, 2, 0}}},
                                      {{1, 0, 0}, {0, 0, -1}, {1, 1, 1}}};
 
+/* What `reported` points to. */
+typedef struct {
+    atomic_flag reported;
+    double grid[2];
+} private_state;
+
+/* Far enough for a loop of half the muon's mass, and near enough for an adaptive rule to find the peak. */
+static const double integration_limit = 16;
+
 int initialise(struct QED_kernel_temps *t)
 {
-    char path[4096] = "";
-    t->table = NULL, t->reported = NULL;
-    hlbl_status status = hlbl_default_path(path, sizeof path);
-    if (!status)
-        status = hlbl_open(path, &t->table);
-    if (!status && !(t->reported = malloc(sizeof(atomic_flag))))
+    private_state *state = NULL;
+    *t = (struct QED_kernel_temps){0};
+    hlbl_status status = hlbl_open(NULL, &t->table);
+    if (!status && !(state = malloc(sizeof *state)))
         status = HLBL_NO_MEMORY;
     if (status) {
+        char path[4096] = "";
+        hlbl_default_path(path, sizeof path);
         fprintf(stderr, "hlbl: %s: %s\n", path, hlbl_message(status));
         free_QED_temps(t);
         return 1;
     }
-    atomic_flag_clear((atomic_flag *)t->reported);
+    atomic_flag_clear(&state->reported);
+    state->grid[0] = 0, state->grid[1] = fmin(integration_limit, t->table->range / 2);
+    t->reported = state;
+    t->Grid = (struct Grid_coeffs){state->grid, state->grid, 2, 2};
     return 0;
 }
 
@@ -41,7 +54,7 @@ void free_QED_temps(struct QED_kernel_temps *t)
 {
     hlbl_close(t->table);
     free(t->reported);
-    t->table = NULL, t->reported = NULL;
+    *t = (struct QED_kernel_temps){0};
 }
 
 static void report(KQED_POINT, const char *cause)
@@ -49,7 +62,7 @@ static void report(KQED_POINT, const char *cause)
     double p[8];
     if (!t.table) {
         fputs("hlbl: called without a successful initialise(); the result is NaN\n", stderr);
-    } else if (!atomic_flag_test_and_set((atomic_flag *)t.reported)) {
+    } else if (!atomic_flag_test_and_set(&((private_state *)t.reported)->reported)) {
         memcpy(p, x, sizeof p / 2);
         memcpy(p + 4, y, sizeof p / 2);
         fprintf(stderr,
@@ -59,18 +72,24 @@ static void report(KQED_POINT, const char *cause)
     }
 }
 
+/* For up to four variants. One that is not valid gets NaN, and leaves the others alone. */
 static void run(const hlbl_plan *plan, size_t count, const hlbl_variant *variants, KQED_POINT, hlbl_destination to)
 {
-    int valid = t.table != NULL;
-    for (size_t v = 0; v < count; v++)
-        valid &= hlbl_variant_is_valid(&variants[v]);
-    if (!valid) {
-        for (size_t k = 0; k < (size_t)plan->outputs * count; k++)
-            hlbl_fill_nan(hlbl_kernel_address(to, (int)(k / count), k % count), ONE);
-        report(x, y, t, "Lambda is negative or not finite");
-    } else if (!t.table->path->evaluate(t.table, plan, count, variants, x, y, to)) {
-        report(x, y, t, "|x|, |y| or |x-y| is NaN or out of range");
+    hlbl_variant usable[4];
+    unsigned spoilt = 0;
+    for (size_t v = 0; v < count; v++) {
+        const int valid = t.table && hlbl_variant_is_valid(&variants[v]);
+        usable[v] = valid ? variants[v] : named[0];
+        spoilt |= (unsigned)!valid << v;
     }
+    if (t.table && !t.table->path->evaluate(t.table, plan, count, usable, x, y, to))
+        report(x, y, t, "|x|, |y| or |x-y| is NaN or out of range");
+    if (!spoilt)
+        return;
+    for (size_t v = 0; v < count; v++)
+        for (int output = 0; output < plan->outputs && spoilt >> v & 1; output++)
+            hlbl_fill_nan(hlbl_kernel_address(to, output, v), ONE);
+    report(x, y, t, "Lambda is negative or not finite");
 }
 
 static hlbl_destination into_pairs(void *K)

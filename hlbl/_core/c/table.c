@@ -2,16 +2,14 @@
 #ifndef _GNU_SOURCE
 #define _GNU_SOURCE
 #endif
-#include <dlfcn.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
-#include <sys/stat.h>
 
 #include "table.h"
 
 enum { SIZE_EDGES, RATIO_EDGES, ANGLE_EDGES, CELLS, ROWS, LINES, ARRAYS };
-enum { HUGE_PAGE = 2 << 20, PATH_LENGTH = 4096 };
+enum { HUGE_PAGE = 2 << 20 };
 
 typedef struct {
     char magic[8];
@@ -54,8 +52,8 @@ static uint32_t checksum(const unsigned char *data, size_t size)
 static hlbl_status read_file(FILE *stream, hlbl_table *table)
 {
     header head;
-    struct stat about;
-    if (fstat(fileno(stream), &about) || !S_ISREG(about.st_mode))
+    const long length = fseek(stream, 0, SEEK_END) ? -1 : ftell(stream);
+    if (length < 0 || fseek(stream, 0, SEEK_SET))
         return HLBL_CANNOT_READ;
     const size_t got = fread(&head, 1, sizeof head, stream);
     if (got < sizeof magic || memcmp(head.magic, magic, sizeof magic))
@@ -64,7 +62,7 @@ static hlbl_status read_file(FILE *stream, hlbl_table *table)
         return HLBL_DAMAGED;
     if (head.version > HLBL_FORMAT_VERSION)
         return HLBL_NEWER_FORMAT;
-    if (head.file_size != (uint64_t)about.st_size)
+    if (head.file_size != (uint64_t)length)
         return HLBL_DAMAGED;
     const size_t size = (size_t)head.file_size, room = (size / HUGE_PAGE + 1) * HUGE_PAGE;
     if (posix_memalign(&table->file, HUGE_PAGE, room))
@@ -139,38 +137,15 @@ static hlbl_status index_file(hlbl_table *table)
     return HLBL_OK;
 }
 
-hlbl_status hlbl_default_path(char *path, size_t size)
-{
-    const char *chosen = getenv("HLBL_TABLE");
-    int length;
-    if (!path)
-        return HLBL_BAD_ARGUMENT;
-    if (chosen && *chosen) {
-        length = snprintf(path, size, "%s", chosen);
-    } else {
-        Dl_info library;
-        char *file = dladdr(magic, &library) ? realpath(library.dli_fname, NULL) : NULL;
-        if (!file)
-            return HLBL_CANNOT_READ;
-        *strrchr(file, '/') = '\0';
-        length = snprintf(path, size, "%s/../tables/kernel.h5", file);
-        free(file);
-    }
-    return length >= 0 && (size_t)length < size ? HLBL_OK : HLBL_BAD_ARGUMENT;
-}
-
 hlbl_status hlbl_open(const char *path, hlbl_table **result)
 {
-    char found[PATH_LENGTH];
     if (!result)
         return HLBL_BAD_ARGUMENT;
     *result = NULL;
-    if (!path && hlbl_default_path(found, sizeof found))
-        return HLBL_CANNOT_READ;
     hlbl_table *table = calloc(1, sizeof *table);
     if (!table)
         return HLBL_NO_MEMORY;
-    FILE *stream = fopen(path ? path : found, "rb");
+    FILE *stream = hlbl_open_file(path);
     hlbl_status status = stream ? read_file(stream, table) : HLBL_CANNOT_READ;
     if (stream)
         fclose(stream);

@@ -3,6 +3,7 @@
 #define HLBL_TABLE_H
 
 #include <stdint.h>
+#include <stdio.h>
 
 #include "frame.h"
 #include "free_loop.h"
@@ -87,6 +88,9 @@ struct hlbl_table {
     uint32_t *degrees; /* those of each row again, adjacent, and padded for vector loads */
     void *file;
 };
+
+/* The table's file, or for a null path the default one; null if it cannot be opened. */
+FILE *hlbl_open_file(const char *path);
 
 /* The path that $HLBL_SIMD names, or the best one; null if the CPU lacks it. */
 const hlbl_path *hlbl_choose_path(void);

@@ -16,22 +16,49 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#ifdef _OPENMP
 #ifdef __cplusplus
 extern "C++" { /* callers wrap this header in extern "C" */
 #endif
+#ifdef __AVX__
+#include <immintrin.h>
+#endif
+#ifdef _OPENMP
 #include <omp.h>
+#elif defined(__has_include)
+#if __has_include(<omp.h>)
+#include <omp.h> /* now, since the macros below would spoil it later */
+#endif
+#endif
 #ifdef __cplusplus
 }
-#endif
 #endif
 
 #include "hlbl.h"
 
+#if !defined(_OPENMP) && !defined(omp_get_thread_num)
+#define omp_get_thread_num() 0
+#endif
+#if !defined(_OPENMP) && !defined(omp_get_max_threads)
+#define omp_get_max_threads() 1
+#endif
+
 #ifndef M_PI
 #define M_PI 3.14159265358979323846
 #endif
+
+/* For callers that read kernels with aligned AVX loads. The library itself accepts any alignment. */
+#if defined(__AVX__) && !defined(HLBL_KQED_UNALIGNED)
+#define KQED_ALIGNMENT 32
+#define KQED_ALIGN __attribute__((aligned(KQED_ALIGNMENT)))
+#else
 #define KQED_ALIGN
+#endif
+
+/* The struct below is passed by value, and was smaller in hlbl 0.1. The library keeps the plain
+ * symbols for programs that were compiled then, and this header calls those that end in _abi2. */
+#define HLBL_TEXT(x) #x
+#define HLBL_SYMBOL(prefix, name) __asm__(HLBL_TEXT(prefix) #name "_abi2")
+#define HLBL_ABI2(name) HLBL_SYMBOL(__USER_LABEL_PREFIX__, name)
 
 #ifdef __cplusplus
 extern "C" {
@@ -39,17 +66,24 @@ extern "C" {
 
 static const double AlfQED = 1 / 137.035999;
 
+/* hlbl has no such grid. XX[nstpx - 1] and YY[nstpy - 1] serve as limits of integration. */
+struct Grid_coeffs {
+    double *XX, *YY;
+    int nstpx, nstpy;
+};
+
 struct QED_kernel_temps {
     hlbl_table *table;
     void *reported; /* whether the message has been printed */
+    struct Grid_coeffs Grid;
 };
 
 struct Kernel {
-    double xy[6][4][4][4], yx[6][4][4][4];
+    double xy[6][4][4][4] KQED_ALIGN, yx[6][4][4][4];
 };
 
 struct Kernels {
-    double L0[6][4][4][4], L1[6][4][4][4], L2[6][4][4][4], L3[6][4][4][4];
+    double L0[6][4][4][4] KQED_ALIGN, L1[6][4][4][4], L2[6][4][4][4], L3[6][4][4][4];
 };
 
 struct QED_Kernels {
@@ -63,37 +97,41 @@ struct QED_Con_Kernels {
 #define KQED_POINT const double x[4], const double y[4], const struct QED_kernel_temps t
 
 /* Returns 0, or 1 after a message on stderr. */
-HLBL_API int initialise(struct QED_kernel_temps *t);
-HLBL_API void free_QED_temps(struct QED_kernel_temps *t);
+HLBL_API int initialise(struct QED_kernel_temps *t) HLBL_ABI2(initialise);
+HLBL_API void free_QED_temps(struct QED_kernel_temps *t) HLBL_ABI2(free_QED_temps);
 
-HLBL_API void QED_kernel_L0(KQED_POINT, double out[6][4][4][4]);
-HLBL_API void QED_kernel_L1(KQED_POINT, double out[6][4][4][4]);
-HLBL_API void QED_kernel_L2(KQED_POINT, double out[6][4][4][4]);
-HLBL_API void QED_kernel_L3(KQED_POINT, double out[6][4][4][4]);
-HLBL_API void QED_Mkernel_L2(const double M, KQED_POINT, double out[6][4][4][4]);
+HLBL_API void QED_kernel_L0(KQED_POINT, double out[6][4][4][4]) HLBL_ABI2(QED_kernel_L0);
+HLBL_API void QED_kernel_L1(KQED_POINT, double out[6][4][4][4]) HLBL_ABI2(QED_kernel_L1);
+HLBL_API void QED_kernel_L2(KQED_POINT, double out[6][4][4][4]) HLBL_ABI2(QED_kernel_L2);
+HLBL_API void QED_kernel_L3(KQED_POINT, double out[6][4][4][4]) HLBL_ABI2(QED_kernel_L3);
+HLBL_API void QED_Mkernel_L2(const double M, KQED_POINT, double out[6][4][4][4]) HLBL_ABI2(QED_Mkernel_L2);
 
 /* xy = A, yx = L_{mu nu lambda}(y,x) */
-HLBL_API void compute_all_kernels(KQED_POINT, struct QED_Kernels *K);
-HLBL_API void compute_all_Mkernels(const double M[4], KQED_POINT, struct QED_Kernels *K);
+HLBL_API void compute_all_kernels(KQED_POINT, struct QED_Kernels *K) HLBL_ABI2(compute_all_kernels);
+HLBL_API void compute_all_Mkernels(const double M[4], KQED_POINT, struct QED_Kernels *K)
+    HLBL_ABI2(compute_all_Mkernels);
 
 /* xy = A + A', yx = L_{mu nu lambda}(x,-y) */
-HLBL_API void compute_all_Mkernels_v2(const double M[4], KQED_POINT, struct QED_Kernels *K);
+HLBL_API void compute_all_Mkernels_v2(const double M[4], KQED_POINT, struct QED_Kernels *K)
+    HLBL_ABI2(compute_all_Mkernels_v2);
 
 /* xy = C, yx = B */
-HLBL_API void compute_con_kernels(KQED_POINT, struct QED_Kernels *K);
+HLBL_API void compute_con_kernels(KQED_POINT, struct QED_Kernels *K) HLBL_ABI2(compute_con_kernels);
 
 /* K[0] = A, K[1] = B, K[2] = C */
-HLBL_API void compute_con_kernels_v2(KQED_POINT, struct Kernels *K);
-HLBL_API void compute_con_kernelsM_L2(const double M[4], KQED_POINT, struct Kernels *K);
+HLBL_API void compute_con_kernels_v2(KQED_POINT, struct Kernels *K) HLBL_ABI2(compute_con_kernels_v2);
+HLBL_API void compute_con_kernelsM_L2(const double M[4], KQED_POINT, struct Kernels *K)
+    HLBL_ABI2(compute_con_kernelsM_L2);
 
 /* The same, with L_{nu lambda mu}(x,x-y) for B. */
-HLBL_API void compute_sub_kernelsM_L2(const double M[4], KQED_POINT, struct Kernels *K);
+HLBL_API void compute_sub_kernelsM_L2(const double M[4], KQED_POINT, struct Kernels *K)
+    HLBL_ABI2(compute_sub_kernelsM_L2);
 
 /* The mean over 2 (SYMXY) or all 6 (SYMXY0) orderings of the vertices; yx is xy with mu <-> nu. */
-HLBL_API void compute_all_kernels_SYMXY(KQED_POINT, struct QED_Kernels *K);
-HLBL_API void compute_all_kernels_SYMXY_v2(KQED_POINT, struct Kernels *K);
-HLBL_API void compute_all_kernels_SYMXY0(KQED_POINT, struct QED_Kernels *K);
-HLBL_API void compute_all_kernels_SYMXY0_v2(KQED_POINT, struct Kernels *K);
+HLBL_API void compute_all_kernels_SYMXY(KQED_POINT, struct QED_Kernels *K) HLBL_ABI2(compute_all_kernels_SYMXY);
+HLBL_API void compute_all_kernels_SYMXY_v2(KQED_POINT, struct Kernels *K) HLBL_ABI2(compute_all_kernels_SYMXY_v2);
+HLBL_API void compute_all_kernels_SYMXY0(KQED_POINT, struct QED_Kernels *K) HLBL_ABI2(compute_all_kernels_SYMXY0);
+HLBL_API void compute_all_kernels_SYMXY0_v2(KQED_POINT, struct Kernels *K) HLBL_ABI2(compute_all_kernels_SYMXY0_v2);
 
 /* Exchanges mu and nu in every yx. */
 HLBL_API void swap_munu_Lyx(struct QED_Kernels *K);
@@ -104,10 +142,16 @@ HLBL_API void average_all_QED_kernels(struct QED_Kernels *K, const struct QED_Ke
 HLBL_API void average_con_kernels(struct Kernels *K, const struct Kernels *W);
 
 /* The lepton loop at unit mass. */
-HLBL_API void ipihatFermLoop_antisym(KQED_POINT, double out[6][4][4][4]);
+HLBL_API void ipihatFermLoop_antisym(KQED_POINT, double out[6][4][4][4]) HLBL_ABI2(ipihatFermLoop_antisym);
 
 /* Its Method 2 pieces: moment[rho][mu][nu][lambda][sigma] and plain[mu][nu][lambda][sigma]. */
-HLBL_API void pihat1(KQED_POINT, double moment[4][4][4][4][4], double plain[4][4][4][4]);
+HLBL_API void pihat1(KQED_POINT, double moment[4][4][4][4][4], double plain[4][4][4][4]) HLBL_ABI2(pihat1);
+
+/* A wall clock for each thread. print_time prints the seconds since start_timer, and returns them. */
+#ifndef HLBL_KQED_NO_TIMERS
+HLBL_API void start_timer(void);
+HLBL_API double print_time(void);
+#endif
 
 #ifdef __cplusplus
 }

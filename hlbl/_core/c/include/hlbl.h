@@ -54,7 +54,8 @@ typedef struct hlbl_table hlbl_table;
 HLBL_API hlbl_status hlbl_open(const char *path, hlbl_table **table);
 HLBL_API void hlbl_close(hlbl_table *table);
 
-/* $HLBL_TABLE if it is set, else ../tables/kernel.h5 seen from the library's own directory. */
+/* $HLBL_TABLE if it is set, else ../tables/kernel.h5 seen from the library's own directory.
+ * The static library holds its table, which it calls "(built in)". */
 HLBL_API hlbl_status hlbl_default_path(char *path, size_t size);
 
 /* A constant sentence for a status. */

@@ -1,0 +1,92 @@
+/* hlbl: the position-space QED kernel of hadronic light-by-light scattering in the muon's g-2.
+ *
+ * Positions are four-vectors in units of 1/m_mu. A kernel is double[6][4][4][4], indexed by the
+ * pair (rho, sigma) = 01, 02, 03, 12, 13, 23 and by mu, nu, lambda. The library has no global
+ * state. Evaluations allocate nothing, accept any alignment, and may share a table between threads.
+ */
+#ifndef HLBL_H
+#define HLBL_H
+
+#include <stddef.h>
+
+#if defined(__GNUC__)
+#define HLBL_API __attribute__((visibility("default")))
+#else
+#define HLBL_API
+#endif
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+enum { HLBL_COMPONENTS = 384 };
+
+typedef enum hlbl_status {
+    HLBL_OK = 0,
+    HLBL_BAD_ARGUMENT = 1,
+    HLBL_OUT_OF_RANGE = 2,
+    HLBL_CANNOT_READ = 3,
+    HLBL_NOT_A_TABLE = 4,
+    HLBL_NEWER_FORMAT = 5,
+    HLBL_DAMAGED = 6,
+    HLBL_NO_MEMORY = 7,
+    HLBL_BAD_VECTOR_PATH = 8
+} hlbl_status;
+
+typedef enum hlbl_kind { HLBL_L0, HLBL_L1, HLBL_L2, HLBL_L3, HLBL_LAMBDA } hlbl_kind;
+
+typedef struct hlbl_variant {
+    hlbl_kind kind;
+    double lambda; /* read for HLBL_LAMBDA only; finite and not negative */
+} hlbl_variant;
+
+/* With A = L_{mu nu lambda}(x,y), A' = L_{nu mu lambda}(y,x) and B = L_{lambda nu mu}(x,x-y): */
+typedef enum hlbl_combination {
+    HLBL_PLAIN,        /* A */
+    HLBL_METHOD2,      /* three kernels: A, B and A + A' - B */
+    HLBL_SYMMETRIC_XY, /* (A + A') / 2 */
+    HLBL_SYMMETRIC     /* the mean over the six orderings of the vertices */
+} hlbl_combination;
+
+typedef struct hlbl_table hlbl_table;
+
+/* Reads and verifies a table. A null path means hlbl_default_path. On failure *table is null. */
+HLBL_API hlbl_status hlbl_open(const char *path, hlbl_table **table);
+HLBL_API void hlbl_close(hlbl_table *table);
+
+/* $HLBL_TABLE if it is set, else ../tables/kernel.h5 seen from the library's own directory. */
+HLBL_API hlbl_status hlbl_default_path(char *path, size_t size);
+
+/* A constant sentence for a status. */
+HLBL_API const char *hlbl_message(hlbl_status status);
+
+/* The limit on each of |x|, |y| and |x - y|. */
+HLBL_API double hlbl_range(const hlbl_table *table);
+
+/* The largest relative error that was measured when the table was built. */
+HLBL_API double hlbl_accuracy(const hlbl_table *table);
+
+/* "avx512", "avx2" or "baseline": the best that the CPU has, or $HLBL_SIMD as hlbl_open saw it. */
+HLBL_API const char *hlbl_vector_path(const hlbl_table *table);
+
+/* out[count][384] from x[count][4] and y[count][4]. A point that is NaN or out of range gets NaN,
+ * the others are still computed, and the status is HLBL_OUT_OF_RANGE. */
+HLBL_API hlbl_status hlbl_kernel(const hlbl_table *table, hlbl_variant variant, size_t count,
+                                 const double *x, const double *y, double *out);
+
+/* Several kernels a point, sharing their look-ups: out[count][k][variant_count][384], where k is 3
+ * for HLBL_METHOD2 and 1 otherwise. */
+HLBL_API hlbl_status hlbl_kernels(const hlbl_table *table, hlbl_combination combination,
+                                  size_t variant_count, const hlbl_variant *variants, size_t count,
+                                  const double *x, const double *y, double *out);
+
+/* The four-point function of a lepton of the given mass (in units of m_mu), laid out like a
+ * kernel. Points that coincide or are not finite get NaN and HLBL_OUT_OF_RANGE. */
+HLBL_API hlbl_status hlbl_lepton_loop(const hlbl_table *table, double mass, size_t count,
+                                      const double *x, const double *y, double *out);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif
