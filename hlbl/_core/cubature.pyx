@@ -4,6 +4,7 @@ import numpy as np
 
 from hlbl._core cimport native as c
 from hlbl._core.evaluator cimport Evaluator, Variants
+from hlbl._core.plans cimport Plan
 
 from libc.math cimport fabs, sqrt
 
@@ -17,8 +18,15 @@ cdef inline double contract(const double* a, const double* b) noexcept nogil:
     return total
 
 
+cdef inline int renamed(const c.hlbl_term* term, int naming) noexcept nogil:
+    """The ordering of the triangle's corners that a term has when they are named by that permutation."""
+    cdef const unsigned char* corner = c.hlbl_permutations[naming]
+    return c.hlbl_permutation(corner[term.point[0]], corner[term.point[1]], corner[term.point[2]])
+
+
 def contractions(
     Evaluator evaluator,
+    Plan method,
     Variants variant,
     const double[:, ::1] x,
     const double[:, ::1] y,
@@ -31,40 +39,33 @@ def contractions(
     `tensors` is the result of FourPoint.frame_tensors, and shares[p] multiplies the permutation p
     of the points.
     """
+    cdef const c.hlbl_plan* plan = &method.plan
+    if tensors.shape[0] != x.shape[0] or tensors.shape[1] != (1 if plan.outputs == 1 else 6 * plan.outputs):
+        raise ValueError("the tensors do not fit the triangles and the method")
     result = np.zeros((2, x.shape[0]))
     cdef double[:, ::1] out = result
     cdef const c.hlbl_plan* all_orderings = c.hlbl_plan_of(c.HLBL_SYMMETRIC)
     cdef double[6][c.HLBL_STRUCTURES] raw
     cdef double[6][c.HLBL_STRUCTURES] kernel
-    cdef double[c.HLBL_STRUCTURES] pihat, shift, combined
+    cdef double[c.HLBL_STRUCTURES] tensor
     cdef c.hlbl_frame frame
-    cdef const unsigned char* point
-    cdef double value, weight
+    cdef double weight
     cdef Py_ssize_t n
-    cdef int p, k, crossed, backward
+    cdef int p, output, t
     with nogil:
         for n in range(x.shape[0]):
             c.hlbl_frame_init(&frame, &x[n, 0], &y[n, 0])
             evaluator.table.path.tensors(evaluator.table, all_orderings, variant.items, &frame, &raw[0][0])
             for p in range(6):
                 c.hlbl_orthogonalise(raw[p], kernel[p])
-            c.hlbl_orthogonalise(&tensors[n, 0, 0], pihat)
             for p in range(6):
                 weight = shares[p] * weights[n]
-                if weight == 0:
-                    continue
-                if tensors.shape[1] == 1:
-                    value = contract(kernel[p], pihat)
-                else:
-                    # Method 2: (A + A′ − B) Π̂⁽¹⁾ + B x Π^(r,1), where −B is the backward ordering.
-                    point = c.hlbl_permutations[p]
-                    crossed = c.hlbl_permutation(point[1], point[0], point[2])
-                    backward = c.hlbl_permutation(point[2], point[1], point[0])
-                    for k in range(c.HLBL_STRUCTURES):
-                        combined[k] = kernel[p][k] + kernel[crossed][k] + kernel[backward][k]
-                    c.hlbl_orthogonalise(&tensors[n, 2 * p, 0], pihat)
-                    c.hlbl_orthogonalise(&tensors[n, 2 * p + 1, 0], shift)
-                    value = contract(combined, pihat) - contract(kernel[backward], shift)
-                out[0, n] += weight * value
-                out[1, n] += fabs(weight) * sqrt(contract(kernel[p], kernel[p]) * contract(pihat, pihat))
+                for output in range(plan.outputs if weight else 0):
+                    c.hlbl_orthogonalise(&tensors[n, (plan.outputs * p + output) % tensors.shape[1], 0], tensor)
+                    for t in range(plan.terms):
+                        out[0, n] += (
+                            weight * plan.weight[output][t] * contract(kernel[renamed(&plan.term[t], p)], tensor)
+                        )
+                    if output == 0:
+                        out[1, n] += fabs(weight) * sqrt(contract(kernel[p], kernel[p]) * contract(tensor, tensor))
     return result

@@ -1,7 +1,7 @@
 import numpy as np
 
 from hlbl._core.evaluator import Evaluator, Variants
-from hlbl._core.site_sums import Plan
+from hlbl._core.plans import Plan
 from hlbl._support.arrays import Array
 
 class FreeSites:

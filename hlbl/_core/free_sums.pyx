@@ -4,7 +4,8 @@ import numpy as np
 
 from hlbl._core cimport native as c
 from hlbl._core.evaluator cimport Evaluator, Variants
-from hlbl._core.site_sums cimport Plan, contract_site
+from hlbl._core.plans cimport Plan
+from hlbl._core.site_sums cimport contract_site
 
 
 cdef const float* start_of(const float[::1] values):

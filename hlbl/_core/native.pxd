@@ -11,6 +11,9 @@ cdef extern from "table.h" nogil:
         HLBL_DEE
         HLBL_DED
         HLBL_EDD
+        HLBL_CONNECTED
+        HLBL_DISCONNECTED
+        HLBL_TWO_POINT
 
     ctypedef enum hlbl_status:
         HLBL_OK
@@ -22,6 +25,7 @@ cdef extern from "table.h" nogil:
 
     ctypedef enum hlbl_combination:
         HLBL_PLAIN
+        HLBL_METHOD2
         HLBL_SYMMETRIC
 
     ctypedef struct hlbl_variant:
@@ -96,7 +100,7 @@ cdef extern from "table.h" nogil:
     )
     const hlbl_path* hlbl_choose_path()
     const hlbl_path* hlbl_path_named(const char* name)
-    const hlbl_plan* hlbl_plan_of(hlbl_combination combination)
+    const hlbl_plan* hlbl_plan_of(int name)
 
     double hlbl_frame_init(hlbl_frame* frame, const void* x, const void* y)
     bint hlbl_separated_frame(hlbl_frame* frame, const void* x, const void* y)

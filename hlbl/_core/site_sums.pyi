@@ -1,12 +1,6 @@
-from collections.abc import Sequence
-
 from hlbl._core.evaluator import Evaluator, Variants
+from hlbl._core.plans import Plan
 from hlbl._support.arrays import Array
-
-class Plan:
-    def __init__(
-        self, terms: Sequence[Sequence[Sequence[int]]], weights: Sequence[Sequence[float]] | Array
-    ) -> None: ...
 
 def contract_four_point(
     evaluator: Evaluator,

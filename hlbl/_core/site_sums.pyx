@@ -4,25 +4,7 @@ import numpy as np
 
 from hlbl._core cimport native as c
 from hlbl._core.evaluator cimport Evaluator, Variants
-
-
-cdef class Plan:
-    """Kernels as weighted sums of terms (points, slots); see hlbl_plan in c/table.h."""
-
-    def __init__(self, terms, weights):
-        self.plan.terms, self.plan.outputs, self.plan.plain_outputs = len(terms), len(weights), 0
-        for t, (points, slots) in enumerate(terms):
-            for k in range(3):
-                self.plan.term[t].point[k], self.plan.term[t].slot[k] = points[k], slots[k]
-            for output, row in enumerate(weights):
-                self.plan.weight[output][t] = row[t]
-
-    cdef void evaluate(
-        self, Evaluator evaluator, Variants variants, const double* x, const double* y, double* kernels
-    ) noexcept nogil:
-        """kernels[output, variant, 384]"""
-        cdef c.hlbl_destination to = c.hlbl_destination(kernels, variants.count * 384, 384)
-        evaluator.table.path.evaluate(evaluator.table, &self.plan, variants.count, variants.items, x, y, to)
+from hlbl._core.plans cimport Plan
 
 
 cdef inline void times_position(const double* kernel, const double* position, double* out) noexcept nogil:

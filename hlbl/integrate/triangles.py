@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hlbl._core.cubature import contractions
+from hlbl._core.plans import OF_METHOD
 from hlbl._support.arrays import Array
 from hlbl._support.constants import ALPHA
 from hlbl._support.files import PathLike
@@ -106,7 +107,14 @@ class Integrand:
             )
             variant = compiled(self.variant)
             return contractions(
-                self.table.evaluator, variant, x, y, np.asarray(tensors), nodes.weights[part], namings
+                self.table.evaluator,
+                OF_METHOD[self.method],
+                variant,
+                x,
+                y,
+                np.asarray(tensors),
+                nodes.weights[part],
+                namings,
             )
 
         self.triangles += len(nodes.weights)

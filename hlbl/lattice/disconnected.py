@@ -7,21 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hlbl._core.site_sums import Plan, contract_two_point
+from hlbl._core.plans import TWO_POINT
+from hlbl._core.site_sums import contract_two_point
 from hlbl._support.arrays import Array
 from hlbl._support.files import PathLike
 from hlbl.lattice.correlator import Correlator
 from hlbl.lattice.geometry import Geometry
-from hlbl.lattice.sums import CROSSED, DIRECT, SiteKernel
+from hlbl.lattice.sums import SiteKernel
 from hlbl.lattice.sweep import Job, SweepOptions, sweep
 from hlbl.qed.table import Table
 from hlbl.qed.variants import Variant
-
-_FROM_Y, _FROM_X = (0, 2, 1), (1, 2, 0)
-_ALL_FOUR = Plan([DIRECT, CROSSED, (_FROM_Y, _FROM_Y), (_FROM_X, _FROM_X)], np.eye(4))
-# With a wrapped x − y, the last two lie on triangles of their own.
-_FIRST_TWO = Plan([DIRECT, CROSSED], np.eye(2))
-_THIRD, _FOURTH = (Plan([((0, 1, 2), slots)], [[1]]) for slots in (_FROM_Y, _FROM_X))
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,17 +64,9 @@ def two_point_sums(
         kernel = SiteKernel(geometry, y, variants, table)
 
         def summand(x: Array, weights: Array, values: list[Any]) -> Array:
-            difference = geometry.difference(x, kernel.y)
-            jobs = [(_ALL_FOUR, x, kernel.y)]
-            if geometry.wrap_difference:
-                jobs = [
-                    (_FIRST_TWO, x, kernel.y),
-                    (_THIRD, difference, -kernel.y),
-                    (_FOURTH, -difference, -x),
-                ]
-            terms = np.concatenate(
-                [contract_two_point(*kernel.arguments(*job), values[0][:, None])[:, 0] for job in jobs],
-                axis=1,
+            terms = np.sum(
+                [contract_two_point(*job, values[0][:, None])[:, 0] for job in kernel.jobs(TWO_POINT, x)],
+                axis=0,
             )
             # The weight y − x follows its own rule at L/2.
             lever = -geometry.for_weights.difference(x if geometry.wrap_difference else weights, kernel.y)

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from hlbl._support.arrays import TENSOR_SHAPE, method_number
+from hlbl._core.plans import METHOD2_WITH_A
+from hlbl._support.arrays import TENSOR_SHAPE, Array, method_number
 from hlbl._support.files import PathLike, atomic_path
 from hlbl._support.progress import progress_bar
 from hlbl._support.version import __version__
@@ -53,14 +54,23 @@ def write_kernel(
         with progress_bar(len(work), "kernel") as done:
             for block in work:
                 x = geometry.positions(block)
-                combination = "method2" if method == 2 else "plain"
-                values = kernels(a * x, a * vertex, variant, combination, threads=threads, table=opened)
                 if method == 2 and geometry.wrap_difference:
-                    wrapped = kernel(
-                        a * x, a * geometry.difference(x, vertex), variant, None, threads, table=opened
+                    dataset[block] = _term_by_term(geometry, x, vertex, variant, threads, opened)
+                else:
+                    combination = "method2" if method == 2 else "plain"
+                    dataset[block] = kernels(
+                        a * x, a * vertex, variant, combination, threads=threads, table=opened
                     )
-                    _, b, combined = np.moveaxis(values, 4, 0)
-                    combined += b - wrapped.swapaxes(-3, -1)
-                    b[...] = wrapped.swapaxes(-3, -1)
-                dataset[block] = values
                 done()
+
+
+def _term_by_term(
+    geometry: Geometry, x: Array, y: Array, variant: Variant, threads: int | None, table: Table
+) -> Array:
+    """With a wrapped x − y, the terms of Method 2 lie on triangles of their own."""
+    terms = []
+    for points in METHOD2_WITH_A.terms:
+        first, second = (geometry.spacing * side for side in geometry.arguments(points, x, y))
+        values = kernel(first, second, variant, threads=threads, table=table)
+        terms.append(np.moveaxis(values, (-3, -2, -1), [point - 3 for point in points]))
+    return np.asarray(np.einsum("kt,t...pmnl->...kpmnl", METHOD2_WITH_A.weights, np.array(terms)))

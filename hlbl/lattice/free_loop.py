@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hlbl._core.plans import OF_METHOD
 from hlbl._support.arrays import Array, bounded_number, method_number, whole_number
 from hlbl._support.files import PathLike
 from hlbl._support.progress import progress_bar
@@ -14,7 +15,7 @@ from hlbl.lattice.analysis import partial_sums
 from hlbl.lattice.free_correlators import CURRENTS, FreeLattice
 from hlbl.lattice.mpi import agree, gather_results, rank_and_size, threads_per_rank
 from hlbl.lattice.site_rule import SiteRule
-from hlbl.lattice.sums import METHOD1, METHOD2, shell_weight
+from hlbl.lattice.sums import shell_weight
 from hlbl.lattice.wilson import bare_mass
 from hlbl.qed.evaluation import check_range
 from hlbl.qed.table import Table, as_table
@@ -88,7 +89,7 @@ class FreeLoop:
             for part in chunks(len(sites), _SITES_PER_CHUNK):
                 checkpoint()
                 where = sites[part], self.lattice.coordinates[sites[part]], weights[part]
-                total += correlators.sums(METHOD1, METHOD2, native, methods, spacings, *where)
+                total += correlators.sums(OF_METHOD[1], OF_METHOD[2], native, methods, spacings, *where)
             return total
 
         return np.asarray(

@@ -118,6 +118,12 @@ class Geometry:
         """x − y as the kernel's argument."""
         return self.wrapped(x - y) if self.wrap_difference else x - y
 
+    def arguments(self, points: Sequence[int], x: Array, y: Array) -> tuple[Array, Array]:
+        """p_i − p_k and p_j − p_k for the `points` (i, j, k) out of p = x, y, 0."""
+        sides = {(0, 1): self.difference(x, y), (0, 2): x, (1, 2): y}
+        first, second = (sides[p, points[2]] if p < points[2] else -sides[points[2], p] for p in points[:2])
+        return first, second
+
 
 def check_geometry(geometry: object) -> Geometry:
     if not isinstance(geometry, Geometry):

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hlbl._core.site_sums import Plan, contract_four_point
+from hlbl._core.plans import OF_METHOD, Plan
+from hlbl._core.site_sums import contract_four_point
 from hlbl._support.arrays import Array, real_array
 from hlbl._support.files import PathLike
 from hlbl.integrate.triangles import NORMALISATION
@@ -18,13 +19,6 @@ from hlbl.lattice.sweep import Job, SweepOptions, sweep
 from hlbl.qed.evaluation import check_range
 from hlbl.qed.table import Table, as_table
 from hlbl.qed.variants import Variant, check_variants, compiled
-
-DIRECT, CROSSED, BACKWARD = (((0, 1, 2),) * 2, ((1, 0, 2),) * 2, ((2, 1, 0),) * 2)  # A, A′ and −B
-METHOD1 = Plan([DIRECT], [[1]])
-METHOD2 = Plan([DIRECT, CROSSED, BACKWARD], [[1, 1, 1], [0, 0, -1]])
-# With a wrapped x − y, B lies on a triangle of its own.
-_BOTH_ORDERS = Plan([DIRECT, CROSSED], [[1, 1]])
-_ONLY_B = Plan([((0, 1, 2), (2, 1, 0))], [[-1], [1]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +66,15 @@ class SiteKernel:
         check_range(self.table, x, y, ())
         return self.table.evaluator, plan, self.variants, x, y
 
+    def jobs(self, plan: Plan, x: Array) -> list[tuple[Any, Plan, Any, Array, Array]]:
+        """With a wrapped x − y, the terms of a plan lie on triangles of their own."""
+        if not self.geometry.wrap_difference:
+            return [self.arguments(plan, x, self.y)]
+        return [
+            self.arguments(plan.alone(t), *self.geometry.arguments(points, x, self.y))
+            for t, points in enumerate(plan.terms)
+        ]
+
     def settings(self) -> dict[str, Any]:
         return {"y": self.y, "the variants": self.names, "the table": self.table.identity}
 
@@ -81,14 +84,11 @@ class SiteKernel:
             np.zeros((len(x), 1, size)) if rows is None else rows[:, None]
             for rows, size in zip(values, (384, 256), strict=False)
         )
-        if not plain:
-            sums = contract_four_point(*self.arguments(METHOD1, x, self.y), moment)
-        elif self.geometry.wrap_difference:
-            difference = self.geometry.difference(x, self.y)
-            sums = contract_four_point(*self.arguments(_BOTH_ORDERS, x, self.y), moment)
-            sums += contract_four_point(*self.arguments(_ONLY_B, x, difference), moment, plain[0], weights)
-        else:
-            sums = contract_four_point(*self.arguments(METHOD2, x, self.y), moment, plain[0], weights)
+        extra = (plain[0], weights) if plain else ()
+        sums = np.sum(
+            [contract_four_point(*job, moment, *extra) for job in self.jobs(OF_METHOD[len(values)], x)],
+            axis=0,
+        )
         return shell_weight(math.hypot(*self.y)) * sums[:, 0]
 
 

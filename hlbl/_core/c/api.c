@@ -2,23 +2,6 @@
 #include "lepton.h"
 #include "table.h"
 
-/* A term whose indices stay with their points; L_{lambda nu mu}(x, x-y) = -AT(2, 1, 0). */
-#define AT(i, j, k) {{i, j, k}, {i, j, k}}
-#define SIXTH (1.0f / 6)
-
-static const hlbl_plan plans[] = {
-    [HLBL_PLAIN] = {1, 1, 1, {AT(0, 1, 2)}, {{1}}},
-    [HLBL_METHOD2] = {3, 3, 1, {AT(0, 1, 2), AT(1, 0, 2), AT(2, 1, 0)}, {{1, 0, 0}, {0, 0, -1}, {1, 1, 1}}},
-    [HLBL_SYMMETRIC_XY] = {2, 1, 0, {AT(0, 1, 2), AT(1, 0, 2)}, {{0.5, 0.5}}},
-    [HLBL_SYMMETRIC] = {6, 1, 0, {AT(0, 1, 2), AT(0, 2, 1), AT(1, 0, 2), AT(1, 2, 0), AT(2, 0, 1), AT(2, 1, 0)},
-                        {{SIXTH, SIXTH, SIXTH, SIXTH, SIXTH, SIXTH}}},
-};
-
-const hlbl_plan *hlbl_plan_of(hlbl_combination combination)
-{
-    return (unsigned)combination <= HLBL_SYMMETRIC ? &plans[combination] : NULL;
-}
-
 int hlbl_variant_is_valid(const hlbl_variant *variant)
 {
     if (variant->kind == HLBL_LAMBDA)
@@ -74,12 +57,12 @@ hlbl_status hlbl_kernels(const hlbl_table *table, hlbl_combination combination, 
                          const hlbl_variant *variants, size_t count, const double *x, const double *y,
                          double *out)
 {
-    const hlbl_plan *plan = hlbl_plan_of(combination);
-    if (!table || !plan || !variant_count || !variants || (count && !(x && y && out)))
+    if (!table || (unsigned)combination > HLBL_SYMMETRIC || !variant_count || !variants || (count && !(x && y && out)))
         return HLBL_BAD_ARGUMENT;
     for (size_t v = 0; v < variant_count; v++)
         if (!hlbl_variant_is_valid(&variants[v]))
             return HLBL_BAD_ARGUMENT;
+    const hlbl_plan *plan = hlbl_plan_of(combination);
     hlbl_destination to = {out, variant_count * HLBL_COMPONENTS, HLBL_COMPONENTS};
     int all_in_range = 1;
     for (size_t n = 0; n < count; n++) {

@@ -11,15 +11,6 @@ enum { ONE = HLBL_COMPONENTS, SIDE_BY_SIDE = 4 * ONE };
 
 static const hlbl_variant named[4] = {{HLBL_L0, 0}, {HLBL_L1, 0}, {HLBL_L2, 0}, {HLBL_L3, 0}};
 
-#define DIRECT {{0, 1, 2}, {0, 1, 2}}    /* A */
-#define CROSSED {{1, 0, 2}, {1, 0, 2}}   /* A' */
-#define REVERSED {{2, 1, 0}, {2, 1, 0}}  /* -B */
-static const hlbl_plan both_orders = {2, 2, 2, {DIRECT, {{1, 0, 2}, {0, 1, 2}}}, {{1, 0}, {0, 1}}};
-static const hlbl_plan summed_orders = {2, 1, 0, {DIRECT, CROSSED}, {{1, 1}}};
-static const hlbl_plan connected = {3, 2, 0, {DIRECT, CROSSED, REVERSED}, {{1, 1, 1}, {0, 0, -1}}};
-static const hlbl_plan subleading = {3, 3, 1, {DIRECT, CROSSED, {{2, 1, 0}, {1, 2, 0}}},
-                                     {{1, 0, 0}, {0, 0, -1}, {1, 1, 1}}};
-
 /* What `reported` points to. */
 typedef struct {
     atomic_flag reported;
@@ -73,8 +64,9 @@ static void report(KQED_POINT, const char *cause)
 }
 
 /* For up to four variants. One that is not valid gets NaN, and leaves the others alone. */
-static void run(const hlbl_plan *plan, size_t count, const hlbl_variant *variants, KQED_POINT, hlbl_destination to)
+static void run(int name, size_t count, const hlbl_variant *variants, KQED_POINT, hlbl_destination to)
 {
+    const hlbl_plan *plan = hlbl_plan_of(name);
     hlbl_variant usable[4];
     unsigned spoilt = 0;
     for (size_t v = 0; v < count; v++) {
@@ -102,19 +94,19 @@ static hlbl_destination into_kernels(void *K)
     return (hlbl_destination){K, SIDE_BY_SIDE, ONE};
 }
 
-static void run_lambdas(const hlbl_plan *plan, const double M[4], KQED_POINT, hlbl_destination to)
+static void run_lambdas(int name, const double M[4], KQED_POINT, hlbl_destination to)
 {
     hlbl_variant variants[4];
     for (size_t v = 0; v < 4; v++) {
         variants[v].kind = HLBL_LAMBDA;
         memcpy(&variants[v].lambda, (const char *)M + v * sizeof(double), sizeof(double));
     }
-    run(plan, 4, variants, x, y, t, to);
+    run(name, 4, variants, x, y, t, to);
 }
 
 static void run_one(hlbl_variant variant, KQED_POINT, void *out)
 {
-    run(hlbl_plan_of(HLBL_PLAIN), 1, &variant, x, y, t, into_kernels(out));
+    run(HLBL_PLAIN, 1, &variant, x, y, t, into_kernels(out));
 }
 
 void QED_kernel_L0(KQED_POINT, double out[6][4][4][4]) { run_one(named[0], x, y, t, out); }
@@ -129,12 +121,12 @@ void QED_Mkernel_L2(const double M, KQED_POINT, double out[6][4][4][4])
 
 void compute_all_kernels(KQED_POINT, struct QED_Kernels *K)
 {
-    run(&both_orders, 4, named, x, y, t, into_pairs(K));
+    run(HLBL_BOTH_ORDERS, 4, named, x, y, t, into_pairs(K));
 }
 
 void compute_all_Mkernels(const double M[4], KQED_POINT, struct QED_Kernels *K)
 {
-    run_lambdas(&both_orders, M, x, y, t, into_pairs(K));
+    run_lambdas(HLBL_BOTH_ORDERS, M, x, y, t, into_pairs(K));
 }
 
 void compute_all_Mkernels_v2(const double M[4], KQED_POINT, struct QED_Kernels *K)
@@ -143,28 +135,28 @@ void compute_all_Mkernels_v2(const double M[4], KQED_POINT, struct QED_Kernels *
     memcpy(opposite, y, sizeof opposite);
     for (int k = 0; k < 4; k++)
         opposite[k] = -opposite[k];
-    run_lambdas(&summed_orders, M, x, y, t, into_pairs(K));
-    run_lambdas(hlbl_plan_of(HLBL_PLAIN), M, x, opposite, t, into_pairs(K->L0.yx));
+    run_lambdas(HLBL_SUMMED_ORDERS, M, x, y, t, into_pairs(K));
+    run_lambdas(HLBL_PLAIN, M, x, opposite, t, into_pairs(K->L0.yx));
 }
 
 void compute_con_kernels(KQED_POINT, struct QED_Kernels *K)
 {
-    run(&connected, 4, named, x, y, t, into_pairs(K));
+    run(HLBL_CONNECTED, 4, named, x, y, t, into_pairs(K));
 }
 
 void compute_con_kernels_v2(KQED_POINT, struct Kernels *K)
 {
-    run(hlbl_plan_of(HLBL_METHOD2), 4, named, x, y, t, into_kernels(K));
+    run(HLBL_METHOD2, 4, named, x, y, t, into_kernels(K));
 }
 
 void compute_con_kernelsM_L2(const double M[4], KQED_POINT, struct Kernels *K)
 {
-    run_lambdas(hlbl_plan_of(HLBL_METHOD2), M, x, y, t, into_kernels(K));
+    run_lambdas(HLBL_METHOD2, M, x, y, t, into_kernels(K));
 }
 
 void compute_sub_kernelsM_L2(const double M[4], KQED_POINT, struct Kernels *K)
 {
-    run_lambdas(&subleading, M, x, y, t, into_kernels(K));
+    run_lambdas(HLBL_SUBLEADING, M, x, y, t, into_kernels(K));
 }
 
 void swap_munu_Lyx(struct QED_Kernels *K)
@@ -181,7 +173,7 @@ void swap_munu_Lyx(struct QED_Kernels *K)
 static void run_symmetric(hlbl_combination combination, KQED_POINT, struct QED_Kernels *K)
 {
     struct Kernel *members[4] = {&K->L0, &K->L1, &K->L2, &K->L3};
-    run(hlbl_plan_of(combination), 4, named, x, y, t, into_pairs(K));
+    run(combination, 4, named, x, y, t, into_pairs(K));
     for (int n = 0; n < 4; n++)
         memcpy(members[n]->yx, members[n]->xy, sizeof members[n]->xy);
     swap_munu_Lyx(K);
@@ -192,12 +184,12 @@ void compute_all_kernels_SYMXY0(KQED_POINT, struct QED_Kernels *K) { run_symmetr
 
 void compute_all_kernels_SYMXY_v2(KQED_POINT, struct Kernels *K)
 {
-    run(hlbl_plan_of(HLBL_SYMMETRIC_XY), 4, named, x, y, t, into_kernels(K));
+    run(HLBL_SYMMETRIC_XY, 4, named, x, y, t, into_kernels(K));
 }
 
 void compute_all_kernels_SYMXY0_v2(KQED_POINT, struct Kernels *K)
 {
-    run(hlbl_plan_of(HLBL_SYMMETRIC), 4, named, x, y, t, into_kernels(K));
+    run(HLBL_SYMMETRIC, 4, named, x, y, t, into_kernels(K));
 }
 
 static void average(void *kept, const void *other, size_t bytes)

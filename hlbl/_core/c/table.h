@@ -97,8 +97,17 @@ const hlbl_path *hlbl_choose_path(void);
 const hlbl_path *hlbl_path_named(const char *name);
 extern const hlbl_path hlbl_baseline_path, hlbl_avx2_path, hlbl_avx512_path;
 
-/* The plan of a public combination, or null. */
-const hlbl_plan *hlbl_plan_of(hlbl_combination combination);
+/* The plans are those of hlbl_combination, and these. */
+enum {
+    HLBL_CONNECTED = HLBL_SYMMETRIC + 1, /* the two kernels of Method 2 */
+    HLBL_DISCONNECTED,                   /* the two kernels of the (2+2) diagram */
+    HLBL_TWO_POINT,                      /* the four arrangements that meet a two-point function */
+    HLBL_BOTH_ORDERS,                    /* the last three serve KQED.h alone */
+    HLBL_SUMMED_ORDERS,
+    HLBL_SUBLEADING,
+    HLBL_PLANS
+};
+const hlbl_plan *hlbl_plan_of(int name);
 int hlbl_variant_is_valid(const hlbl_variant *variant);
 void hlbl_fill_nan(void *out, size_t count);
 
