@@ -49,9 +49,9 @@ def contractions(
     cdef double[6][c.HLBL_STRUCTURES] kernel
     cdef double[c.HLBL_STRUCTURES] tensor
     cdef c.hlbl_frame frame
-    cdef double weight
+    cdef double weight, share
     cdef Py_ssize_t n
-    cdef int p, output, t
+    cdef int p, output, t, index, ordering
     with nogil:
         for n in range(x.shape[0]):
             c.hlbl_frame_init(&frame, &x[n, 0], &y[n, 0])
@@ -61,11 +61,13 @@ def contractions(
             for p in range(6):
                 weight = shares[p] * weights[n]
                 for output in range(plan.outputs if weight else 0):
-                    c.hlbl_orthogonalise(&tensors[n, (plan.outputs * p + output) % tensors.shape[1], 0], tensor)
+                    index = (plan.outputs * p + output) % tensors.shape[1]
+                    c.hlbl_orthogonalise(&tensors[n, index, 0], tensor)
                     for t in range(plan.terms):
-                        out[0, n] += (
-                            weight * plan.weight[output][t] * contract(kernel[renamed(&plan.term[t], p)], tensor)
-                        )
+                        ordering, share = renamed(&plan.term[t], p), weight * plan.weight[output][t]
+                        out[0, n] += share * contract(kernel[ordering], tensor)
                     if output == 0:
-                        out[1, n] += fabs(weight) * sqrt(contract(kernel[p], kernel[p]) * contract(tensor, tensor))
+                        out[1, n] += fabs(weight) * sqrt(
+                            contract(kernel[p], kernel[p]) * contract(tensor, tensor)
+                        )
     return result

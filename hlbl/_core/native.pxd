@@ -66,7 +66,18 @@ cdef extern from "table.h" nogil:
         double moment[4][384]
         double plain[4][256]
 
+    ctypedef struct hlbl_star_table:
+        size_t nodes, knots
+        const double* a
+        const double* b
+        const double* c
+        const double* reach
+        const double* splines
+        double per_step
+
     ctypedef struct hlbl_path:
+        void (*star_moments)(const hlbl_star_table*, const double*, double*) noexcept nogil
+        void (*scatter_star)(const hlbl_star_table*, const double*, const double*, double*) noexcept nogil
         double (*dot)(const double*, const double*, size_t) noexcept nogil
         void (*free_correlators)(const hlbl_free_loop*, const int*, hlbl_free_correlators*) noexcept nogil
         int (*evaluate)(

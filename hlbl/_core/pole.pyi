@@ -1,13 +1,12 @@
+from typing import Any
+
 from hlbl._core.fourpoint import FourPoint
-from hlbl._support.arrays import Array
 
 class PoleFourPoint(FourPoint):
-    def __init__(
-        self,
-        vector_masses_squared: Array,
-        double_residues: Array,
-        single_residues: Array,
-        masses_squared: Array,
-        weights: Array,
-        rule: tuple[float, float],
-    ) -> None: ...
+    def __init__(self, poles: Any) -> None: ...
+
+class ExactPole(PoleFourPoint):
+    def __init__(self, poles: Any, rule: tuple[float, float]) -> None: ...
+
+class UnitPole(FourPoint):
+    def __init__(self, meson: int, moment: int) -> None: ...

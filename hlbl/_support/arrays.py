@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from hlbl._support.storage import gaps, origin_of
 
 Array = NDArray[np.float64]
+# 1 and 2 are the paper's; "2+2" is the estimator of the diagram with two quark loops.
+Method = int | str
 
 TENSOR_SHAPE = (6, 4, 4, 4)
 _FLOAT64 = np.dtype(np.float64)
@@ -163,6 +165,14 @@ def check_memory(size: float, what: str, remedy: str) -> None:
     """The system may grant an allocation that it cannot back, and kill the process later."""
     if size > os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"):
         raise MemoryError(f"{what} needs {size / 2**30:.3g} GiB, more than this machine's memory; {remedy}")
+
+
+def check_method(method: object) -> Method:
+    if isinstance(method, str) and method == "2+2":
+        return method
+    if isinstance(method, bool) or not isinstance(method, numbers.Real) or method not in (1, 2):
+        raise ValueError(f"method must be 1, 2 or '2+2', not {method!r}")
+    return method_number(method)
 
 
 def method_number(method: object) -> int:

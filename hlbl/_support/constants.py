@@ -11,3 +11,6 @@ HBAR_C = 197.3269804
 
 FM = M_MU / HBAR_C
 """One fermi in units of 1/m_μ."""
+
+GEV = 1000 / M_MU
+"""One GeV in units of m_μ."""

@@ -27,6 +27,11 @@ def central_value(number: Any) -> float:
     return float(number.value if is_obs(number) else number.mean if is_uncertain(number) else number)
 
 
+def centres(numbers: Any) -> Array:
+    """The central values of an array."""
+    return np.asarray(np.vectorize(central_value, otypes=[float])(numbers))
+
+
 def error_of(number: Any) -> float:
     """Zero for a plain number. An Obs must have been analysed."""
     return float(number.dvalue if is_obs(number) else getattr(number, "sdev", 0.0))

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from hlbl._core import structures
-from hlbl._support.arrays import TENSOR_SHAPE, Array
+from hlbl._support.arrays import TENSOR_SHAPE, Array, Method
 from hlbl._support.errors import warn
 from hlbl.models.check import checked_tensor, sum_rule_violation
+from hlbl.models.pole_fit import FitErrors
 
+_PAIR_OF_METHOD: dict[Method, str] = {2: "reference", "2+2": "disconnected"}
 _SUM_RULE_TOLERANCE = 1e-5
 
 # The lock of each model that is being integrated, by its id.
@@ -27,15 +29,16 @@ class UserModel:
     """
 
     points_per_chunk = 256
-    accuracy = 0.0
+    accuracy, fit_errors = 0.0, FitErrors()
 
-    def __init__(self, model: Any, method: int, shared_lock: Any) -> None:
+    def __init__(self, model: Any, method: Method, shared_lock: Any) -> None:
         self.model, self.name, self.shared_lock = model, type(model).__name__, shared_lock
         with _LOCKS_GUARD:
             self.lock = _LOCKS.setdefault(id(model), threading.RLock())
-        if method == 2 and not (hasattr(model, "reference") and self._belongs_to_pihat("reference")):
+        needed = _PAIR_OF_METHOD.get(method, "pihat")
+        if not (hasattr(model, needed) and self._belongs_to_pihat(needed)):
             raise ValueError(
-                f"{self.name} has no reference(x, y) of its own, which method 2 needs; use method=1"
+                f"{self.name} has no {needed}(x, y) of its own, which method {method} needs; use method=1"
             )
         if hasattr(model, "contact") and not self._belongs_to_pihat("contact"):
             with self.lock:
@@ -56,7 +59,7 @@ class UserModel:
             raise ValueError(f"{problem} and that do not fit it; define contact(x) as well")
         warn(f"{problem}. They seem to fit; define contact(x) as well to confirm that")
 
-    def frame_tensors(self, x: Array, y: Array, method: int, contact: bool) -> Array:
+    def frame_tensors(self, x: Array, y: Array, method: Method, contact: bool) -> Array:
         """See FourPoint.frame_tensors. The frame of (x, y) must be the first two axes."""
         with self.shared_lock, self.lock:
             if contact:
@@ -64,26 +67,26 @@ class UserModel:
             elif method == 1:
                 tensors = [checked_tensor(self.model.pihat(x.copy(), y.copy()), f"{self.name}.pihat", x, y)]
             else:
-                tensors = self._references(x, y)
+                tensors = self._pairs(x, y, _PAIR_OF_METHOD[method])
             components = np.stack(tensors, axis=1).reshape(-1, 384)
         return structures.from_components(np.ascontiguousarray(components)).reshape(len(x), len(tensors), -1)
 
-    def _contact(self, x: Array, y: Array, method: int) -> list[Array]:
+    def _contact(self, x: Array, y: Array, method: Method) -> list[Array]:
         tensor = np.zeros((len(x), *TENSOR_SHAPE))
         if hasattr(self.model, "contact"):
             tensor = checked_tensor(self.model.contact(x.copy()), f"{self.name}.contact", x, y)
-        if method == 2 and tensor.any():
+        if method != 1 and tensor.any():
             raise ValueError(f"{self.name} has contact terms, which a user's model can have in method 1 only")
         return [tensor] * (1 if method == 1 else 12)
 
-    def _references(self, x: Array, y: Array) -> list[Array]:
+    def _pairs(self, x: Array, y: Array, name: str) -> list[Array]:
         points, tensors = (x, y, np.zeros_like(x)), []
         for order in itertools.permutations(range(3)):
             first, second = (points[k] - points[order[2]] for k in order[:2])
-            pieces = self.model.reference(first.copy(), second.copy())
+            pieces = getattr(self.model, name)(first.copy(), second.copy())
             if len(pieces) != 2:
-                raise ValueError(f"{self.name}.reference must return two tensors, not {len(pieces)}")
+                raise ValueError(f"{self.name}.{name} must return two tensors, not {len(pieces)}")
             for piece in pieces:
-                tensor = checked_tensor(piece, f"{self.name}.reference", first, second)
+                tensor = checked_tensor(piece, f"{self.name}.{name}", first, second)
                 tensors.append(np.moveaxis(tensor, (2, 3, 4), [2 + k for k in order]))
         return tensors

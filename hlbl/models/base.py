@@ -13,6 +13,7 @@ from hlbl._core.fourpoint import FourPoint
 from hlbl._support.arrays import (
     TENSOR_SHAPE,
     Array,
+    Method,
     bounded_number,
     describe_point,
     flat_points,
@@ -112,7 +113,7 @@ def keeps_methods_of(model: object, base: type) -> bool:
     """A subclass that redefines a public method is integrated through those methods."""
     return all(
         getattr(type(model), name, None) is getattr(base, name, None) and name not in vars(model)
-        for name in ("pihat", "contact", "reference")
+        for name in ("pihat", "contact", "reference", "disconnected")
     )
 
 
@@ -134,16 +135,11 @@ def combine(*terms: tuple[float, object]) -> ModelSum:
 class CompiledModel(Combinable, ABC):
     """A built-in model: a compiled four-point function times a constant."""
 
-    methods: tuple[int, ...] = (1, 2)
+    methods: tuple[Method, ...] = (1, 2)
     points_per_chunk = 2048
-    accuracy_in_integrals = 0.0
 
     @abstractmethod
     def four_point(self) -> FourPoint: ...
-
-    def four_point_for_integrals(self) -> FourPoint:
-        """May trade digits for speed, down to `accuracy_in_integrals`."""
-        return self.four_point()
 
     @property
     def strength(self) -> float:
@@ -159,22 +155,32 @@ class CompiledModel(Combinable, ABC):
 
     def reference(self, x: ArrayLike, y: ArrayLike, threads: int | None = None) -> tuple[Array, Array]:
         """Method 2's −∫ z_ρ Π̃⁽¹⁾ and −x_ρ ∫ Π̃⁽¹⁾, each antisymmetrised like `pihat`."""
-        self.check_method(2)
-        both = self._components(x, y, 2, False, threads)
+        return self._pair(x, y, 2, threads)
+
+    def disconnected(self, x: ArrayLike, y: ArrayLike, threads: int | None = None) -> tuple[Array, Array]:
+        """The parts of iΠ̂ in which z shares a quark loop with y, and with 0, for the method "2+2"."""
+        return self._pair(x, y, "2+2", threads)
+
+    def check_method(self, method: Method) -> None:
+        if method not in self.methods:
+            raise ValueError(
+                f"{type(self).__name__} has no part in the diagram of method {method}; use method=1"
+            )
+
+    def _pair(self, x: ArrayLike, y: ArrayLike, method: Method, threads: int | None) -> tuple[Array, Array]:
+        self.check_method(method)
+        both = self._components(x, y, method, False, threads)
         return both[..., 0, :, :, :, :], both[..., 1, :, :, :, :]
 
-    def check_method(self, method: int) -> None:
-        if method not in self.methods:
-            raise ValueError(f"{type(self).__name__} has no reference contraction for method 2; use method=1")
-
     def _components(
-        self, x: ArrayLike, y: ArrayLike, method: int, contact: bool, threads: int | None
+        self, x: ArrayLike, y: ArrayLike, method: Method, contact: bool, threads: int | None
     ) -> Array:
         first, second = four_vectors(x, "x"), four_vectors(y, "y")
         shape = point_shape(first, second)
-        result = result_array((*shape, method, *TENSOR_SHAPE))
+        tensors = 1 if method == 1 else 2
+        result = result_array((*shape, tensors, *TENSOR_SHAPE))
         first, second = flat_points(first, shape), flat_points(second, shape)
-        rows, four_point = result.reshape(len(first), method, 384), self.four_point()
+        rows, four_point = result.reshape(len(first), tensors, 384), self.four_point()
 
         def fill(part: slice) -> None:
             bad = four_point.components(first[part], second[part], method, contact, rows[part])

@@ -44,7 +44,7 @@ class ScalarLoop(_Loop):
     """A charged scalar of `mass` MeV in scalar QED, with its contact terms; by default the pion."""
 
     mass: float = 139.57039
-    methods = (1,)
+    methods = (1, 2, "2+2")
 
     def __post_init__(self) -> None:
         self._check(lightest=5)

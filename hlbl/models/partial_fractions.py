@@ -29,9 +29,26 @@ class PoleSum:
     leg_poles: Array
     leg_weights: Array
 
+    def _key(self) -> bytes:
+        return b"".join(np.ascontiguousarray(array).tobytes() for array in vars(self).values())
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, PoleSum) and self._key() == other._key()
+
     def __call__(self, u: Array, v: Array) -> Array:
         at_u, at_v = (1 / (np.asarray(q)[..., None] + self.vectors) for q in (u, v))
-        return np.asarray(np.sum(at_u @ self.double * at_v, axis=-1) + (at_u + at_v) @ self.single)
+        return np.asarray(
+            np.einsum("...i,...i", at_u @ self.double, at_v) + at_u @ self.single + at_v @ self.single
+        )
+
+    @property
+    def at_infinity(self) -> float:
+        """F(∞, 0), which makes a contact term. What rounding leaves of a zero is dropped."""
+        terms = self.single / self.vectors
+        return float(terms.sum()) if abs(terms.sum()) > 1e-14 * np.abs(terms).sum() else 0.0
 
     @property
     def cancellation(self) -> float:
@@ -61,6 +78,13 @@ def checked_rational(form_factor: Any, f_pi: float) -> tuple[Array, Array]:
     if numerator[len(poles) + 1 :].any() or numerator[len(poles), len(poles)]:
         raise ValueError(f"{name} gives a form factor that falls too slowly for a_mu to converge")
     return numerator[: len(poles) + 1, : len(poles) + 1], poles
+
+
+def rational_on_grid(numerator: Array, poles: Array, grid: Array) -> Array:
+    """F at every pair of virtualities from `grid`. Factor by factor, uⁿ/Π(u + M²) cannot overflow."""
+    powers = np.arange(len(poles) + 1)[:, None] > np.arange(len(poles))
+    basis = np.prod(np.where(powers, grid[:, None, None], 1) / (grid[:, None, None] + poles), axis=2)
+    return np.asarray(basis @ numerator @ basis.T)
 
 
 def partial_fractions(numerator: Array, poles: Array, mass: float) -> PoleSum:

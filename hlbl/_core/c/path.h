@@ -2,6 +2,7 @@
 #include "simd.h"
 
 #include "evaluate.h"
+#include "stars.h"
 #include "wilson.h"
 
 static double dot(const double *a, const double *b, size_t count)
@@ -22,4 +23,4 @@ static double dot(const double *a, const double *b, size_t count)
     return total;
 }
 
-#define HLBL_PATH(name) {name, evaluate, tensors, assemble, dot, free_correlators}
+#define HLBL_PATH(name) {name, evaluate, tensors, assemble, dot, free_correlators, star_moments, scatter_star}

@@ -1,11 +1,13 @@
 /* Portable vectors of HLBL_VECTOR_BYTES bytes, which each path_*.c sets. */
 #include "table.h"
 
-enum { FLOAT_LANES = HLBL_VECTOR_BYTES / 4 };
+enum { FLOAT_LANES = HLBL_VECTOR_BYTES / 4, DOUBLE_LANES = HLBL_VECTOR_BYTES / 8 };
 
 typedef double doubles __attribute__((vector_size(HLBL_VECTOR_BYTES)));
 typedef float floats __attribute__((vector_size(HLBL_VECTOR_BYTES)));
 typedef int32_t words __attribute__((vector_size(HLBL_VECTOR_BYTES)));
+typedef int64_t longs __attribute__((vector_size(HLBL_VECTOR_BYTES)));
+typedef uint64_t long_bits __attribute__((vector_size(HLBL_VECTOR_BYTES)));
 typedef uint32_t bits __attribute__((vector_size(HLBL_VECTOR_BYTES)));
 
 #define ALIGNED _Alignas(HLBL_VECTOR_BYTES)
@@ -15,6 +17,42 @@ HLBL_INLINE floats load(const float *from)
     floats value;
     memcpy(&value, from, sizeof value);
     return value;
+}
+
+HLBL_INLINE doubles load_doubles(const void *from)
+{
+    doubles value;
+    memcpy(&value, from, sizeof value);
+    return value;
+}
+
+/* Lane by lane, `yes` where the mask is set. */
+HLBL_INLINE doubles choose_doubles(longs mask, doubles yes, doubles no)
+{
+    return (doubles)(((longs)yes & mask) | ((longs)no & ~mask));
+}
+
+HLBL_INLINE int any_lane(longs mask)
+{
+    int64_t any = 0;
+    HLBL_UNROLL for (int k = 0; k < DOUBLE_LANES; k++)
+        any |= mask[k];
+    return any != 0;
+}
+
+/* Adding this leaves the nearest integer in the low bits of a double. */
+#define INTEGER_SHIFT 0x1.8p52
+
+/* The logarithm of positive, normal numbers, to 1e-13: x = 2^e m with m near 1, and ln m = 2 artanh s. */
+HLBL_INLINE doubles logarithm(doubles x)
+{
+    const uint64_t one = 0x3ff0000000000000, root_half = 0x3fe6a09e667f3bcd, two_to_52 = 0x4330000000000000;
+    const long_bits biased = ((long_bits)x + (one - root_half)) >> 52;
+    const doubles m = (doubles)((long_bits)x - (biased << 52) + one), s = (m - 1) / (m + 1);
+    const doubles e = (doubles)(biased | two_to_52) - (0x1p52 + 1023), s2 = s * s, s4 = s2 * s2;
+    const doubles series = (2 + s2 * (2.0 / 3)) + s4 * (2.0 / 5 + s2 * (2.0 / 7)) +
+                           s4 * s4 * ((2.0 / 9 + s2 * (2.0 / 11)) + s4 * (2.0 / 13 + s2 * (2.0 / 15)));
+    return e * 0.69314718055994531 + s * series;
 }
 
 HLBL_INLINE words load_words(const void *from)

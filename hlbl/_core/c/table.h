@@ -8,6 +8,7 @@
 #include "frame.h"
 #include "free_loop.h"
 #include "include/hlbl.h"
+#include "star_table.h"
 
 enum { HLBL_FORMAT_VERSION = 1, HLBL_DEGREES = 12, HLBL_CHARTS = 3, HLBL_BINS_PER_UNIT = 64 };
 enum { HLBL_MOST_ROWS = 512 }; /* in a cell */
@@ -76,6 +77,8 @@ typedef struct {
     /* For the lattice sums; `count` is a multiple of 32. */
     double (*dot)(const double *, const double *, size_t count);
     void (*free_correlators)(const hlbl_free_loop *, const int *site, hlbl_free_correlators *);
+    void (*star_moments)(const hlbl_star_table *, const double *squares, double *moments);
+    void (*scatter_star)(const hlbl_star_table *, const double *squares, const double *weights, double *out);
 } hlbl_path;
 
 struct hlbl_table {
