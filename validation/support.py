@@ -13,6 +13,7 @@ import hlbl
 ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT / "validation" / "data"
 EXACT = json.loads((DATA / "exact.json").read_text())
+BEYOND = json.loads((DATA / "beyond_the_paper.json").read_text())
 VARIANTS = ["L0", "L1", "L2", "L3", hlbl.Lambda(0.4)]
 HLBL = [sys.executable, "-m", "hlbl"]
 
@@ -45,3 +46,8 @@ def python(code, **settings):
 
 def exact_amu(model, **parameters):
     return next(case["amu"] for case in EXACT[model] if parameters.items() <= case.items())
+
+
+def assert_honest(result, exact, rtol=1e-5):
+    assert result.converged
+    assert abs(result.value - exact) <= result.error <= rtol * abs(result.value)

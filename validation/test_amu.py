@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
-from support import EXACT, VARIANTS, exact_amu
+from support import EXACT, VARIANTS, assert_honest, exact_amu
 
 import hlbl
 from hlbl import M_MU
@@ -13,11 +13,6 @@ from hlbl.models import LeptonLoop, PionPole, ScalarLoop
 LEPTON = exact_amu("lepton", mass_ratio=1.0)
 PION = exact_amu("pole_vmd", mass=134.9768)
 SCALAR = EXACT["scalar"][1]
-
-
-def assert_honest(result, exact, rtol=1e-5):
-    assert result.converged
-    assert abs(result.value - exact) <= result.error <= rtol * abs(result.value)
 
 
 @pytest.mark.parametrize("variant", VARIANTS, ids=str)
@@ -30,22 +25,26 @@ def test_lepton_loop(case, variant):
 @pytest.mark.parametrize("variant", VARIANTS, ids=str)
 @pytest.mark.parametrize("case", EXACT["scalar"][1:], ids=("pion", "kaon"))
 def test_scalar_loop(case, variant):
-    assert_honest(hlbl.amu(ScalarLoop(case["mass_ratio"] * M_MU), variant), case["amu"])
+    for method in (1, 2, "2+2"):
+        assert_honest(hlbl.amu(ScalarLoop(case["mass_ratio"] * M_MU), variant, method), case["amu"])
 
 
 @pytest.mark.parametrize(
-    ("variant", "method"), [("L1", 2), ("L2", 1), ("L3", 2), (hlbl.Lambda(0.4), 2)], ids=str
+    ("variant", "method"),
+    [("L1", 2), ("L2", 1), ("L3", 2), (VARIANTS[4], 2), *((v, "2+2") for v in VARIANTS)],
+    ids=str,
 )
 def test_pole_with_subtracted_kernels(variant, method):
     assert_honest(hlbl.amu(PionPole(), variant, method), PION)
 
 
 @pytest.mark.parametrize(
-    ("name", "variant", "method"), [("LMD", "L0", 2), ("LMD", "L2", 1), ("LMD+V", "L0", 1)]
+    ("name", "variant", "method"),
+    [("LMD", "L0", 2), ("LMD", "L2", 1), ("LMD", "L1", "2+2"), ("LMD+V", "L0", 1)],
 )
 def test_other_form_factors(name, variant, method):
     exact = EXACT[{"LMD": "pole_lmd", "LMD+V": "pole_lmdv"}[name]]["amu"]
-    assert_honest(hlbl.amu(PionPole(form_factor=name), variant, method, rtol=1e-4), exact, 1e-4)
+    assert_honest(hlbl.amu(PionPole(form_factor=name), variant, method), exact)
 
 
 @pytest.mark.parametrize("rtol", [1e-2, 1e-3, 1e-4, 1e-5])
@@ -120,9 +119,9 @@ def test_a_subclass_is_integrated_through_its_own_pihat():
 
 def test_bad_arguments():
     lepton, broken = LeptonLoop(M_MU), Wrapped(None)
-    for model in (ScalarLoop(), lepton + ScalarLoop(), Wrapped(lepton, "pihat")):
+    for model, method in ((lepton, "2+2"), (lepton + ScalarLoop(), "2+2"), (Wrapped(lepton, "pihat"), 2)):
         with pytest.raises(ValueError, match="method 2"):
-            hlbl.amu(model, method=2)
+            hlbl.amu(model, method=method)
     for arguments in ({"method": 3}, {"rtol": 0}, {"rtol": np.nan}, {"variant": "L9"}, {"threads": 0}):
         with pytest.raises(ValueError, match=next(iter(arguments))):
             hlbl.amu(lepton, **arguments)

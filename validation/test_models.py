@@ -11,8 +11,8 @@ from support import DATA, deviation, norm, random_points
 
 import hlbl
 from hlbl import M_MU
-from hlbl.integrate import triangles
-from hlbl.models import LMD, LMDV, VMD, LeptonLoop, PionPole, ScalarLoop, combine
+from hlbl.integrate import nodes as triangles
+from hlbl.models import LMD, LMDV, VMD, LeptonLoop, PionPole, ScalarLoop, combine, in_diagram
 
 MODELS = {
     "lepton": LeptonLoop(M_MU),
@@ -92,12 +92,35 @@ def test_the_pole_is_smooth_through_the_vector_mass():
         assert deviation(at, (below + above) / 2) < 1e-6
 
 
-@pytest.mark.parametrize("name", ["lepton", "VMD"])
+@pytest.mark.parametrize("name", ["lepton", "scalar", "VMD"])
 def test_the_reference_contraction_adds_up_to_pihat(name):
     model, (x, y) = MODELS[name], random_points(3, size=0.4)
     total = model.reference(x, y)[0] + model.reference(y, x)[0].swapaxes(2, 3)
     moment, shift = model.reference(-x, y - x)
     assert deviation(total + (moment - shift).swapaxes(2, 4), model.pihat(x, y)) < 1e-9
+
+
+@pytest.mark.parametrize("name", ["scalar", "LMD"])
+def test_the_three_pairings_of_the_disconnected_diagram_add_up_to_pihat(name):
+    model, (x, y) = MODELS[name], random_points(3, size=0.4)
+    with_x = model.disconnected(y, x)[0].swapaxes(2, 3)
+    assert deviation(sum(model.disconnected(x, y)) + with_x, model.pihat(x, y)) < 1e-9
+
+
+def test_the_shares_of_the_diagrams():
+    def shares(model, flavours):
+        return [in_diagram(model, diagram, flavours).terms[0][0] for diagram in ("connected", "2+2", "3+1")]
+
+    # With the charges Q: the loop of a pair (i, j) has the weight (Q_i − Q_j)⁴, whose terms are the diagrams.
+    for flavours, charges in ((2, [2 / 3, -1 / 3]), (3, [2 / 3, -1 / 3, -1 / 3])):
+        i, j = np.array(list(itertools.product(charges, repeat=2))).T
+        terms = np.array([np.sum(i**4 + j**4), np.sum(6 * i**2 * j**2), np.sum(-4 * i**3 * j - 4 * i * j**3)])
+        assert shares(ScalarLoop(), flavours) == pytest.approx(terms / terms.sum(), abs=1e-14)
+        fourth, second = np.sum(np.power(charges, 4)), np.sum(np.square(charges))
+        pole = np.array([fourth, -(second**2) / flavours, 0]) / (fourth - second**2 / flavours)
+        assert shares(PionPole(), flavours) == pytest.approx(pole, abs=1e-14)
+    with pytest.raises(ValueError, match="Eta has no known share"):
+        in_diagram(PionPole() + hlbl.models.Eta(), "2+2")
 
 
 def test_charges_colours_and_sums():

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hlbl.integrate.nodes import over_shapes
 from hlbl.integrate.triangles import Integrand
 
 _STEP = 0.6
@@ -27,10 +28,10 @@ def find_extent(integrand: Integrand, negligible: float, tolerated: float) -> Ex
     longest = integrand.table.range
     log_sizes = np.arange(np.log(longest), np.log(_SMALLEST), -_STEP)
     sizes = np.exp(np.insert(log_sizes, 1, log_sizes[0] - _FALL_STEP))
-    terms = integrand.over_shapes(sizes, ratios=8, angles=5)
+    regular, contact = integrand(over_shapes(sizes, np.ones_like(sizes), ratios=8, angles=5))
     # The sums over angle at fixed q are finite for every model; their moduli cannot cancel by accident.
-    by_ratio = terms[0, :, :-1].reshape(len(sizes), 8, 5).sum(axis=2)
-    density = np.abs(by_ratio).sum(axis=1) + np.abs(terms[0, :, -1])
+    by_ratio = regular[0].reshape(len(sizes), 8, 5).sum(axis=2)
+    density = np.abs(by_ratio).sum(axis=1) + np.abs(contact[0])
     last, before = density[:2]
     density = np.delete(density, 1)
     total = float(density.sum() * _STEP)

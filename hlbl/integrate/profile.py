@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hlbl._support.arrays import Array, bounded_array, bounded_number
+from hlbl._support.arrays import Array, Method, bounded_array, bounded_number
 from hlbl._support.constants import FM
 from hlbl._support.files import PathLike
 from hlbl._support.progress import progress_bar
 from hlbl.integrate.results import Estimate, ToleranceWarning
-from hlbl.integrate.slices import Slices
+from hlbl.integrate.slices import ERROR, Slices
 from hlbl.integrate.triangles import Integrand
 from hlbl.models.base import Model
 from hlbl.qed.table import Table, as_table
@@ -44,26 +44,30 @@ class Profile:
     unit: str
     model: Model
     variant: Variant
-    method: int
+    method: Method
     rtol: float
     _table: Table | None = field(repr=False)
     _threads: int | None = field(repr=False)
+    parameter_error: Array | float = 0.0
+    samples: Array | None = field(default=None, repr=False)
 
     def partial_sums(self) -> Array:
         """The part of a_μ from lengths up to each `y`, with the contact term.
 
         These are integrals of the model, so `y` need not be dense.
         """
-        return self.contact + self._slices().partial_integrals(self.y * UNITS[self.unit])[0]
+        slices = self._slices()
+        rows = slices.contact + slices.partial_integrals(self.y.ravel() * UNITS[self.unit])
+        return np.reshape([slices.estimate(row).value for row in rows], self.y.shape)[()]
 
     def partial_sum(self, y: float) -> Estimate:
         """The part of a_μ from lengths up to `y`, with the contact term."""
-        value, error = self._slices().partial_integrals(self._cut(y))
-        return Estimate(self.contact + float(value), float(error))
+        slices = self._slices()
+        return slices.estimate(slices.contact + slices.partial_integrals(self._cut(y)))
 
     def tail(self, y: float) -> Estimate:
         """The part of a_μ from lengths beyond `y`."""
-        return Estimate(*self._slices().tail(float(self._cut(y))))
+        return self._slices().estimate(self._slices().tail(float(self._cut(y))))
 
     def _cut(self, y: float) -> Array:
         return np.array(bounded_number(y, "y", 0, math.inf) * UNITS[self.unit])
@@ -83,7 +87,7 @@ def integrand(
     model: Model,
     y: ArrayLike,
     variant: Variant = "L2",
-    method: int = 1,
+    method: Method = 1,
     rtol: float = 1e-4,
     threads: int | None = None,
     *,
@@ -103,31 +107,38 @@ def integrand(
             f"|y| must be 0 or in the range {_SHORTEST / scale:g} to {source.table.range / scale:g}"
         )
     slices = Slices(source, rtol)
-    value, error = np.zeros((2, lengths.size))
+    rows = []
     with progress_bar(lengths.size, "integrand") as done:
-        for k, length in enumerate(lengths.flat):
-            value[k], error[k] = slices.at(length * scale)
+        for length in lengths.flat:
+            rows.append(slices.at(length * scale))
             done()
-    converged = bool((error <= rtol * slices.peak).all())
+    largest_error = max((row[ERROR] for row in rows), default=0.0)
+    converged = bool(largest_error <= rtol * slices.peak)
     if not converged:
-        reached = error.max() / slices.peak
+        reached = largest_error / slices.peak
         warnings.warn(
             f"the integrand is good to {reached:.1e} of its peak, not {rtol:g}", ToleranceWarning, 2
         )
-    value, error = (scale * numbers.reshape(lengths.shape) for numbers in (value, error))
+    points, resamples = [slices.estimate(scale * row) for row in rows], source.spread.samples
+
+    def gathered(name: str, *more_axes: int) -> Array:
+        return np.reshape([getattr(point, name) for point in points], (*lengths.shape, *more_axes))[()]
+
     profile = Profile(
-        lengths,
-        value,
-        error,
-        slices.contact(),
-        converged,
-        unit,
-        model,
-        variant,
-        method,
-        rtol,
-        opened,
-        threads,
+        y=lengths,
+        value=gathered("value"),
+        error=gathered("error"),
+        contact=slices.estimate(slices.contact).value,
+        converged=converged,
+        unit=unit,
+        model=model,
+        variant=variant,
+        method=method,
+        rtol=rtol,
+        _table=opened,
+        _threads=threads,
+        parameter_error=gathered("parameter_error"),
+        samples=np.moveaxis(gathered("samples", resamples), -1, 0) if resamples else None,
     )
     profile.__dict__["_cached"] = slices
     return profile

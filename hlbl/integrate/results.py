@@ -1,7 +1,11 @@
 """Numbers with error bars."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+from hlbl._support.arrays import Array
+from hlbl._support.uncertain import central_value
 
 
 class ToleranceWarning(UserWarning):
@@ -19,24 +23,59 @@ def in_units_of_1e11(value: float, error: float) -> str:
 
 @dataclass(frozen=True)
 class Estimate:
-    """A contribution to a_μ itself, not in units of 1e-11."""
+    """A contribution to a_μ itself, not in units of 1e-11. It prints like 464.9716(12)e-11.
 
-    value: float
+    Attributes
+    ----------
+    value : float
+        A gvar or an Obs, if the model's parameters are.
+    error : float
+        The numerical error plus `parameter_error`.
+    parameter_error : float
+        The standard error that the model's uncertain parameters cause.
+    samples : ndarray or None
+        The value on each of the model's `Resamples`.
+    resampling : str or None
+        Their kind.
+    """
+
+    value: Any
     error: float
+    _: KW_ONLY
+    parameter_error: float = 0.0
+    samples: Array | None = field(default=None, compare=False, repr=False)
+    resampling: str | None = field(default=None, repr=False)
 
     def __float__(self) -> float:
-        return self.value
+        return central_value(self.value)
 
     def __str__(self) -> str:
-        return in_units_of_1e11(self.value, self.error)
+        return in_units_of_1e11(float(self), self.error)
 
 
 @dataclass(frozen=True)
 class Result(Estimate):
-    """a_μ. `error` is the sum of the three parts; `converged` tells whether it is within rtol."""
+    """What `amu` returns: an `Estimate`, whose `error` is the sum of all the errors here.
+
+    Attributes
+    ----------
+    converged : bool
+        Whether the numerical error is within `rtol`.
+    cubature_error : float
+        The change between the last two levels of the rule.
+    truncation_error : float
+        A bound on the triangles that were left out, the smallest and the largest.
+    table_error : float
+        An estimate of what the errors of the kernel's table and of the pole's own quadrature do.
+    triangles : int
+        How many were evaluated.
+    representation_error : float
+        An estimate of the error of writing a callable form factor as a sum of poles.
+    """
 
     converged: bool
     cubature_error: float
     truncation_error: float
     table_error: float
     triangles: int
+    representation_error: float = 0.0

@@ -1,29 +1,33 @@
 """The integral over x at fixed |y|, and integrals of that over |y|.
 
 |y| is the shortest, middle or longest side of the triangle, which makes three two-dimensional integrals.
+Results are *rows*: the value, its numerical error, and the shifts of spread.py.
 """
 
 import math
 from functools import cached_property
 
 import numpy as np
-from numpy.polynomial import Chebyshev
+from numpy.polynomial import chebyshev
 
 from hlbl._support.arrays import Array
 from hlbl._support.progress import progress_bar
 from hlbl._support.quadrature import gauss_panels
 from hlbl.integrate.extent import find_extent
-from hlbl.integrate.triangles import (
+from hlbl.integrate.nodes import (
     Y_IS_A,
     Y_IS_B,
     Y_IS_C,
-    Integrand,
+    Rule,
     angle_rule,
     contact_nodes,
     ratio_rule,
     triangle_nodes,
 )
+from hlbl.integrate.results import Estimate
+from hlbl.integrate.triangles import Integrand
 
+VALUE, ERROR, SHIFTS = 0, 1, slice(2, None)
 # Node counts along ln q and θ.
 _LEVELS = [(12, 6), (17, 8), (24, 10), (34, 13), (48, 17), (68, 22)]
 
@@ -33,31 +37,42 @@ class Slices:
         self.integrand, self.rtol = integrand, rtol
         self.extent = find_extent(integrand, negligible=1e-8, tolerated=max(rtol, 1e-6) / 2)
         lengths = np.geomspace(self.extent.peak / 30, min(self.extent.peak * 2, self.extent.high), 8)
-        self.peak = max(abs(self._terms(length, *_LEVELS[1])[0].sum()) for length in lengths)
+        self.peak = max(
+            abs(sum(part[0].sum() for part in integrand(self._rule(y, *_LEVELS[1])))) for y in lengths
+        )
 
-    def at(self, y: float, tolerance: float | None = None) -> tuple[float, float]:
-        """d a_μ/d|y| and its error; by default to rtol times the peak."""
+    def estimate(self, row: Array) -> Estimate:
+        return self.integrand.spread.estimate(float(row[VALUE]), float(row[ERROR]), row[SHIFTS])
+
+    def _row(self, value: float = 0.0, error: float = 0.0, rule: Rule | None = None) -> Array:
+        shifts = np.zeros(self.integrand.spread.size) if rule is None else self.integrand.shifts(rule)
+        return np.array([value, error, *shifts])
+
+    def at(self, y: float, tolerance: float | None = None) -> Array:
+        """d a_μ/d|y|; by default to rtol times the peak."""
         if y == 0:
-            return 0.0, 0.0
+            return self._row()
         previous = None
         for level in _LEVELS:
-            terms = self._terms(y, *level)
-            value = float(terms[0].sum())
+            rule = self._rule(y, *level)
+            terms = self.integrand(rule)
             # The three regions are compared one by one, so that their changes cannot cancel.
-            regions = terms[0, :-1].reshape(3, -1).sum(axis=1)
+            regions = np.array([part[0].sum() for part in terms])
             if previous is not None:
-                change = 2 * float(np.abs(regions - previous).sum())
+                change = 2 * float(np.abs(regions - previous[0]).sum())
                 floor = self.integrand.table_error(terms) + self.extent.outside / max(y, self.extent.peak)
                 if change < max((tolerance or self.rtol * self.peak) / 2, floor / 2):
                     break
-            previous = regions
-        self.peak = max(self.peak, abs(value) - change - floor)
-        return value, change + floor
+            previous = regions, rule
+        assert previous is not None
+        self.peak = max(self.peak, abs(regions.sum()) - change - floor)
+        fit_error = self.integrand.fit_errors.in_profile * self.peak * min(1, (self.extent.peak / y) ** 2)
+        return self._row(regions.sum(), change + floor + fit_error, previous[1])
 
-    def _terms(self, y: float, ratios: int, angles: int) -> Array:
+    def _rule(self, y: float, ratios: int, angles: int) -> Rule:
         longest = self.integrand.table.range
         theta, theta_weights = angle_rule(angles)
-        cosine, terms = np.cos(theta), []
+        cosine, rule = np.cos(theta), []
         # At fixed q and θ every side is proportional to c, so d ln c = d|y|/|y|.
         reach = math.log(max(min(y + self.extent.high, longest) / y, 1))
         for namings in (Y_IS_A, Y_IS_B, Y_IS_C):
@@ -66,42 +81,39 @@ class Slices:
             c = y * (1 + q * cosine) / q if namings is Y_IS_A else y * (1 + q * cosine * (namings is Y_IS_B))
             # What lies beyond the table is part of `extent.outside`.
             weights = np.outer(weights, theta_weights) / y * (c <= longest)
-            terms.append(
-                self.integrand(
-                    triangle_nodes(np.minimum(c, longest), log_q[:, None], theta, weights), namings
-                )
-            )
-        terms.append(self.integrand(contact_nodes(np.array([y]), np.array([1 / y])), Y_IS_B + Y_IS_C))
-        return np.concatenate(terms, axis=1)
-
-    def contact(self) -> float:
-        """The coefficient of δ(|y|)."""
-        log_sizes, weights = gauss_panels(np.log(np.geomspace(self.extent.low, self.extent.high, 13)), 10)
-        nodes = contact_nodes(np.exp(log_sizes), weights)
-        return float(self.integrand(nodes, Y_IS_A)[0].sum())
+            rule.append((triangle_nodes(np.minimum(c, longest), log_q[:, None], theta, weights), namings))
+        return [*rule, (contact_nodes(np.array([y]), np.array([1 / y])), Y_IS_B + Y_IS_C)]
 
     @cached_property
-    def _antiderivative(self) -> tuple[Chebyshev, float]:
-        """∫ f d|y| from 0 as a series in `_position`, and its error."""
+    def contact(self) -> Array:
+        """The coefficient of δ(|y|)."""
+        log_sizes, weights = gauss_panels(np.log(np.geomspace(self.extent.low, self.extent.high, 13)), 10)
+        rule = [(contact_nodes(np.exp(log_sizes), weights), Y_IS_A)]
+        return self._row(self.integrand(rule)[0][0].sum(), 0.0, rule)
+
+    @cached_property
+    def _antiderivative(self) -> tuple[Array, float]:
+        """∫ f d|y| from 0, as Chebyshev series [degree, column of a row] in `_position`, and its error."""
         end, wanted = float(self._position(self.extent.high)), self.rtol * self.extent.total
-        samples: dict[float, tuple[float, float]] = {0.0: (0.0, 0.0)}
+        samples: dict[float, Array] = {-1.0: self._row()}
         for count in (32, 64, 128):  # each set of nodes contains the last
-            positions = end * (1 - np.cos(np.pi * (np.arange(count + 1) / count))) / 2
+            nodes = -np.cos(np.pi * (np.arange(count + 1) / count))
             with progress_bar(count + 1 - len(samples), "partial sums") as done:
-                for position in positions:
-                    if position not in samples:
+                for node in nodes:
+                    if node not in samples:
+                        position = end * (1 + node) / 2
                         root = self._knee * math.sinh(position)
                         slope = 3 * root**2 * self._knee * math.cosh(position)
-                        value, error = self.at(root**3, wanted / (slope * end))
-                        samples[position] = slope * value, slope * error
+                        samples[node] = slope * self.at(root**3, wanted / (slope * end))
                         done()
-            values, errors = np.transpose([samples[position] for position in positions])
-            series = Chebyshev.fit(positions, values, count, domain=[0, end])
+            rows = np.array([samples[node] for node in nodes])
+            series = chebyshev.chebfit(nodes, rows, count)
             # Integration divides the n-th coefficient by n; the missing ones are below the last.
-            truncation = 2 * end * np.abs(series.coef[-6:]).sum() / count
+            truncation = 2 * end * np.abs(series[-6:, VALUE]).sum() / count
             if truncation < wanted / 4:
                 break
-        return series.integ(lbnd=0), float(truncation + end * errors.mean() + self.extent.outside)
+        error = truncation + end * rows[:, ERROR].mean() + self.extent.outside
+        return chebyshev.chebint(series, lbnd=-1, scl=end / 2).astype(float), float(error)
 
     @property
     def _knee(self) -> float:
@@ -111,22 +123,28 @@ class Slices:
         """A cube root at small |y|, where f has logarithms, and a logarithm at large |y|."""
         return np.asarray(np.arcsinh(np.cbrt(np.minimum(y, self.extent.high)) / self._knee))
 
-    def partial_integrals(self, y: Array) -> tuple[Array, float]:
+    def partial_integrals(self, y: Array) -> Array:
+        """[…, row]: from 0 to each length, without the contact term."""
         series, error = self._antiderivative
-        return np.where(y > 0, series(self._position(y)), 0.0), error
+        rows = chebyshev.chebval(2 * self._position(y) / self._position(self.extent.high) - 1, series) * (
+            y > 0
+        )
+        rows[ERROR] = error
+        return np.moveaxis(rows, 0, -1).astype(float)
 
-    def tail(self, y: float) -> tuple[float, float]:
+    def tail(self, y: float) -> Array:
         """Far tails are integrated on their own, so that they keep their relative accuracy."""
         if y < self.extent.peak:
-            (below, total), error = self.partial_integrals(np.array([y, self.extent.high]))
-            return float(total - below), error
+            below, total = self.partial_integrals(np.array([y, self.extent.high]))
+            return np.asarray(total - below + self._row(error=total[ERROR]))
         end = min(y + self.extent.high, self.integrand.table.range)
         if y >= end:
-            return 0.0, self.extent.outside
-        tolerance = self.rtol * abs(self.at(y)[0])
+            return self._row(error=self.extent.outside)
+        tolerance = self.rtol * abs(self.at(y)[VALUE])
         sums = []
         for count in (12, 18):
             log_y, weights = gauss_panels(np.log([y, end]), count)
-            samples = np.array([self.at(length, tolerance) for length in np.exp(log_y)])
-            sums.append(weights * np.exp(log_y) @ samples)
-        return float(sums[1][0]), float(sums[1][1] + abs(sums[1][0] - sums[0][0]))
+            sums.append(
+                weights * np.exp(log_y) @ np.array([self.at(length, tolerance) for length in np.exp(log_y)])
+            )
+        return np.asarray(sums[1] + self._row(error=abs(sums[1][VALUE] - sums[0][VALUE])))

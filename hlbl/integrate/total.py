@@ -5,10 +5,11 @@ import warnings
 
 import numpy as np
 
-from hlbl._support.arrays import Array, bounded_number
+from hlbl._support.arrays import Array, Method, bounded_number
 from hlbl._support.files import PathLike
 from hlbl._support.progress import progress_bar
 from hlbl.integrate.extent import Extent, find_extent
+from hlbl.integrate.nodes import over_shapes
 from hlbl.integrate.results import Result, ToleranceWarning
 from hlbl.integrate.triangles import Integrand
 from hlbl.models.base import Model
@@ -30,7 +31,7 @@ _LEVELS = [
 def amu(
     model: Model,
     variant: Variant = "L2",
-    method: int = 1,
+    method: Method = 1,
     rtol: float = 1e-5,
     threads: int | None = None,
     *,
@@ -47,20 +48,33 @@ def amu(
     previous = None
     for step, ratios, angles in _LEVELS[(rtol < 3e-3) + (rtol < 3e-5) :]:
         sizes, weights = _size_rule(extent, step)
-        with progress_bar(math.ceil(len(sizes) * ratios * angles / integrand.chunk), "a_mu") as done:
-            terms = integrand.over_shapes(sizes, ratios, angles, done) * weights[:, None]
-        by_size = terms[0].sum(axis=1)
+        rule = over_shapes(sizes, weights, ratios, angles)
+        with progress_bar(math.ceil(len(sizes) * ratios * angles / integrand.chunk) + 1, "a_mu") as done:
+            terms = integrand(rule, done)
+        by_size = sum(part[0].reshape(len(sizes), -1).sum(axis=1) for part in terms)
         # Two levels can agree by accident, but hardly in a complex moment as well.
-        moments = np.array([by_size.sum(), np.sum(by_size * sizes**0.5j)])
-        value, table_error = float(by_size.sum()), integrand.table_error(terms)
-        if previous is not None:
+        moments = np.array([np.sum(by_size), np.sum(by_size * sizes**0.5j)])
+        value, table_error = float(moments[0].real), integrand.table_error(terms)
+        representation_error = integrand.fit_errors.in_amu * float(np.abs(by_size).sum())
+        floor = extent.outside + representation_error
+        if previous is None:
+            shifts = integrand.shifts(rule)  # they are small, so the first level is enough
+        else:
             cubature_error = float(np.abs(moments - previous).max())
-            error = cubature_error + extent.outside + table_error
-            if error <= rtol * abs(value) or cubature_error < (extent.outside + table_error) / 4:
+            error = cubature_error + floor + table_error
+            if error <= rtol * abs(value) or cubature_error < (floor + table_error) / 4:
                 break
         previous = moments
     converged = error <= rtol * abs(value)
-    result = Result(value, error, converged, cubature_error, extent.outside, table_error, integrand.triangles)
+    result = Result(
+        **vars(integrand.spread.estimate(value, error, shifts)),
+        converged=converged,
+        cubature_error=cubature_error,
+        truncation_error=extent.outside,
+        table_error=table_error,
+        triangles=integrand.triangles,
+        representation_error=representation_error,
+    )
     if not converged:
         warnings.warn(f"a_mu = {result} did not reach rtol = {rtol:g}", ToleranceWarning, stacklevel=2)
     return result

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from hlbl._support.arrays import Array, bounded_array, first_index, is_real, loaded, real_array
 from hlbl._support.errors import warn
-from hlbl._support.uncertain import central_value, is_uncertain
+from hlbl._support.uncertain import centres, is_uncertain
 
 AXES = ("variant", "conf", "y")
 # Lengths that differ by less than this, relatively, are one length.
@@ -52,7 +52,7 @@ def read_measurements(y: ArrayLike, f: Any) -> Measurements:
     values = _entries(_follow_labels(f, given))
     if given.shape[0] not in values.shape:
         raise ValueError(f"f has shape {values.shape}, but one axis must match the {len(given)} lengths")
-    central = np.vectorize(central_value, otypes=[float])(values) if values.dtype == object else values
+    central = centres(values) if values.dtype == object else values
     order = np.argsort(given, kind="stable")
     starts = np.append(True, np.diff(given[order]) > SAME_LENGTH * given[order][1:])
     group = np.empty(len(given), int)

@@ -12,7 +12,7 @@ from hlbl._core.plans import OF_METHOD, Plan
 from hlbl._core.site_sums import contract_four_point
 from hlbl._support.arrays import Array, real_array
 from hlbl._support.files import PathLike
-from hlbl.integrate.triangles import NORMALISATION
+from hlbl.integrate.nodes import NORMALISATION
 from hlbl.lattice.correlator import Correlator, four_point
 from hlbl.lattice.geometry import Geometry
 from hlbl.lattice.sweep import Job, SweepOptions, sweep
@@ -68,7 +68,7 @@ class SiteKernel:
 
     def jobs(self, plan: Plan, x: Array) -> list[tuple[Any, Plan, Any, Array, Array]]:
         """With a wrapped x − y, the terms of a plan lie on triangles of their own."""
-        if not self.geometry.wrap_difference:
+        if not self.geometry.wrap_difference or all(points[2] == 2 for points in plan.terms):
             return [self.arguments(plan, x, self.y)]
         return [
             self.arguments(plan.alone(t), *self.geometry.arguments(points, x, self.y))

@@ -4,19 +4,27 @@ from hlbl.models.base import Model, ModelSum, combine
 from hlbl.models.check import ModelReport, check_model
 from hlbl.models.form_factors import LMD, LMDV, VMD, FormFactor
 from hlbl.models.loops import LeptonLoop, ScalarLoop
-from hlbl.models.pole import PionPole
+from hlbl.models.parameters import Resamples
+from hlbl.models.pole import Eta, EtaPrime, PionPole
+from hlbl.models.shares import in_diagram
+from hlbl.models.z_expansion import ZExpansion
 
 __all__ = [
     "LMD",
     "LMDV",
     "VMD",
+    "Eta",
+    "EtaPrime",
     "FormFactor",
     "LeptonLoop",
     "Model",
     "ModelReport",
     "ModelSum",
     "PionPole",
+    "Resamples",
     "ScalarLoop",
+    "ZExpansion",
     "check_model",
     "combine",
+    "in_diagram",
 ]

@@ -6,15 +6,16 @@ Each is a symmetric polynomial over Π (u + Mᵢ²)(v + Mᵢ²), with F(0, 0) = 
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from hlbl._support.arrays import Array, bounded_number
-from hlbl._support.constants import M_MU
+from hlbl._support.constants import GEV, M_MU
 from hlbl.models.base import check_mass
+from hlbl.models.parameters import central, checked
 
 RHO_MASS = 775.49
-_GEV = 1000 / M_MU
 
 
 class FormFactor(ABC):
@@ -43,7 +44,9 @@ class FormFactor(ABC):
 
     def _check_masses(self, *names: str) -> None:
         for name in names:
-            object.__setattr__(self, name, check_mass(getattr(self, name), name, 100, 5000))
+            object.__setattr__(
+                self, name, checked(getattr(self, name), partial(check_mass, name=name, low=100, high=5000))
+            )
 
 
 @dataclass(frozen=True)
@@ -88,13 +91,14 @@ class LMDV(FormFactor):
 
     def __post_init__(self) -> None:
         self._check_masses("m_v1", "m_v2")
-        if abs(self.m_v2 / self.m_v1 - 1) < 0.05:
+        if abs(central(self.m_v2) / central(self.m_v1) - 1) < 0.05:
             raise ValueError("m_v1 and m_v2 must differ by at least 5%")
         for name, unit in (("h1", " GeV^2"), ("h2", " GeV^2"), ("h5", " GeV^4")):
-            object.__setattr__(self, name, bounded_number(getattr(self, name), name, -1000, 1000, unit))
+            check = partial(bounded_number, name=name, low=-1000, high=1000, hint=unit)
+            object.__setattr__(self, name, checked(getattr(self, name), check))
 
     def rational(self, f_pi: float) -> tuple[Array, Array]:
         poles = (np.array([self.m_v1, self.m_v2]) / M_MU) ** 2
-        h1, h2, h5 = self.h1 * _GEV**2, self.h2 * _GEV**2, self.h5 * _GEV**4
+        h1, h2, h5 = self.h1 * GEV**2, self.h2 * GEV**2, self.h5 * GEV**4
         h7 = -3 * poles.prod() ** 2 / (4 * math.pi**2 * f_pi**2)
         return f_pi / 3 * np.array([[-h7, h5, -h1], [h5, -h2 - 2 * h1, 1], [-h1, 1, 0]]), poles

@@ -3,36 +3,89 @@
 import threading
 from typing import Protocol
 
-from hlbl._support.arrays import Array, method_number
+import numpy as np
+
+from hlbl._support.arrays import Array, Method
+from hlbl._support.constants import GEV
 from hlbl.models.adapter import UserModel
 from hlbl.models.base import CompiledModel, keeps_methods_of, terms_of
+from hlbl.models.gaussian_stars import GaussianStars, gaussian_slopes
+from hlbl.models.parameters import Variations, central
+from hlbl.models.pole import PionPole
+from hlbl.models.pole_fit import FitErrors
+
+# The step of the rule over Schwinger parameters. A fitted density oscillates, and needs that of its poles.
+_STEP = 0.6
+# Higher virtualities than this, in GeV², add less than 2e-7 to a_μ.
+_HIGHEST_VIRTUALITY = 1e4
 
 
 class Source(Protocol):
     points_per_chunk: int
-    accuracy: float
+    accuracy: float  # of its own quadrature, in an integral
+    fit_errors: FitErrors
 
-    def frame_tensors(self, x: Array, y: Array, method: int, contact: bool) -> Array:
+    def frame_tensors(self, x: Array, y: Array, method: Method, contact: bool) -> Array:
         """See FourPoint.frame_tensors."""
 
 
 class CompiledSource:
-    def __init__(self, model: CompiledModel) -> None:
-        self.four_point, self.strength = model.four_point_for_integrals(), model.strength
-        self.points_per_chunk, self.accuracy = model.points_per_chunk, model.accuracy_in_integrals
+    accuracy, fit_errors = 0.0, FitErrors()
 
-    def frame_tensors(self, x: Array, y: Array, method: int, contact: bool) -> Array:
+    def __init__(self, model: CompiledModel) -> None:
+        self.four_point, self.strength = model.four_point(), model.strength
+        self.points_per_chunk = model.points_per_chunk
+
+    def frame_tensors(self, x: Array, y: Array, method: Method, contact: bool) -> Array:
         return self.strength * self.four_point.frame_tensors(x, y, method, contact)
 
 
-def frame_sources(model: object, method: object) -> list[tuple[float, Source]]:
+class PoleSource:
+    """A pole, with the copies that give its errors.
+
+    members: the central form factor, and then those of `variations`.
+    """
+
+    points_per_chunk = 48
+    accuracy = 1e-6
+
+    def __init__(self, model: PionPole) -> None:
+        model = model.with_visible_parameters()
+        poles, basis = model.represented()
+        self.variations = Variations(model)
+        self.members = [poles, *(member.pole_sum(basis) for member in self.variations.members)]
+        self.fit_errors = FitErrors() if basis is None else basis.errors(central(model).on_grid)
+        highest = max(_HIGHEST_VIRTUALITY * GEV**2, 10 * poles.vectors.max())
+        self.stars = GaussianStars(poles, _STEP if basis is None else basis.step, 1 / highest)
+        self.four_point = self.stars.four_point
+
+    def frame_tensors(self, x: Array, y: Array, method: Method, contact: bool) -> Array:
+        return self.four_point.frame_tensors(x, y, method, contact)
+
+    def contact_sums(self, lengths: Array, weights: Array) -> Array:
+        """Σ weights × the contact term's Ψ at those |x|, for every member."""
+        if not any(member.at_infinity for member in self.members):
+            return np.zeros(len(self.members))
+        s, widths = self.stars.every_scale(lengths.min())
+        response = widths * (weights @ gaussian_slopes(lengths, s))
+        return np.array(
+            [-m.at_infinity / 4 * response @ np.exp(-np.outer(s, m.vectors)) @ m.single for m in self.members]
+        )
+
+
+def frame_sources(model: object, method: Method) -> list[tuple[float, Source]]:
     """The terms of a model, with their factors."""
-    number, lock = method_number(method), threading.RLock()
+    lock, terms = threading.RLock(), terms_of(model)
     sources: list[tuple[float, Source]] = []
-    for factor, part in terms_of(model):
+    for factor, part in [term for term in terms if term[0]] or terms[:1]:
         if isinstance(part, CompiledModel) and keeps_methods_of(part, CompiledModel):
-            part.check_method(number)
-            sources.append((factor, CompiledSource(part)))
+            if factor:
+                part.check_method(method)
+            sources.append((factor, PoleSource(part) if isinstance(part, PionPole) else CompiledSource(part)))
+        elif isinstance(part, PionPole) and central(part) is not part:
+            raise ValueError(
+                f"{type(part).__name__} redefines pihat, so its parameters' errors cannot be carried"
+            )
         else:
-            sources.append((factor, UserModel(part, number, lock)))
+            sources.append((factor, UserModel(part, method, lock)))
     return sources
