@@ -7,7 +7,7 @@ import numpy as np
 from mpi4py import MPI
 
 import hlbl
-from hlbl.lattice import Geometry, lepton_loop, method1_sum, method2_sum, two_point_sums
+from hlbl.lattice import Geometry, finite_volume, lepton_loop, method1_sum, method2_sum, two_point_sums
 from hlbl.lattice.mpi import threads_per_rank
 
 comm = MPI.COMM_WORLD
@@ -36,6 +36,7 @@ first = method1_sum(geometry, y, moment[:, mine], variants, bins=[2], **shared)
 second = method2_sum(geometry, y, moment[:, mine], plain[:, mine], variants, **shared)
 two_point = two_point_sums(geometry, y, plain[:, mine][..., 0, 0], **shared)
 loop = {"size": 8, "box": 3.0, "method": 1, "currents": "cc"}
+box = hlbl.models.PionPole(600), Geometry((8,) * 4, 0.06), [[2] * 4, [0] * 4, [2] * 4], "L2", "2+2"
 broken = moment.copy()
 broken[1, 6, 2, 3] = np.nan
 findings = {
@@ -45,6 +46,7 @@ findings = {
         difference(comm.allreduce(second.local), second.value),
         difference(two_point.from_x_moment, two_point_sums(geometry, y, plain[..., 0, 0]).from_x_moment),
         difference(comm.allreduce(two_point.local.xy), two_point.xy),
+        difference(finite_volume(*box, comm=comm).correction, finite_volume(*box, threads=1).correction),
         difference(lepton_loop(**loop, comm=comm).integrand, lepton_loop(**loop, threads=1).integrand),
     ],
     "threads": threads_per_rank(comm, None),

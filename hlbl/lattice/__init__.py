@@ -7,8 +7,10 @@ from hlbl.lattice.free_loop import FreeLoopResult, lepton_loop
 from hlbl.lattice.geometry import Geometry
 from hlbl.lattice.study import Study, continuum_fit, run_study
 from hlbl.lattice.sums import LatticeSum, method1_sum, method2_sum
+from hlbl.lattice.volume import FiniteVolume, finite_volume
 
 __all__ = [
+    "FiniteVolume",
     "FreeLoopResult",
     "Geometry",
     "LatticeAmu",
@@ -17,6 +19,7 @@ __all__ = [
     "TwoPointSums",
     "continuum_fit",
     "estimate_amu",
+    "finite_volume",
     "lepton_loop",
     "method1_sum",
     "method2_sum",

@@ -1,0 +1,1 @@
+"""The pseudoscalar pole on a continuum torus. docs/derivations.md has the formulas."""
