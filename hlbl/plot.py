@@ -8,11 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hlbl._support.arrays import real_array, truth
+from hlbl._support.arrays import Method, real_array, truth
 from hlbl._support.files import PathLike, atomic_path, check_writable
-from hlbl.integrate import Profile
-from hlbl.lattice import FreeLoopResult, Study
+from hlbl._support.uncertain import centres
+from hlbl.integrate import Profile, integrand
+from hlbl.integrate.profile import UNITS, unit_length
+from hlbl.lattice import FiniteVolume, FreeLoopResult, Study
 from hlbl.lattice.free_correlators import CURRENTS
+from hlbl.models import Model
 from hlbl.qed import weights
 from hlbl.qed.variants import Lambda, Variant
 
@@ -93,13 +96,45 @@ def profiles(
     for k, curve in enumerate(curves):
         order = np.argsort(curve.y, axis=None)
         style = "o" if curve.y.size == 1 else "--" if dashed else "-"
-        lines += ax.plot(curve.y.ravel()[order], 1e11 * curve.value.ravel()[order], style, color=f"C{k}")
+        y, value, contact = (
+            curve.y.ravel()[order],
+            1e11 * centres(curve.value).ravel()[order],
+            centres(curve.contact),
+        )
+        lines += ax.plot(y, value, style, color=f"C{k}")
+        if np.any(curve.parameter_error):
+            spread = 1e11 * np.ravel(curve.parameter_error)[order]
+            ax.fill_between(y, value - spread, value + spread, color=f"C{k}", alpha=0.25, linewidth=0)
         text = variant_label(curve.variant) if labels is None else labels[k].replace("$", r"\$")
-        texts.append(text + (f" ({1e11 * curve.contact:+.4g} at y = 0)" if curve.contact else ""))
+        texts.append(text + (f" ({1e11 * contact:+.4g} at y = 0)" if contact else ""))
     if not dashed:
         legend = ax.legend(lines, [" "] * len(lines), frameon=False)
         for entry, text in zip(legend.get_texts(), texts, strict=True):
             entry.set_text(text)  # afterwards, since legend() hides labels that start with "_"
+    return ax
+
+
+def model_profile(model: Model, variant: Variant = "L2", method: Method = 1, **settings: Any) -> Axes:
+    """Draws a model's integrand over the lengths at which it matters. `settings` go to `hlbl.integrand`."""
+    y = np.geomspace(1e-3, 100, 16)
+    rough = np.abs(y * centres(integrand(model, y, variant, method, 0.03, **settings).value))
+    end = y[min(np.flatnonzero(rough >= 0.05 * rough.max())[-1] + 1, len(y) - 1)] / UNITS["fm"]
+    fine = end * np.sinh(np.linspace(0, 3, 50)) / np.sinh(3)
+    return profiles(integrand(model, fine, variant, method, 3e-3, unit="fm", **settings))
+
+
+def finite_volume(result: FiniteVolume, unit: str = "fm", ax: Axes | None = None) -> Axes:
+    """Draws a result of `hlbl.lattice.finite_volume`."""
+    scale, order = unit_length(unit), np.argsort(result.y)
+    ax, y = _integrand_axes(ax, unit), result.y[order] / scale
+    ax.plot(y, 1e11 * scale * result.infinite[order], "o-", label="infinite volume")
+    ax.plot(y, 1e11 * scale * result.finite[order], "s-", label="in the box")
+    correction, error = (1e11 * scale * values[order] for values in (result.correction, result.error))
+    ax.errorbar(y, correction, error, fmt="^--", label="correction")
+    ax.set(
+        title=f"Method {result.method}, {variant_label(result.variant)}", xlim=(0, 1.05 * y.max(initial=1e-3))
+    )
+    ax.legend(frameon=False)
     return ax
 
 

@@ -10,14 +10,15 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from support import DATA, HLBL, exact_amu, run
+from support import BEYOND, DATA, HLBL, exact_amu, run
 
 import hlbl
 from hlbl.cli import build_parser, main, published
 
 COMMANDS = [
     "", "amu", "integrand", "kernel", "table", "table build", "table info", "table verify", "lattice",
-    "lattice lepton-loop", "lattice study", "lattice kernel", "config", "validate", "figures",
+    "lattice lepton-loop", "lattice study", "lattice kernel", "lattice finite-volume",
+    "config", "validate", "figures",
 ]  # fmt: skip
 
 
@@ -94,7 +95,9 @@ def test_files_are_overwritten_only_when_asked(call):
         ("amu lepton --mass -1", 1, "positive"),
         ("amu lepton --mass 0.511", 1, "outruns"),
         ("amu lepton --m-v 700", 2, "does not apply"),
-        ("amu scalar --method 2", 1, "method 2"),
+        ("amu lepton --method 2+2", 1, "method 2+2"),
+        ("amu pole --z-coefficients 1 2 3", 2, "square matrix"),
+        ("amu eta --diagram 2+2", 1, "no known share"),
         ("amu lepton --variant L5", 2, "L5"),
         ("amu lepton --table none.h5", 1, "missing"),
         ("kernel --x 1 2 3 --y 0 0 0 0", 2, "4 numbers"),
@@ -131,3 +134,29 @@ def test_progress_shows_on_a_terminal():
         process.kill()
     os.close(reader)
     assert b"multipoles" in shown
+
+
+def test_form_factors_and_diagrams(call):
+    case = BEYOND["z_expansion"][0]
+    np.savetxt("samples.txt", np.outer([0.99, 1, 1.01], case["coefficients"]))
+    found = json.loads(
+        call("amu pole --z-coefficients samples.txt --z-resampled bootstrap --rtol 1e-3 --json").out
+    )
+    assert (found["amu"], found["parameter_error"]) == pytest.approx(
+        (case["amu"], 0.02 * case["amu"]), rel=1e-3
+    )
+    Path("mine.py").write_text("def f(u, v): return 0.274 / (1 + (u + v) / 0.6)")
+    found = json.loads(
+        call("amu pole --form-factor mine.py:f --method 2+2 --diagram 2+2 --rtol 1e-3 --json").out
+    )
+    assert found["amu"] == pytest.approx(-25 / 9 * BEYOND["callable"][0]["amu"], rel=1e-3)
+
+
+def test_finite_volume(call):
+    case = BEYOND["torus"][1]
+    box = "--extents 8 8 8 8 --spacing-fm 0.25625 --y 2,2,2,2 --variant Lambda=0.4 --method 2+2"
+    found = json.loads(
+        call(f"lattice finite-volume --mass 420 --m-v 860 {box} --fm --json --plot box.png").out
+    )
+    assert found["y"] + found["finite"] == pytest.approx([1.025, case["finite"]["2+2"] * hlbl.FM], rel=3e-3)
+    assert Path("box.png").stat().st_size > 1000

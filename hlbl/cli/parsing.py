@@ -29,7 +29,7 @@ class Parser(argparse.ArgumentParser):
 
     def common(self, *names: str) -> None:
         for name in names:
-            self.add_argument(f"--{name}", **_COMMON[name])
+            self.add_argument("--method" if name == "estimator" else f"--{name}", **_COMMON[name])
 
 
 class Commands:
@@ -72,9 +72,17 @@ def report(options: Options, record: dict[str, Any], text: str) -> None:
     print(json.dumps(record, default=lambda value: value.tolist()) if options.json else text)
 
 
+def columns_text(comments: Sequence[str], columns: dict[str, Any]) -> str:
+    """A table that numpy.loadtxt reads."""
+    lines = [f"# {comment}" for comment in comments]
+    lines.append("#" + " ".join(f"{name:>14}" for name in columns)[1:])
+    lines += [" ".join(f"{value:14.7g}" for value in row) for row in zip(*columns.values(), strict=True)]
+    return "\n".join(lines)
+
+
 def check_plot(options: Options) -> None:
     """Fails before the work if the picture could not be written."""
-    if options.plot is not None:
+    if getattr(options, "plot", None) is not None:
         from hlbl import plot
 
         plot.check_target(options.plot, options.force)
@@ -92,6 +100,13 @@ _COMMON: dict[str, dict[str, Any]] = {
         "default": 1,
         "help": "the paper's method (default %(default)s)",
     },
+    "estimator": {
+        "type": lambda text: int(text) if text.isdecimal() else text,
+        "choices": (1, 2, "2+2"),
+        "default": 1,
+        "help": "the paper's Method 1 or 2, or the (2+2) diagram's (default %(default)s)",
+    },
+    "mpi": {"action": "store_true", "help": "share the work between the ranks of mpiexec"},
     "threads": {"type": int, "metavar": "N", "help": "default: the allowed CPUs, at most OMP_NUM_THREADS"},
     "table": {"metavar": "FILE", "help": "a kernel table of your own"},
     "json": {"action": "store_true", "help": "print one JSON object"},

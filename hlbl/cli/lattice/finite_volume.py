@@ -1,0 +1,52 @@
+"""`hlbl lattice finite-volume`."""
+
+from typing import Any
+
+from hlbl._support.constants import FM
+from hlbl.cli.lattice.options import add_geometry, add_vertices, make_geometry, make_vertices, on_all_ranks
+from hlbl.cli.models import POLES, add_model, make_model
+from hlbl.cli.parsing import Commands, Options, columns_text, report
+
+
+def register(group: Commands) -> None:
+    example = (
+        "hlbl lattice finite-volume --mass 420 --m-v 860 --extents 48 24 24 24 --spacing-fm 0.085 "
+        "--diagonal 2 4 6 --method 2 --variant Lambda=0.4 --plot box.png"
+    )
+    parser = group.add("finite-volume", "a pole's f(|y|) in a box and in infinite volume", example, _run)
+    add_model(parser, kinds=POLES, nargs="?", default="pole", help="which meson (default: the pi0)")
+    add_geometry(parser)
+    add_vertices(parser)
+    parser.add_argument("--fm", action="store_true", help="print lengths in fm rather than 1/m_mu")
+    parser.common("variant", "estimator", "mpi", "threads", "table", "json", "plot", "force")
+
+
+def _run(options: Options) -> int:
+    from hlbl.lattice import finite_volume
+
+    model, geometry, ys = make_model(options, options.model), make_geometry(options), make_vertices(options)
+    unit, scale = ("fm", FM) if options.fm else ("1/m_mu", 1.0)
+
+    def work(comm: Any) -> Any:
+        settings = {"comm": comm, "threads": options.threads, "table": options.table}
+        return finite_volume(model, geometry, ys, options.variant, options.method, **settings)
+
+    def show(result: Any) -> None:
+        columns = {"y": result.y / scale}
+        columns |= {
+            name: scale * getattr(result, name) for name in ("infinite", "finite", "correction", "error")
+        }
+        record = {**columns, "unit": unit, "ys": ys, "model": repr(model)}
+        record |= {"variant": str(options.variant), "method": options.method}
+        comments = [f"d a_mu/d|y| with |y| in {unit}; correction = infinite - finite"]
+        report(
+            options,
+            record,
+            columns_text(comments + ["time is taken to be infinite"] * geometry.open_time, columns),
+        )
+        if options.plot is not None:
+            from hlbl import plot
+
+            plot.save(plot.finite_volume(result, unit), options.plot, options.force)
+
+    return on_all_ranks(options, work, show)

@@ -1,0 +1,96 @@
+"""What the lattice commands share: the geometry's options, and running under mpiexec."""
+
+import os
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hlbl.cli.parsing import Options, Parser, UsageError, check_plot, numbers
+
+if TYPE_CHECKING:
+    from hlbl.lattice import Geometry
+
+WRAP_HELP = "what the coordinate L/2 counts as: negative, zero or positive (default %(default)s)"
+_GEOMETRY = (
+    "spacing",
+    "spacing_fm",
+    "axes",
+    "lorentz",
+    "wrap",
+    "wrap_weight",
+    "wrap_difference",
+    "open_time",
+    "origin",
+)
+# How MPICH, Intel MPI and Open MPI tell a process the number of ranks.
+_RANK_COUNTS = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE")
+
+
+def add_geometry(parser: Parser) -> None:
+    group = parser.add_argument_group("the geometry")
+    group.add_argument("--extents", type=int, nargs=4, required=True, help="in the order of the array axes")
+    spacing = group.add_mutually_exclusive_group(required=True)
+    spacing.add_argument("--spacing", type=float, help="a*m_mu")
+    spacing.add_argument("--spacing-fm", type=float, help="a in fm")
+    group.add_argument("--axes", default="txyz", help="the order of the array axes (default %(default)s)")
+    group.add_argument(
+        "--lorentz", default="txyz", help="the order of the Lorentz index (default %(default)s)"
+    )
+    group.add_argument("--wrap", default="negative", help=WRAP_HELP)
+    group.add_argument("--wrap-weight", help="the same for the weights x_rho alone (default: as --wrap)")
+    group.add_argument("--wrap-difference", action="store_true", help="wrap x - y too")
+    group.add_argument("--open-time", action="store_true", help="open boundaries in time")
+    group.add_argument(
+        "--origin", type=int, nargs=4, help="the array index of the vertex 0 (default 0 0 0 0)"
+    )
+
+
+def make_geometry(options: Options) -> "Geometry":
+    from hlbl.lattice import Geometry
+
+    return Geometry(
+        options.extents,
+        **{name: getattr(options, name) for name in _GEOMETRY if getattr(options, name) is not None},
+    )
+
+
+def add_vertices(parser: Parser) -> None:
+    vertices = parser.add_mutually_exclusive_group(required=True)
+    vertices.add_argument(
+        "--y", nargs="+", action="extend", help="the vertices y, four integers each, in Lorentz order"
+    )
+    vertices.add_argument(
+        "--diagonal", type=int, nargs="+", metavar="N", help="y = N (1, 1, 1, 1) for each N"
+    )
+
+
+def make_vertices(options: Options) -> list[list[int]]:
+    if options.diagonal:
+        return [[n] * 4 for n in options.diagonal]
+    values = np.array(numbers(options.y, "--y"))
+    if len(values) % 4 or not (np.abs(values) < 1e9).all() or (values % 1).any():
+        raise UsageError("--y takes four integers for each vertex")
+    return [[int(value) for value in vertex] for vertex in values.reshape(-1, 4)]
+
+
+def on_all_ranks(
+    options: Options, work: Callable[[Any], Any], show: Callable[[Any], None], implied: bool = True
+) -> int:
+    """Runs work(comm) everywhere, and show(result) on the first rank. If `implied`, mpiexec means --mpi."""
+    from hlbl.lattice import mpi
+
+    launched = implied and any(os.environ.get(name, "1") != "1" for name in _RANK_COUNTS)
+    comm = mpi.world() if options.mpi or launched else None
+    prints = mpi.rank_and_size(comm)[0] == 0
+    try:
+        mpi.gather_results(comm, lambda: check_plot(options))
+        result = work(comm)
+    except Exception as error:
+        # Every rank fails together, and one line is enough.
+        if not prints:
+            return 1
+        raise (OSError(error) if isinstance(error, mpi.RemoteError) else error) from None
+    if prints:
+        show(result)
+    return 0
