@@ -29,7 +29,7 @@ _OF_CORRECTION, _OF_F = 0.02, 0.003
 # Each resolution errs by less than this share of its difference from the one before.
 _GAIN = 1 / 3
 # Of f, what two resolutions may agree on by accident.
-_FLOOR = 5e-4
+_FLOOR = 1e-3
 
 
 @dataclass(frozen=True, eq=False)

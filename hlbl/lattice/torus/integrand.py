@@ -28,6 +28,9 @@ _MOST_BYTES = 1e9
 # Only the term with the meson at x varies quickly near the faces.
 _AT_VERTEX = 0.47
 _AT_FACE: dict[Method, float] = {1: 2.3, 2: 4.0, "2+2": 4.0}
+# The unresolved part of a point source falls by a factor with each element. So many, summed over the
+# four directions, keep it away from the other vertex.
+_ELEMENTS_BETWEEN = 6
 # With open time, the period in time exceeds 2|y_t| by this many Compton wavelengths of the lightest meson.
 _OPEN_PERIOD = 14.0
 
@@ -57,9 +60,12 @@ def torus_integrand(
     )
     wavelength = min(_range_of(poles) for _, poles in terms)
     at_vertex, at_face = min(_AT_VERTEX * wavelength, math.hypot(*y) / 6), _AT_FACE[method] * wavelength
+    if any(poles.at_infinity for _, poles in terms):
+        at_vertex /= 2  # a contact term comes with an integrand that is more singular
+    between = np.floor(_ELEMENTS_BETWEEN * np.abs(y) / np.abs(y).sum() + 0.4).astype(int)
     axes = [
-        _axis(period, place, jump, at_vertex, math.inf if opened else at_face, resolution.degree)
-        for period, place, jump, opened in zip(periods, y, jumps_at, is_open, strict=True)
+        _axis(periods[k], y[k], jumps_at[k], at_vertex, math.inf if is_open[k] else at_face, resolution.degree, between[k])
+        for k in range(4)
     ]
     vertices = soft_vertices(list(zip(periods, y, is_open, strict=True)))
     total = 0.0
@@ -91,14 +97,16 @@ def _range_of(poles: PoleSum) -> float:
 
 
 def _axis(
-    period: float, y: float, wrapped_about: float, at_vertex: float, at_face: float, degree: int
+    period: float, y: float, wrapped_about: float, at_vertex: float, at_face: float, degree: int, between: int
 ) -> Axis:
-    """`wrapped_about` is the centre about which x − y is wrapped, or NaN."""
+    """`wrapped_about` is the centre about which x − y is wrapped, or NaN. At least `between` elements part 0 and y."""
     jumps = [] if math.isnan(wrapped_about) else [wrapped_about - math.copysign(period / 2, wrapped_about)]
     sizes = {period / 2: at_face, 0.0: at_vertex, y: at_vertex}
     # Equal elements on both sides of a vertex cancel the leading error of a derivative there.
     first = 1.7 * at_vertex  # the mean size over that distance
-    if 0 < abs(y) < 2.5 * first:
+    if between > 2:
+        first = min(first, abs(y) / between)
+    elif 0 < abs(y) < 2.5 * first:
         first = abs(y) / (2 if abs(y) > 1.2 * first else 1)
     fixed = np.array([-period / 2, period / 2, 0.0, y, *jumps])
     beside = [
@@ -106,7 +114,11 @@ def _axis(
         for x in (-first, first, y - first, y + first)
         if abs(x) < period / 2 and np.abs(fixed - x).min() > first / 3
     ]
-    return Axis(element_edges(period, sizes, [*fixed, *beside]), degree, jumps)
+    edges = element_edges(period, sizes, [*fixed, *beside])
+    while np.count_nonzero(inside := np.abs(edges[1:] + edges[:-1] - y) < abs(y)) < between:
+        widest = int(np.argmax(np.diff(edges) * inside))
+        edges = np.insert(edges, widest + 1, edges[widest : widest + 2].mean())
+    return Axis(edges, degree, jumps)
 
 
 def _kernel_fields(
