@@ -2,64 +2,92 @@
 
 import math
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 
 from hlbl._support import storage
-from hlbl._support.arrays import TENSOR_SHAPE, loaded
-from hlbl.lattice.geometry import Block
+from hlbl._support.arrays import TENSOR_SHAPE
+from hlbl.lattice.geometry import Block, Geometry
+from hlbl.lattice.layout import Arranged, Stored, in_standard_order
 
 UNSYMMETRISED = (4, 4, 4, 4, 4)
-_COMPLEX_FIELDS = (("r", "i"), ("re", "im"), ("real", "imag"))
 # One lock for all readers that may not be thread-safe: netCDF's, for one, share state between files.
 _READER_LOCK = threading.RLock()
 
 
 class Correlator:
-    """An array, memory map or lazy array of shape (four site axes, *one of `site_shapes`).
+    """An `Arranged`, or any array-like of shape (four site axes, *one of `site_shapes`).
 
-    shape: the sizes of the site axes.
-    chunk: the sites that its storage reads together, and `chunk_bytes` the size of one stored chunk.
+    shape: the sites that it covers, along the geometry's axes.
+    grid: the sizes of its site axes as they are stored. Blocks refer to these.
+    chunk: the part of `grid` that its storage reads together, and `chunk_bytes` the size of one chunk.
     """
 
-    def __init__(self, data: Any, role: str, *site_shapes: tuple[int, ...]) -> None:
-        self.data = data if hasattr(data, "dtype") and hasattr(data, "shape") else loaded(data, role)
-        self.name = role + storage.origin_of(data)
-        self.shape = tuple(self.data.shape[:4])
-        self.site_shape = tuple(self.data.shape[4:])
+    def __init__(self, data: Any, role: str, geometry: Geometry, *site_shapes: tuple[int, ...]) -> None:
+        stored = data.stored if isinstance(data, Arranged) else Stored(data, role)
+        self.name = role + stored.place
+        self.site_shape = data.site_shape if isinstance(data, Arranged) else stored.shape[4:]
         if self.site_shape not in site_shapes:
             expected = " or ".join(f"(four site axes, {', '.join(map(str, shape))})" for shape in site_shapes)
-            raise ValueError(f"{self.name} has shape {tuple(self.data.shape)}, not {expected}")
-        dtype = np.dtype(self.data.dtype)
-        self.fields = next((pair for pair in _COMPLEX_FIELDS if set(dtype.names or ()) == set(pair)), None)
-        if self.fields is None and dtype.kind not in "fciu":
-            raise TypeError(f"{self.name} must hold real or complex numbers, not {dtype}")
-        self.is_complex = self.fields is not None or dtype.kind == "c"
-        self.thread_safe = isinstance(self.data, np.ndarray) or storage.hdf5_dataset(self.data) is not None
-        self.site_bytes = dtype.itemsize * math.prod(self.site_shape)
-        chunk = storage.chunk_shape(self.data) or (1,) * len(self.data.shape)
-        self.chunk, self.chunk_bytes = chunk[:4], dtype.itemsize * math.prod(chunk)
+            if isinstance(data, Arranged):
+                raise ValueError(
+                    f"{role} is {data}, which is {self.site_shape} on a site, but must be {expected}"
+                )
+            raise ValueError(
+                f"{self.name} has shape {stored.shape}, not {expected}; arrange() reads other orders"
+            )
+        self.view = (
+            data if isinstance(data, Arranged) else in_standard_order(stored, geometry.axes, self.site_shape)
+        )
+        self.grid, self.axes = self.view.grid, geometry.axes
+        if self.view.site_axes == ["site"]:
+            self.shape = self.view.extents or geometry.extents
+            if math.prod(self.shape) != self.grid[0]:
+                raise ValueError(
+                    f"{role} is {data}, with {self.grid[0]} sites, "
+                    f"but the extents {self.shape} have {math.prod(self.shape)}"
+                )
+        else:
+            self.shape = tuple(self.grid[self.view.site_axes.index(name)] for name in geometry.axes)
+        self.is_complex = stored.is_complex or self.view.has_parts
+        self.thread_safe = (
+            isinstance(stored.data, np.ndarray) or storage.hdf5_dataset(stored.data) is not None
+        )
+        # What is fixed within an array dtype has to be read all the same.
+        read = [*self.view.index((slice(0, 1),) * len(self.grid))[: stored.outer_axes]]
+        inner = math.prod(stored.shape[stored.outer_axes :])
+        self.site_bytes = stored.number_bytes * inner * math.prod(part.stop - part.start for part in read)
+        chunk = (
+            *(storage.chunk_shape(stored.data) or (1,) * stored.outer_axes),
+            *stored.shape[stored.outer_axes :],
+        )
+        self.chunk, self.chunk_bytes = self._on_sites(chunk), stored.number_bytes * math.prod(chunk)
+
+    def _on_sites(self, by_axis: Sequence[Any]) -> tuple[Any, ...]:
+        return tuple(by_axis[self.view.names.index(name)] for name in self.view.site_axes)
+
+    def sites(self, indices: Sequence[Any]) -> list[Any]:
+        """From indices into `grid` to those along the geometry's axes."""
+        if len(indices) == 1:
+            return list(np.unravel_index(indices[0], self.shape))
+        return [indices[self.view.site_axes.index(name)] for name in self.axes]
 
     def gaps(self) -> Iterator[storage.Gap]:
-        """Boxes of sites at which the storage lacks data."""
-        return (storage.Gap(gap.box[:4], gap.cause) for gap in storage.gaps(self.data))
+        """Boxes of `grid` at which the storage lacks data."""
+        stored = self.view.stored
+        used = [
+            range(part.start, part.stop) for part in self.view.index(tuple(slice(0, n) for n in self.grid))
+        ]
+        for gap in storage.gaps(stored.data, tuple(used[: stored.outer_axes])):
+            yield storage.Gap(self._on_sites([*gap.box, *used[stored.outer_axes :]]), gap.cause)
 
     def fetch(self, block: Block) -> list[np.ndarray]:
-        """The real part, and any imaginary part, as [site axes…, *site_shape]; perhaps masked."""
+        """The real part, and any imaginary part, as [*grid, *site_shape]; perhaps masked."""
         with nullcontext() if self.thread_safe else _READER_LOCK:
-            raw = self.data[block]
-            raw = raw if isinstance(raw, np.ndarray) else loaded(raw, self.name)
-        expected = (*(part.stop - part.start for part in block), *self.site_shape)
-        if raw.shape != expected:
-            raise ValueError(f"{self.name} returned the shape {raw.shape} for a block of shape {expected}")
-        if raw.dtype.kind == "c" and not self.is_complex:
-            raise TypeError(f"{self.name} returned complex numbers, although its dtype is {self.data.dtype}")
-        if self.fields:
-            return [raw[field] for field in self.fields]
-        return [raw.real, raw.imag] if self.is_complex else [raw]
+            return self.view.read(block, self.name)
 
     def rows(self, part: np.ndarray) -> np.ndarray:
         """One fetched part as [site, component], antisymmetrised, and with NaN where it was masked."""
@@ -76,5 +104,5 @@ class Correlator:
         return np.ascontiguousarray(values).reshape(len(values), -1)
 
 
-def four_point(data: Any, role: str) -> Correlator:
-    return Correlator(data, role, TENSOR_SHAPE, UNSYMMETRISED)
+def four_point(data: Any, role: str, geometry: Geometry) -> Correlator:
+    return Correlator(data, role, geometry, TENSOR_SHAPE, UNSYMMETRISED)

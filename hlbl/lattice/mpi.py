@@ -54,6 +54,13 @@ def gather_results(comm: Any, work: Callable[[], Value]) -> list[Value]:
     return [value for value, _ in outcomes]
 
 
+def on_each_rank(comm: Any, work: Callable[[], Value]) -> Value:
+    """This rank's own result, which is not sent anywhere. If any rank fails, all raise."""
+    own: list[Value] = []
+    gather_results(comm, lambda: own.append(work()))
+    return own[0]
+
+
 def agree(comm: Any, settings: dict[str, Any]) -> None:
     """Raises on every rank unless all have the same settings. Collective."""
     if comm is None:

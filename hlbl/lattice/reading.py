@@ -37,7 +37,7 @@ class Pass:
     def slabs(self) -> Iterator[Block]:
         """A slab that is smaller than the unit stays within one."""
         outer = [max(pair) for pair in zip(self.unit, self.slab, strict=True)]
-        for box in tiles(self.correlators[0].shape, outer):
+        for box in tiles(self.correlators[0].grid, outer):
             for inner in tiles(sizes(box), self.slab):
                 yield shifted(inner, [part.start for part in box])
 
@@ -51,12 +51,12 @@ def shifted(block: Block, by: Sequence[int]) -> Block:
 
 
 def plan_passes(correlators: list[Correlator]) -> list[Pass]:
-    """One pass over all, unless their chunks clash. A sum is linear in each, so each can have its own."""
-    passes = [_plan(correlators)]
-    if passes[0].unpackings > 1:
-        apart = [_plan([correlator]) for correlator in correlators]
-        if min(one.unpackings for one in apart) < passes[0].unpackings:
-            passes = apart
+    """One pass over all, unless their layouts clash. A sum is linear in each, so each can have its own."""
+    passes = [_plan([correlator]) for correlator in correlators]
+    if len({tuple(correlator.view.site_axes) for correlator in correlators}) == 1:
+        together = _plan(correlators)
+        if together.unpackings <= min(one.unpackings for one in passes):
+            passes = [together]
     for one in passes:
         if one.unpackings > 1:
             warn(
@@ -68,7 +68,7 @@ def plan_passes(correlators: list[Correlator]) -> list[Pass]:
 
 
 def _plan(correlators: list[Correlator]) -> Pass:
-    shape = correlators[0].shape
+    shape = correlators[0].grid
     unit = [min(n, math.lcm(*(c.chunk[axis] for c in correlators))) for axis, n in enumerate(shape)]
     room = max(READ_BUDGET - max(c.chunk_bytes for c in correlators), READ_BUDGET / 2)
     most = max(1, int(room // sum(c.site_bytes for c in correlators)))

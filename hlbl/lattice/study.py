@@ -13,9 +13,9 @@ from hlbl._support.arrays import Array, real_array
 from hlbl._support.files import PathLike, atomic_path, check_writable
 from hlbl._support.progress import progress_bar
 from hlbl._support.version import __version__
-from hlbl.lattice.analysis import partial_sums
 from hlbl.lattice.free_correlators import CURRENTS
 from hlbl.lattice.free_loop import BOX, Case, FreeLoop, check_size, diagonal_lengths
+from hlbl.lattice.trapezoid import partial_sums
 from hlbl.lattice.wilson import bare_mass
 
 FORMAT, FORMAT_VERSION = "hlbl lattice study", 1

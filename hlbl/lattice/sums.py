@@ -12,8 +12,8 @@ from hlbl._core.plans import OF_METHOD, Plan
 from hlbl._core.site_sums import contract_four_point
 from hlbl._support.arrays import Array, real_array
 from hlbl._support.files import PathLike
-from hlbl.integrate.nodes import NORMALISATION
 from hlbl.lattice.correlator import Correlator, four_point
+from hlbl.lattice.factors import prefactor
 from hlbl.lattice.geometry import Geometry
 from hlbl.lattice.sweep import Job, SweepOptions, sweep
 from hlbl.qed.evaluation import check_range
@@ -38,11 +38,6 @@ class LatticeSum:
     binned: Array | None
     local: Array
     local_binned: Array | None
-
-
-def shell_weight(y: float) -> float:
-    """Turns Σ_x into f(|y|), for |y| in lattice units. The powers of a in d⁴x, |y|³ and iΠ̂ cancel."""
-    return NORMALISATION * 2 * math.pi**2 * y**3
 
 
 class SiteKernel:
@@ -79,7 +74,7 @@ class SiteKernel:
         return {"y": self.y, "the variants": self.names, "the table": self.table.identity}
 
     def terms(self, x: Array, weights: Array, values: list[np.ndarray | None]) -> Array:
-        """Each site's part of f(|y|), as [site, variant]; Method 2 if there are two correlators."""
+        """Each site's term, as [site, variant]; Method 2 if there are two correlators."""
         moment, *plain = (
             np.zeros((len(x), 1, size)) if rows is None else rows[:, None]
             for rows, size in zip(values, (384, 256), strict=False)
@@ -89,7 +84,7 @@ class SiteKernel:
             [contract_four_point(*job, moment, *extra) for job in self.jobs(OF_METHOD[len(values)], x)],
             axis=0,
         )
-        return shell_weight(math.hypot(*self.y)) * sums[:, 0]
+        return np.asarray(sums[:, 0])
 
 
 def method1_sum(
@@ -105,6 +100,9 @@ def method1_sum(
     table: Table | PathLike | None = None,
     skip_sites: ArrayLike | None = None,
     allow_fill: bool = False,
+    charge: float = 1.0,
+    z_v: float = 1.0,
+    local_currents: int = 4,
 ) -> LatticeSum:
     """f(|y|) from iΠ̂ = −Σ_z z_ρ <j_μ(x) j_ν(y) j_σ(z) j_λ(0)>, in lattice units.
 
@@ -115,7 +113,7 @@ def method1_sum(
     allow_fill: whether storage that was never written counts as its fill value.
     """
     options = SweepOptions(offset, comm, threads, skip_sites, allow_fill)
-    return _connected(geometry, y, [pihat], variants, bins, table, options)
+    return _connected(geometry, y, [pihat], variants, bins, table, options, (charge, z_v, local_currents))
 
 
 def method2_sum(
@@ -132,6 +130,9 @@ def method2_sum(
     table: Table | PathLike | None = None,
     skip_sites: ArrayLike | None = None,
     allow_fill: bool = False,
+    charge: float = 1.0,
+    z_v: float = 1.0,
+    local_currents: int = 4,
 ) -> LatticeSum:
     """f(|y|) from the reference contraction Π̃⁽¹⁾, in lattice units.
 
@@ -139,7 +140,9 @@ def method2_sum(
     plain: −Σ_z Π̃⁽¹⁾, with four site axes and then μ, ν, λ, σ.
     """
     options = SweepOptions(offset, comm, threads, skip_sites, allow_fill)
-    return _connected(geometry, y, [moment, plain], variants, bins, table, options)
+    return _connected(
+        geometry, y, [moment, plain], variants, bins, table, options, (charge, z_v, local_currents)
+    )
 
 
 def _connected(
@@ -150,11 +153,12 @@ def _connected(
     bins: ArrayLike | None,
     table: Table | PathLike | None,
     options: SweepOptions,
+    factors: tuple[float, float, int],
 ) -> LatticeSum:
     def prepare() -> Job:
         kernel, edges = SiteKernel(geometry, y, variants, table), _check_bins(bins)
-        correlators = [four_point(data[0], "pihat" if len(data) == 1 else "moment")]
-        correlators += [Correlator(plain, "plain", (4, 4, 4, 4)) for plain in data[1:]]
+        correlators = [four_point(data[0], "pihat" if len(data) == 1 else "moment", geometry)]
+        correlators += [Correlator(plain, "plain", geometry, (4, 4, 4, 4)) for plain in data[1:]]
 
         def summand(x: Array, weights: Array, values: list[np.ndarray | None]) -> Array:
             home = np.searchsorted(edges, np.sqrt(np.sum(x * x, axis=1)))
@@ -162,9 +166,18 @@ def _connected(
                 [np.bincount(home, terms, len(edges) + 1) for terms in kernel.terms(x, weights, values).T]
             )
 
-        return Job(correlators, summand, {"the method": len(data), **kernel.settings(), "bins": edges})
+        return Job(
+            correlators,
+            summand,
+            {
+                "the method": len(data),
+                **kernel.settings(),
+                "bins": edges,
+                "the charge and Z_V": prefactor(geometry, y, *factors),
+            },
+        )
 
-    total, local = sweep(geometry, prepare, options)
+    total, local = (sums * prefactor(geometry, y, *factors) for sums in sweep(geometry, prepare, options))
     if isinstance(variants, Variant):
         total, local = total[:, 0], local[:, 0]
     return LatticeSum(

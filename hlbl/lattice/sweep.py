@@ -14,7 +14,7 @@ from hlbl._support.progress import progress_bar
 from hlbl._support.threads import parallel_map, thread_count
 from hlbl.lattice.correlator import Correlator
 from hlbl.lattice.geometry import Block, Geometry, blocks, check_geometry, four_integers
-from hlbl.lattice.mpi import agree, gather_results, rank_and_size, threads_per_rank
+from hlbl.lattice.mpi import agree, gather_results, on_each_rank, rank_and_size, threads_per_rank
 from hlbl.lattice.reading import SITES_PER_BLOCK, Pass, plan_passes, shifted, sizes
 
 _SLABS_PER_ROUND = 256
@@ -54,17 +54,11 @@ def sweep(geometry: Geometry, prepare: Callable[[], Job], options: SweepOptions)
     """
     comm = options.comm
     threads = threads_per_rank(comm, options.threads)
-    ready: list[_LocalSweep] = []
-
-    def check() -> tuple[tuple[int, ...], tuple[int, ...]]:
-        ready.append(_LocalSweep(check_geometry(geometry), prepare(), options, threads))
-        return ready[0].start, ready[0].job.correlators[0].shape
-
-    boxes = gather_results(comm, check)
-    agree(comm, ready[0].settings())
+    local = on_each_rank(comm, lambda: _LocalSweep(check_geometry(geometry), prepare(), options, threads))
     if comm is not None:
-        _check_tiling(geometry, boxes)
-    sums = gather_results(comm, ready[0].total)
+        agree(comm, local.settings())
+        _check_tiling(geometry, comm.allgather((local.start, local.job.correlators[0].shape)))
+    sums = gather_results(comm, local.total)
     return np.sum(sums, axis=0), sums[rank_and_size(comm)[0]]
 
 
@@ -94,7 +88,7 @@ class _LocalSweep:
         skipped = set(map(tuple, self.skipped.tolist()))
         for gap in correlator.gaps():
             for index in itertools.product(*gap.box):
-                site = tuple(np.add(index, self.start).tolist())
+                site = tuple(np.add(correlator.sites(index), self.start).tolist())
                 if site not in skipped:
                     raise ValueError(
                         f"{correlator.name} has no data at site {site}: {gap.cause}. "
@@ -131,7 +125,8 @@ class _LocalSweep:
         return total
 
     def _add_block(self, block: Block, pieces: dict[Correlator, list[np.ndarray]]) -> Array:
-        sites = [index.ravel() for index in np.mgrid[shifted(block, self.start)]]
+        local = next(iter(pieces)).sites([index.ravel() for index in np.mgrid[block]])
+        sites = [index + first for index, first in zip(local, self.start, strict=True)]
         kept = self._kept(sites)
         sites = [index[kept] for index in sites]
         x = self._vectors(self.coordinates, sites)

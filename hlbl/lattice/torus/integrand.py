@@ -11,7 +11,8 @@ from hlbl._core.plans import OF_METHOD
 from hlbl._support.arrays import Array, Method, check_memory
 from hlbl._support.constants import GEV
 from hlbl._support.threads import chunks, parallel_map
-from hlbl.lattice.sums import SiteKernel, shell_weight
+from hlbl.lattice.factors import shell_weight
+from hlbl.lattice.sums import SiteKernel
 from hlbl.lattice.torus.axis import Axis, element_edges
 from hlbl.lattice.torus.channels import ORIGIN, PoleInBox, X, Y, kernel_components, soft_vertices
 from hlbl.models.partial_fractions import PoleSum
@@ -64,7 +65,15 @@ def torus_integrand(
         at_vertex /= 2  # a contact term comes with an integrand that is more singular
     between = np.floor(_ELEMENTS_BETWEEN * np.abs(y) / np.abs(y).sum() + 0.4).astype(int)
     axes = [
-        _axis(periods[k], y[k], jumps_at[k], at_vertex, math.inf if is_open[k] else at_face, resolution.degree, between[k])
+        _axis(
+            periods[k],
+            y[k],
+            jumps_at[k],
+            at_vertex,
+            math.inf if is_open[k] else at_face,
+            resolution.degree,
+            between[k],
+        )
         for k in range(4)
     ]
     vertices = soft_vertices(list(zip(periods, y, is_open, strict=True)))
@@ -99,7 +108,7 @@ def _range_of(poles: PoleSum) -> float:
 def _axis(
     period: float, y: float, wrapped_about: float, at_vertex: float, at_face: float, degree: int, between: int
 ) -> Axis:
-    """`wrapped_about` is the centre about which x − y is wrapped, or NaN. At least `between` elements part 0 and y."""
+    """x − y is wrapped about `wrapped_about`, unless it is NaN. At least `between` elements part 0 and y."""
     jumps = [] if math.isnan(wrapped_about) else [wrapped_about - math.copysign(period / 2, wrapped_about)]
     sizes = {period / 2: at_face, 0.0: at_vertex, y: at_vertex}
     # Equal elements on both sides of a vertex cancel the leading error of a derivative there.

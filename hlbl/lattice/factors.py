@@ -1,0 +1,103 @@
+"""The factors that turn a sum over a lattice into f(|y|)."""
+
+import math
+
+from numpy.typing import ArrayLike
+
+from hlbl._support.arrays import bounded_number, whole_number
+from hlbl.integrate.nodes import NORMALISATION
+from hlbl.lattice.geometry import Geometry, check_geometry
+
+_CHARGES = {"u": 2 / 3, "d": -1 / 3, "s": -1 / 3, "c": 2 / 3, "b": -1 / 3}
+_NAMED_FLAVOURS = {"light": "ud", "strange": "s", "charm": "c", "bottom": "b"}
+
+
+def shell_weight(y: float) -> float:
+    """Turns Σ_x into f(|y|): e⁶/3 of eq. (29), and the sphere's 2π²|y|³.
+
+    With |y| in lattice units, the powers of a in d⁴x, |y|³ and iΠ̂ cancel.
+    """
+    return NORMALISATION * 2 * math.pi**2 * y**3
+
+
+def prefactor(
+    geometry: Geometry, y: ArrayLike, charge: float = 1.0, z_v: float = 1.0, local_currents: int = 4
+) -> float:
+    """The factor from a sum that your own code has contracted to f(|y|), per 1/m_μ.
+
+    The sum is Σ_x of kernel times four-point function in lattice units, over the six pairs ρ < σ, with
+    iΠ̂ antisymmetrised as ½(ρσ − σρ). Halve the factor if you summed over all ρ and σ, or left out the ½.
+
+    Parameters
+    ----------
+    geometry : Geometry
+    y : four int
+        In lattice units and Lorentz order.
+    charge : float
+        The factor from the quarks' charges; see `charge_factor`.
+    z_v : float
+        The renormalisation factor of one local current.
+    local_currents : int
+        How many of the four currents are local.
+
+    Returns
+    -------
+    float
+        (4πα)³/3 · 2 · 2π²|y|³ · charge · z_v^local_currents
+
+    Raises
+    ------
+    ValueError
+        If y is not four integers, or a factor is out of range.
+
+    Examples
+    --------
+    >>> from hlbl.lattice import Geometry, prefactor
+    >>> print(f"{prefactor(Geometry((8,) * 4, 0.04), [1, 1, 1, 1], 17 / 81, z_v=0.73):.4e}")
+    4.8378e-03
+    """
+    currents = bounded_number(z_v, "z_v", 1e-3, 1e3) ** whole_number(local_currents, "local_currents", 0, 4)
+    length = math.hypot(*check_geometry(geometry).vertex(y))
+    return shell_weight(length) * bounded_number(charge, "charge", -1e30, 1e30) * currents
+
+
+def charge_factor(diagram: str, flavours: str, second: str | None = None) -> float:
+    """The quarks' charges in one diagram: ΣQ⁴ for the connected one, and ΣQ² for each loop of (2+2).
+
+    Parameters
+    ----------
+    diagram : {"connected", "2+2"}
+    flavours : str
+        "light", "strange", "charm", or the letters of degenerate quarks such as "uds".
+    second : str, optional
+        Those of the other loop of (2+2), if they differ. The result is for one order of the two.
+
+    Returns
+    -------
+    float
+
+    Raises
+    ------
+    ValueError
+        If the diagram or a flavour is unknown.
+
+    Examples
+    --------
+    >>> from hlbl.lattice import charge_factor
+    >>> round(81 * charge_factor("connected", "light")), round(81 * charge_factor("2+2", "light", "strange"))
+    (17, 5)
+    """
+    if diagram == "connected" and second is None:
+        return _sum_of_powers(flavours, 4)
+    if diagram == "2+2":
+        return _sum_of_powers(flavours, 2) * _sum_of_powers(second or flavours, 2)
+    raise ValueError(f"diagram must be 'connected', with one loop, or '2+2', not {diagram!r}")
+
+
+def _sum_of_powers(flavours: str, power: int) -> float:
+    letters = _NAMED_FLAVOURS.get(flavours, flavours)
+    if not isinstance(letters, str) or not letters or len(set(letters) & set(_CHARGES)) != len(letters):
+        raise ValueError(
+            f"flavours must be one of {', '.join(_NAMED_FLAVOURS)}, or letters out of udscb, not {flavours!r}"
+        )
+    return sum(_CHARGES[letter] ** power for letter in letters)
