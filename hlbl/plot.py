@@ -13,8 +13,9 @@ from hlbl._support.files import PathLike, atomic_path, check_writable
 from hlbl._support.uncertain import centres
 from hlbl.integrate import Profile, integrand
 from hlbl.integrate.profile import UNITS, unit_length
-from hlbl.lattice import FiniteVolume, FreeLoopResult, Study
+from hlbl.lattice import FiniteVolume, FreeLoopResult, LatticeAmu, Study
 from hlbl.lattice.free_correlators import CURRENTS
+from hlbl.lattice.tail_fit import beyond
 from hlbl.models import Model
 from hlbl.qed import weights
 from hlbl.qed.variants import Lambda, Variant
@@ -136,6 +137,64 @@ def finite_volume(result: FiniteVolume, unit: str = "fm", ax: Axes | None = None
     )
     ax.legend(frameon=False)
     return ax
+
+
+def analysis(result: LatticeAmu) -> Figure:
+    """Draws a result of `estimate_amu`: the data beside the model, and the sums against the cut."""
+    if np.ndim(result.error):
+        raise ValueError("pick one variant, as result[k]")
+    figure, (left, right) = panels(2)
+    _integrand_axes(left, result.unit)
+    y, reach = result.y, 1.6 * result.y[-1]
+    left.errorbar(y, 1e11 * result.f, 1e11 * result.f_error, fmt="o", markersize=4, label="data")
+    sums, errors = 1e11 * centres(result.partial_sums), 1e11 * result.partial_errors
+    right.errorbar(y, sums, errors, fmt="o", markersize=4, label="data")
+    if np.any(result.correction):
+        left.errorbar(
+            y,
+            1e11 * (result.f + result.correction),
+            1e11 * result.f_error,
+            fmt="s",
+            markersize=4,
+            label="with finite volume",
+        )
+        sums = sums + 1e11 * np.cumsum(
+            (result.correction + np.append(0, result.correction[:-1])) / 2 * np.diff(y, prepend=0)
+        )
+        right.errorbar(y, sums, errors, fmt="s", markersize=4, label="with finite volume")
+    if result.model is not None:
+        fine = reach * np.linspace(0, 1, 40) ** 1.5
+        curve, tails = _model_and_tails(result, fine)
+        left.plot(
+            fine, 1e11 * curve, color="C2", label="model" if isinstance(result.model, Profile) else "fit"
+        )
+        right.errorbar(y, sums + 1e11 * tails, errors, fmt="^", markersize=4, color="C2", label="with tail")
+    total = 1e11 * float(centres(result.value))
+    right.axhspan(
+        total - 1e11 * result.error, total + 1e11 * result.error, color="0.85", zorder=0, label="total"
+    )
+    right.set(
+        xlabel="cut in " + _UNIT_LABELS[result.unit][0], ylabel=r"$10^{11}\,a_\mu$", xlim=(0, 1.1 * y[-1])
+    )
+    left.set_xlim(0, 1.1 * y[-1] if result.model is None else reach)
+    for ax in (left, right):
+        ax.axvline(result.cut, color="0.4", linestyle=":", linewidth=1)
+        ax.legend(framealpha=0.8, fontsize="small")
+    return figure
+
+
+def _model_and_tails(result: LatticeAmu, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The curve at `lengths`, and what lies beyond each of the data's."""
+    if not isinstance(result.model, Profile):
+        amplitude, slope = result.model
+        return amplitude * lengths**3 * np.exp(-slope * lengths), beyond(amplitude, slope, result.y)
+    profile = result.model
+    scale = UNITS[result.unit] / UNITS[profile.unit]
+    below = np.array([float(profile.partial_sum(scale * y)) for y in (*result.y, result.cut)])
+    curve = integrand(
+        profile.model, scale * lengths, profile.variant, profile.method, 3e-3, unit=profile.unit
+    )
+    return scale * centres(curve.value), float(result.tail) + below[-1] - below[:-1]
 
 
 def weight_functions(x: float = 0.4, cos_beta: float = 0.6, y: ArrayLike | None = None) -> Figure:

@@ -8,12 +8,14 @@ import pandas
 import pyerrors
 import pytest
 import xarray
-from scipy.integrate import cumulative_trapezoid
+from scipy.integrate import cumulative_trapezoid, quad
+from scipy.optimize import curve_fit
 from scipy.signal import lfilter
 from support import exact_amu
 
 import hlbl
-from hlbl.lattice import continuum_fit, estimate_amu, partial_sums
+from hlbl.lattice import FiniteVolume, TailFit, continuum_fit, estimate_amu, partial_sums
+from hlbl.models import Resamples
 
 Y = np.array([0.2, 0.5, 0.6, 1.0])
 generator = np.random.default_rng(1)
@@ -193,5 +195,84 @@ def test_several_variants_at_once():
     assert gvar.sdev(estimate_amu(Y, gvar.gvar(both[0], 0 * both[0] + 1)).value).shape == (2,)
     with pytest.raises(ValueError, match="ambiguous"):
         estimate_amu(Y, np.ones((9, 4, 4)))
-    with pytest.raises(ValueError, match="one profile for each"):
+    with pytest.raises(ValueError, match="one for each"):
         estimate_amu(Y, both, tail=hlbl.integrand(hlbl.models.LeptonLoop(100), []))
+
+
+LENGTHS = np.linspace(0.1, 2, 20)
+CURVE = 1e-9 * LENGTHS**3 * np.exp(-2.5 * LENGTHS)
+NOISY = CURVE * (1 + generator.normal(0, 0.1, (60, 1)) + generator.normal(0, 0.1, (60, 20)) * LENGTHS)
+
+
+def test_a_fitted_tail_is_refitted_in_each_resample():
+    result = estimate_amu(LENGTHS, NOISY, cut=1.6, tail=TailFit(0.8, 2))
+
+    def by_hand(f):
+        inside = LENGTHS > 0.79
+        parameters = curve_fit(
+            lambda y, a, b: a * y**3 * np.exp(-b * y),
+            LENGTHS[inside],
+            1e9 * f[inside],
+            (1, 2),
+            1e9 * result.f_error[inside],
+        )[0]
+        tail = 1e-9 * quad(lambda y: parameters[0] * y**3 * np.exp(-parameters[1] * y), 1.6, np.inf)[0]
+        return partial_sums(LENGTHS, f)[15] + tail
+
+    assert result.value == pytest.approx(by_hand(NOISY.mean(axis=0)))
+    assert result.samples[5] == pytest.approx(by_hand(np.delete(NOISY, 5, axis=0).mean(axis=0)))
+    assert abs(result.value - 6e-9 / 2.5**4) < 2 * result.error
+    correlated = estimate_amu(
+        LENGTHS, gvar.gvar(NOISY.mean(axis=0), np.cov(NOISY.T) / 60), cut=1.6, tail=TailFit(0.8, 2)
+    )
+    assert (correlated.value.mean, correlated.value.sdev) == pytest.approx(
+        (result.value, result.error), rel=1e-3
+    )
+    with pytest.raises(ValueError, match="no falling tail"):
+        estimate_amu(LENGTHS, NOISY * np.exp(4 * LENGTHS), tail="fit")
+
+
+def test_the_correction_and_the_spacing():
+    plain = estimate_amu(LENGTHS, NOISY, unit="fm")
+    natural = (
+        hlbl.FM * LENGTHS[::-1],
+        0 * CURVE,
+        0 * CURVE,
+        CURVE[::-1] / hlbl.FM,
+        0.1 * CURVE[::-1] / hlbl.FM,
+    )
+    volume, added = FiniteVolume(*natural, "L2", 1), partial_sums(LENGTHS, CURVE)[-1]
+    for correction in (volume, gvar.gvar(CURVE, 0.1 * CURVE)):
+        result = estimate_amu(LENGTHS, NOISY, unit="fm", correction=correction, spacing=(0.08, 0.0008))
+        assert result.value == pytest.approx(plain.value + added)
+        assert result.error == pytest.approx(np.linalg.norm([plain.error, 0.1 * added, 0.02 * result.value]))
+    assert [line[:13].strip() for line in str(result).splitlines()] == [
+        "data, to 2 fm",
+        "finite volume",
+        "tail",
+        "lattice spaci",
+        "total",
+    ]
+    with pytest.raises(ValueError, match="no value at .y. = 0.1.*unit="):
+        estimate_amu(LENGTHS, NOISY, correction=volume)
+
+    spacing = gvar.gvar(0.08, 0.0008)
+    cancelling = estimate_amu(LENGTHS, CURVE * (0.08 / spacing) ** 2, spacing=spacing)
+    assert cancelling.error < 1e-6 * cancelling.data.error
+    row = [pyerrors.Obs([column], ["A"]) for column in NOISY.T]
+    observed = estimate_amu(LENGTHS, row, unit="fm", correction=volume)
+    assert [observed.value.dvalue, observed.error] == pytest.approx(
+        [np.hypot(observed.data.error, 0.1 * added)] * 2
+    )
+
+
+def test_a_models_resamples_go_with_the_datas():
+    f_pi = Resamples([92.0, 93.0, 95.0], "bootstrap")
+    tail = hlbl.integrand(hlbl.models.PionPole(600, f_pi=f_pi), [], rtol=1e-2)
+    rows = 1e-10 * np.outer([1, 1.01, 1.03], np.ones(4))
+    together = estimate_amu(Y, rows, cut=0.6, tail=tail, resampled="bootstrap")
+    assert together.error == pytest.approx(
+        np.std(partial_sums(Y, rows)[:, 2] + together.tail.samples, ddof=1)
+    )
+    apart = estimate_amu(Y, rows, cut=0.6, tail=tail)
+    assert apart.error == pytest.approx(np.hypot(apart.data.error, apart.tail.parameter_error))

@@ -1,6 +1,7 @@
 """Numbers that carry their own errors: pyerrors' Obs and gvar's GVar. Neither package is required."""
 
 import math
+import secrets
 import threading
 from collections.abc import Iterable
 from typing import Any
@@ -56,6 +57,19 @@ def linear_combination(weights: Iterable[float], numbers: Iterable[Any], constan
     result = derived_observable(lambda values, **_: values @ factors + total, inputs, man_grad=factors)
     _analyse_like(result, inputs)
     return result
+
+
+def with_independent_error(number: Any, error: float) -> Any:
+    """An Obs or a gvar with one more source of error; a plain number as it is."""
+    if not (error and is_uncertain(number)):
+        return number
+    if is_obs(number):
+        from pyerrors import cov_Obs
+
+        return linear_combination([1, 1], [number, cov_Obs(0.0, error**2, f"hlbl {secrets.token_hex(4)}")])
+    from gvar import gvar
+
+    return number + gvar(0, error)
 
 
 def _analyse_like(result: Any, inputs: list[Any]) -> None:

@@ -1,58 +1,30 @@
-"""From f(|y|) to partial sums and a_μ. Arrays of pyerrors Obs or of gvar keep their correlations."""
+"""From f(|y|) to a_μ: the data up to a cut, their finite-volume correction, and a tail."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hlbl._support import uncertain
 from hlbl._support.arrays import Array, bounded_number
 from hlbl._support.errors import warn
-from hlbl._support.uncertain import (
-    central_value,
-    check_resampling,
-    error_of,
-    linear_combination,
-    resampled_error,
-)
+from hlbl._support.uncertain import central_value, centres, error_of, is_obs, is_uncertain, resampled_error
 from hlbl.integrate.profile import UNITS, Profile, unit_length
 from hlbl.integrate.results import Estimate
+from hlbl.lattice.corrections import correction_at, relative_shift
+from hlbl.lattice.estimate import NOTHING, LatticeAmu
 from hlbl.lattice.measurements import AXES, SAME_LENGTH, Measurements, name_axes, read_measurements
 from hlbl.lattice.resampling import Resampling
+from hlbl.lattice.tail_fit import TailFit, beyond, fit_tails
+from hlbl.lattice.trapezoid import combined, cumulative, partial_sums, weights_up_to  # noqa: F401
+from hlbl.lattice.volume import FiniteVolume
 
 # In units of 1/m_μ, this is 19 fm: more than any lattice reaches.
 _LONGEST_PLAUSIBLE = 10.0
-
-
-@dataclass(frozen=True, eq=False)
-class LatticeAmu:
-    """value: the data up to the cut plus the tail; an Obs or a gvar if the data were.
-
-    error: the statistical error; 0 for a single row of plain numbers.
-    tail: the model's part of `value`, with its numerical error.
-    partial_sums, partial_errors: the data's integral up to each of the distinct, increasing `y`.
-    samples: `value` on each jackknife or bootstrap sample, or None.
-    """
-
-    value: Any
-    error: Any
-    tail: Any
-    y: Array
-    partial_sums: np.ndarray
-    partial_errors: Array
-    samples: Array | None
-
-
-def partial_sums(y: ArrayLike, f: Any) -> np.ndarray:
-    """The trapezoid from f(0) = 0 up to each `y`, along the last axis of `f`."""
-    data = read_measurements(y, f)
-    if data.values.shape[-1] != len(data.y):
-        raise ValueError(
-            f"f has shape {data.values.shape}, but its last axis must match the {len(data.y)} lengths"
-        )
-    data.require(np.ones(len(data.y), bool))
-    return _weighted_sums(data.values, data.spread(trapezoid_weights(data.lengths, data.lengths[data.group])))
+Tail = Profile | TailFit | str | None
 
 
 def estimate_amu(
@@ -60,7 +32,7 @@ def estimate_amu(
     f: Any,
     *,
     cut: float | None = None,
-    tail: Profile | Sequence[Profile] | None = None,
+    tail: Tail | Sequence[Tail] = None,
     resampling: str = "jackknife",
     bin_size: int = 1,
     samples: int = 1000,
@@ -68,14 +40,67 @@ def estimate_amu(
     unit: str | None = None,
     resampled: str | None = None,
     axes: str | None = None,
+    correction: Any = None,
+    spacing: Any = None,
+    spacing_power: float = 2.0,
 ) -> LatticeAmu:
-    """a_μ from f[configuration, |y|], or from one row f[|y|] of numbers, Obs or gvar."""
+    """a_μ from f(|y|): the trapezoid from f(0) = 0 up to the cut, plus a correction and a tail.
+
+    Parameters
+    ----------
+    y : array_like, shape (n,)
+        Lengths in `unit`, in any order. Values at repeated lengths are averaged.
+    f : array_like
+        Per `unit`, as [configuration, |y|], or one row of numbers, Obs or gvars, or a Corr. An axis for
+        several variants comes before |y|. Entries that the result does not need may be NaN.
+    cut : float, optional
+        In `unit`; by default the last length.
+    tail : Profile, TailFit or "fit", optional
+        What lies beyond the cut: a model's `hlbl.integrand` for the data's variant and method, or a fit.
+        For several variants, list one profile for each.
+    resampling : {"jackknife", "bootstrap"}
+        Over bins of `bin_size` configurations. The bootstrap draws `samples` times, from `seed`.
+    bin_size, samples, seed : int
+        An option that has no effect on the input gives a warning.
+    unit : {"1/m_mu", "fm"}, optional
+        By default 1/m_μ, with a warning where that is in doubt.
+    resampled : {"jackknife", "bootstrap"}, optional
+        Says that the rows of `f` are such samples already.
+    axes : str, optional
+        The order of the axes of `f`, such as "conf y variant".
+    correction : FiniteVolume or array_like of shape (n,), optional
+        Added to the data. Its errors count as fully correlated. For several variants, list one for each.
+    spacing : (a, error), gvar or Obs, optional
+        The lattice spacing, in any unit. Only its relative error counts.
+    spacing_power : float
+        a_μ is taken to vary like a to this power. For masses far above the muon's it is 2, and else less.
+
+    Returns
+    -------
+    LatticeAmu
+
+    Raises
+    ------
+    ValueError
+        If the shapes do not fit, a needed entry cannot be used, or the tail's fit fails.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from hlbl.lattice import estimate_amu
+    >>> f = 1e-10 * np.array([[1.0, 2.1, 0.9], [1.0, 1.9, 1.1]])
+    >>> print(estimate_amu([0.5, 1.0, 1.5], f, unit="fm"))
+    data, to 1.5 fm                17.50(25)e-11
+    finite volume                          0e-11
+    tail                                   0e-11
+    total                          17.50(25)e-11
+    """
     data = read_measurements(y, f)
     names = name_axes(f, data, axes)
     data = replace(data, y_axis=names.index("y"))
     scheme = Resampling(resampling, bin_size, samples, seed)
     if resampled is not None:
-        check_resampling(resampled, "resampled")
+        uncertain.check_resampling(resampled, "resampled")
     if "conf" not in names:
         why = "on Obs and gvars" if data.values.dtype == object else "on a single row"
         scheme.warn_unused(why)
@@ -83,61 +108,183 @@ def estimate_amu(
             warn(f"resampled={resampled!r} has no effect {why}")
     elif resampled is not None:
         scheme.warn_unused("on rows that are resamples already")
+    power = bounded_number(spacing_power, "spacing_power", -10, 10)
+    analysis = _Analysis(
+        data, _check_cut(cut, data.lengths), unit, scheme, resampled, *relative_shift(spacing), power
+    )
 
-    end = _check_cut(cut, data.lengths)
-    weights = data.spread(trapezoid_weights(data.lengths, np.append(data.lengths, end)))
-    data.require(weights[:, -1] != 0, "; a smaller cut leaves it out")
     rows = data.values.transpose([names.index(name) for name in AXES if name in names])
-
-    def one_variant(values: np.ndarray, profile: Profile | None) -> LatticeAmu:
-        scale = _unit_length(unit, data, profile)
-        beyond = Estimate(0.0, 0.0) if profile is None else profile.tail(end * scale / UNITS[profile.unit])
-        sums, totals = _weighted_sums(values, weights, beyond.value), None
-        if values.ndim == 1:
-            errors = np.array([error_of(number) + 0 * central_value(number) for number in sums])
-        else:
-            if resampled is not None and len(sums) < 2:
-                raise ValueError(f"{len(sums)} resamples are too few for an error")
-            replicas = scheme.means(sums) if resampled is None else sums
-            sums, errors, totals = (
-                sums.mean(axis=0),
-                resampled_error(replicas, resampled or resampling),
-                replicas[:, -1],
-            )
-        return LatticeAmu(sums[-1], float(errors[-1]), beyond, data.lengths, sums[:-1], errors[:-1], totals)
-
     if "variant" not in names:
-        return one_variant(rows, _one_each(tail, None)[0])
-    results = [one_variant(*pair) for pair in zip(rows, _one_each(tail, len(rows)), strict=True)]
-    stacked: dict[str, Any] = {
-        f.name: np.array([getattr(r, f.name) for r in results]) for f in fields(LatticeAmu)
-    }
-    stacked.update(y=data.lengths, samples=stacked["samples"] if "conf" in names else None)
-    return LatticeAmu(**stacked)
+        return analysis.result(rows, _one_each(tail, 1, "tail")[0], correction)
+    each = zip(
+        rows, _one_each(tail, len(rows), "tail"), _one_each(correction, len(rows), "correction"), strict=True
+    )
+    return LatticeAmu.stacked([analysis.result(*one) for one in each])
 
 
-def trapezoid_weights(lengths: Array, ends: Array) -> Array:
-    """[length, end]: the integral from 0 to each end of the broken line through (0, 0) and the data."""
-    starts = np.append(0.0, lengths[:-1])[:, None]
-    widths = lengths[:, None] - starts
-    covered = np.clip(ends - starts, 0, widths)
-    upper = covered**2 / (2 * np.maximum(widths, 1e-300))
-    upper[:-1] += (covered - upper)[1:]
-    return upper
+class _Tail(NamedTuple):
+    """shifts: its change on each of the data's samples; slopes: its derivative by f at each length."""
+
+    estimate: Estimate
+    model: Any = None
+    shifts: Any = 0.0
+    slopes: Any = 0.0
+    independent_error: float = 0.0
 
 
-def _weighted_sums(values: np.ndarray, weights: Array, added_to_last: float = 0.0) -> np.ndarray:
-    """values @ weights, in which an entry of weight zero plays no part even if it is NaN."""
-    constants = np.append(np.zeros(weights.shape[1] - 1), added_to_last)
-    if values.dtype != object:
-        usable = np.isfinite(values)
-        return np.where(~usable @ (weights != 0), np.nan, np.where(usable, values, 0) @ weights + constants)
-    sums = np.full((*values.shape[:-1], weights.shape[1]), np.nan, dtype=object)
-    for *row, end in np.ndindex(sums.shape):
-        entries = values[tuple(row)]
-        if np.isfinite([central_value(entry) for entry in entries[weights[:, end] != 0]]).all():
-            sums[(*row, end)] = linear_combination(weights[:, end], entries, constants[end])
-    return sums
+@dataclass(frozen=True)
+class _Analysis:
+    """The settings that all variants share."""
+
+    data: Measurements
+    cut: float
+    unit: str | None
+    scheme: Resampling
+    resampled: str | None
+    spacing_shift: Any
+    spacing_error: float
+    spacing_power: float
+
+    @property
+    def kind(self) -> str:
+        return self.resampled or self.scheme.resampling
+
+    def result(self, values: np.ndarray, tail: Tail, correction: Any) -> LatticeAmu:
+        """For one variant: `values` is [configuration, y] or [y]."""
+        data, tail = self.data, _check_tail(tail, correction)
+        scale = _unit_length(self.unit, data, tail if isinstance(tail, Profile) else None)
+        weights = weights_up_to(data.lengths, self.cut)
+        needed = (weights != 0) | (isinstance(tail, TailFit) and tail.window(data.lengths, self.cut))
+        data.require(needed[data.group], "; a smaller cut leaves it out")
+        added, added_error = correction_at(correction, data, scale, needed)
+
+        def integral(f: Array) -> Any:
+            return f[..., weights != 0] @ weights[weights != 0]
+
+        mean, replicas = data.averaged(centres(values) if values.dtype == object else values), None
+        if values.ndim == 2:
+            mean, replicas = mean.mean(axis=0), self._replicas(mean)
+            f_error, sums = resampled_error(replicas, self.kind), cumulative(data, values.mean(axis=0))
+            partial_errors = resampled_error(cumulative(data, replicas[:, data.group]), self.kind)
+            below = Estimate(float(integral(mean)), float(resampled_error(integral(replicas), self.kind)))
+        else:
+            sums, part = cumulative(data, values), uncertain.linear_combination(data.spread(weights), values)
+            each = (
+                [combined(values, data.spread(one))[()] for one in np.eye(len(mean))]
+                if values.dtype == object
+                else mean
+            )
+            f_error, partial_errors = (
+                np.array([error_of(n) + 0 * central_value(n) for n in row]) for row in (each, sums)
+            )
+            below = Estimate(part, error_of(part))
+        volume = Estimate(float(integral(added)), float(integral(added_error)))
+
+        far = _Tail(NOTHING)
+        if isinstance(tail, Profile):
+            far = self._model_tail(tail, scale, replicas)
+        elif isinstance(tail, TailFit):
+            far = self._fitted_tail(
+                tail, values, mean + added, f_error, None if replicas is None else replicas + added
+            )
+        total = float(below) + volume.value + float(far.estimate)
+        spacing_error = abs(self.spacing_power * total) * self.spacing_error
+        # The correction's error moves a fitted tail too.
+        volume_error = float(np.sum(np.abs(weights + far.slopes)[needed] * added_error[needed]))
+        independent = {"volume": volume_error, "tail": far.independent_error, "spacing": spacing_error}
+        if replicas is not None:
+            samples = total + integral(replicas) - below.value + far.shifts
+            value, error = (
+                total,
+                math.hypot(float(resampled_error(samples, self.kind)), *independent.values()),
+            )
+        else:
+            samples, (value, error) = (
+                None,
+                self._propagated(values, weights + far.slopes, total, far, independent),
+            )
+        return LatticeAmu(
+            value,
+            error,
+            far.estimate,
+            data.lengths,
+            sums,
+            partial_errors,
+            samples,
+            data=below,
+            finite_volume=volume,
+            spacing_error=spacing_error,
+            f=mean,
+            f_error=f_error,
+            correction=added,
+            model=far.model,
+            cut=self.cut,
+            unit=self.unit or "1/m_mu",
+        )
+
+    def _replicas(self, rows: Array) -> Array:
+        if self.resampled is None:
+            return self.scheme.means(rows)
+        if len(rows) < 2:
+            raise ValueError(f"{len(rows)} resamples are too few for an error")
+        return rows
+
+    def _model_tail(self, profile: Profile, scale: float, replicas: Array | None) -> _Tail:
+        """Resamples of the model that are made like the data's are taken to be the same ones."""
+        tail = profile.tail(self.cut * scale / UNITS[profile.unit])
+        if (
+            tail.samples is not None
+            and replicas is not None
+            and (tail.resampling, len(tail.samples)) == (self.kind, len(replicas))
+        ):
+            return _Tail(tail, profile, tail.samples - float(tail), independent_error=error_of(tail.value))
+        return _Tail(tail, profile, independent_error=tail.parameter_error)
+
+    def _fitted_tail(
+        self, fit: TailFit, values: np.ndarray, f: Array, errors: Array, replicas: Array | None
+    ) -> _Tail:
+        inside = fit.window(self.data.lengths, self.cut)
+        y, centre, slopes = self.data.lengths[inside], f[inside], np.zeros(len(f))
+
+        def tails(rows: Array) -> Array:
+            return beyond(*fit_tails(y, np.vstack([centre, rows]), errors[inside]), self.cut)
+
+        if values.dtype == object or len(y) < 100:
+            step = 1e-5 * np.abs(centre).max()
+            moved = tails(centre + step * np.vstack([np.eye(len(y)), -np.eye(len(y))]))[1:]
+            slopes[inside] = (moved[: len(y)] - moved[len(y) :]) / (2 * step)
+        found = tails(centre if replicas is None else replicas[:, inside])
+        if replicas is None:
+            error = error_of(uncertain.linear_combination(self.data.spread(slopes), values))
+        else:
+            error = float(resampled_error(found[1:], self.kind))
+        parameters = tuple(float(p[0]) for p in fit_tails(y, centre[None], errors[inside]))
+        return _Tail(Estimate(float(found[0]), error), parameters, found[1:] - found[0], slopes)
+
+    def _propagated(
+        self, values: np.ndarray, slopes: Array, total: float, far: _Tail, independent: dict[str, float]
+    ) -> tuple[Any, float]:
+        """For one row. Uncertain numbers of the data's own kind keep their correlations with it."""
+        weights, numbers = [*self.data.spread(slopes)], [*values]
+        kinds = {is_obs(number) for number in values if is_uncertain(number)}
+        for name, weight, number in (
+            ("tail", 1.0, far.estimate.value),
+            ("spacing", self.spacing_power * total, self.spacing_shift),
+        ):
+            if is_uncertain(number) and is_obs(number) in kinds:
+                weights, numbers = [*weights, weight], [*numbers, number]
+                independent[name] = math.sqrt(
+                    max(independent[name] ** 2 - (weight * error_of(number)) ** 2, 0)
+                )
+        offset = total - sum(
+            w * central_value(number) for w, number in zip(weights, numbers, strict=True) if w
+        )
+        value, rest = (
+            uncertain.linear_combination(weights, numbers, offset),
+            math.hypot(*independent.values()),
+        )
+        rest *= rest > 1e-7 * error_of(value)  # what rounding left of a correlated part
+        return uncertain.with_independent_error(value, rest), math.hypot(error_of(value), rest)
 
 
 def _check_cut(cut: float | None, lengths: Array) -> float:
@@ -167,13 +314,25 @@ def _unit_length(unit: str | None, data: Measurements, profile: Profile | None) 
     return scale
 
 
-def _one_each(tail: Any, variants: int | None) -> list[Any]:
-    """One profile, or None, for each variant."""
-    tails = (
-        [None] * (variants or 1) if tail is None else list(tail) if isinstance(tail, list | tuple) else [tail]
-    )
-    if not all(each is None or isinstance(each, Profile) for each in tails):
-        raise TypeError("tail must be the result of hlbl.integrand(model, y, variant, method)")
-    if len(tails) != (variants or 1):
-        raise ValueError(f"f holds {variants or 1} variants, and tail must list one profile for each")
-    return tails
+def _check_tail(tail: Tail, correction: Any) -> Tail:
+    if isinstance(tail, str) and tail == "fit":
+        return TailFit()
+    if tail is not None and not isinstance(tail, Profile | TailFit):
+        raise TypeError(
+            "tail must be the result of hlbl.integrand(model, y, variant, method), 'fit' or a TailFit"
+        )
+    if isinstance(tail, Profile) and isinstance(correction, FiniteVolume):
+        ours, theirs = ((item.variant, item.method) for item in (tail, correction))
+        if ours != theirs:
+            raise ValueError(f"the tail has the variant and method {ours}, but the correction has {theirs}")
+    return tail
+
+
+def _one_each(given: Any, variants: int, name: str) -> list[Any]:
+    """A profile or a correction belongs to one variant. A fit serves all."""
+    if given is None or isinstance(given, str | TailFit):
+        return [given] * variants
+    each = list(given) if isinstance(given, list | tuple | np.ndarray) else [given]
+    if len(each) != variants:
+        raise ValueError(f"f holds {variants} variants, and {name} must list one for each")
+    return each

@@ -1,54 +1,84 @@
-"""The sums of kernel times two-point function that the (2+2) diagram needs."""
+"""The (2+2) diagram, from two quark loops of two currents each.
 
+With P = Π − ⟨Π⟩, Method 1's product of kernel and four-point function becomes
+
+    −⟨ (A + A′) P_μλ(x, 0) Σ_z z_ρ P_σν(z, y)  +  A P_μν(x, y) Σ_z z_ρ P_σλ(z, 0) ⟩
+
+Each term is a sum over x times a sum over z, so a configuration is four small arrays.
+"""
+
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hlbl._core.plans import TWO_POINT
 from hlbl._core.site_sums import contract_two_point
-from hlbl._support.arrays import Array
+from hlbl._support.arrays import Array, first_index, is_masked, loaded, real_array
 from hlbl._support.files import PathLike
+from hlbl._support.uncertain import resampled_error
 from hlbl.lattice.correlator import Correlator
+from hlbl.lattice.factors import prefactor
 from hlbl.lattice.geometry import Geometry
+from hlbl.lattice.resampling import Resampling
 from hlbl.lattice.sums import SiteKernel
 from hlbl.lattice.sweep import Job, SweepOptions, sweep
+from hlbl.lattice.two_point import TwoPointSums, two_point_sums  # noqa: F401  (they were released here)
 from hlbl.qed.table import Table
 from hlbl.qed.variants import Variant
 
 
-@dataclass(frozen=True, eq=False)
-class TwoPointSums:
-    """Σ_x L Π_μλ(x) as [pair, ν], after an axis for the variants if there are several.
+class DisconnectedSums(NamedTuple):
+    """The sums of one configuration and one y, in lattice units and without factors.
 
-    xy: with L_μνλ(x, y).  yx: with L_νμλ(y, x).  from_y: with L_μλν(x − y, −y).
-    from_x: with L_νλμ(y − x, −x).  from_x_moment: the last times (y − x)_α, as [α, pair, ν].
-    local: the same sums over this rank's sites alone.
+    Each is [pair, index]. For several variants, the two with a kernel start with that axis.
 
-    The sums are complex if Π is. They carry no factor; (y − x)_α is in lattice units.
+    Attributes
+    ----------
+    kernel_0
+        Σ_x (A + A′)_[ρσ]μνλ Π_μλ(x, 0), as [pair, ν]. It is `xy + yx` of `two_point_sums`.
+    kernel_y
+        Σ_x A_[ρσ]μνλ Π_μν(x, y), as [pair, λ].
+    moment_0
+        ½ Σ_z (z_ρ Π_σλ(z, 0) − z_σ Π_ρλ(z, 0)), as [pair, λ].
+    moment_y
+        The same for Π_σν(z, y), with z counted from the origin, as [pair, ν].
     """
 
-    xy: np.ndarray
-    yx: np.ndarray
-    from_y: np.ndarray
-    from_x: np.ndarray
-    from_x_moment: np.ndarray
-    local: "TwoPointSums | None" = None
-
-    @property
-    def from_x_contracted(self) -> np.ndarray:
-        """Σ_x (y − x)_ρ L_[ρσ]νλμ(y − x, −x) Π_μλ(x), as [σ, ν]."""
-        unpack = np.zeros((4, 4, 6))
-        unpack[(*np.triu_indices(4, 1), np.arange(6))] = 1
-        return np.asarray(np.einsum("rsp,...rpn->...sn", unpack - unpack.swapaxes(0, 1), self.from_x_moment))
+    kernel_0: np.ndarray
+    kernel_y: np.ndarray
+    moment_0: np.ndarray
+    moment_y: np.ndarray
 
 
-def two_point_sums(
+@dataclass(frozen=True, eq=False)
+class ResampledIntegrand:
+    """f(|y|) per 1/m_μ on an ensemble. Pass `y`, `samples` and `resampled` on to `estimate_amu`.
+
+    Attributes
+    ----------
+    y : ndarray
+        |y| in units of 1/m_μ, for each vertex.
+    value, error : ndarray, shape ([variant,] [vertex])
+    samples : ndarray, shape (sample, [variant,] [vertex])
+    resampled : {"jackknife", "bootstrap"}
+    """
+
+    y: Array
+    value: Array
+    error: Array
+    samples: Array
+    resampled: str
+
+
+def disconnected_sums(
     geometry: Geometry,
     y: ArrayLike,
-    two_point: Any,
+    from_origin: Any,
+    from_y: Any,
     variants: Variant | Iterable[Variant] = "L2",
     *,
     comm: Any = None,
@@ -57,29 +87,168 @@ def two_point_sums(
     table: Table | PathLike | None = None,
     skip_sites: ArrayLike | None = None,
     allow_fill: bool = False,
-) -> TwoPointSums:
-    """`two_point` has four site axes and then μ, λ. The other arguments are those of `method1_sum`."""
+) -> DisconnectedSums:
+    """One configuration's sums for the (2+2) diagram, from its two-point functions on two sources.
 
-    def prepare() -> Job:
-        kernel = SiteKernel(geometry, y, variants, table)
+    Parameters
+    ----------
+    geometry, y, variants, comm, offset, threads, table, skip_sites, allow_fill
+        As for `method1_sum`.
+    from_origin, from_y : array_like, shape (*extents, 4, 4), or `Arranged`
+        The quark loops Π_μλ(x, 0) and Π_μν(x, y) in lattice units, with the index at x first. Both are
+        indexed by the site x of the lattice, not by its distance from the source.
 
-        def summand(x: Array, weights: Array, values: list[Any]) -> Array:
-            terms = np.sum(
-                [contract_two_point(*job, values[0][:, None])[:, 0] for job in kernel.jobs(TWO_POINT, x)],
-                axis=0,
+    Returns
+    -------
+    DisconnectedSums
+
+    Raises
+    ------
+    ValueError
+        As for `method1_sum`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from hlbl.lattice import Geometry, disconnected_sums
+    >>> loop = np.ones((4, 4, 4, 4, 4, 4))
+    >>> disconnected_sums(Geometry((4,) * 4, 0.1), [1, 1, 1, 1], loop, loop).kernel_0.shape
+    (6, 4)
+    """
+    options, (rho, sigma) = SweepOptions(offset, comm, threads, skip_sites, allow_fill), np.triu_indices(4, 1)
+
+    def one_source(data: Any, role: str) -> tuple[np.ndarray, np.ndarray]:
+        def prepare() -> Job:
+            kernel = SiteKernel(geometry, y, variants, table)
+
+            def summand(x: Array, weights: Array, values: list[Any]) -> Array:
+                moments = np.einsum("sr,sk->rk", weights, values[0]).reshape(4, 4, 4)
+                moment = (moments[rho, sigma] - moments[sigma, rho]) / 2
+                terms = (0, 1) if role == "from_origin" else (2,)
+                total = 0
+                for t in terms:
+                    sides = geometry.arguments(TWO_POINT.terms[t % 2], x, kernel.y)
+                    total += contract_two_point(
+                        *kernel.arguments(TWO_POINT.alone(t), *sides), values[0][:, None]
+                    )[:, 0, t].sum(axis=0)
+                return np.vstack([moment.ravel(), total])
+
+            return Job(
+                [Correlator(data, role, geometry, (4, 4))], summand, {"the sum": role, **kernel.settings()}
             )
-            # The weight y − x follows its own rule at L/2.
-            lever = -geometry.for_weights.difference(x if geometry.wrap_difference else weights, kernel.y)
-            return np.concatenate([terms.sum(axis=0), np.einsum("sa,svk->avk", lever, terms[:, 3])])
 
-        correlator = Correlator(two_point, "two_point", (4, 4))
-        return Job([correlator], summand, {"the method": "2+2", **kernel.settings()})
+        parts = sweep(geometry, prepare, options)[0]
+        moment, *by_variant = (parts[0] if len(parts) == 1 else parts[0] + 1j * parts[1]).reshape(-1, 6, 4)
+        return by_variant[0] if isinstance(variants, Variant) else np.array(by_variant), moment
 
-    def unpack(parts: Array, local: TwoPointSums | None) -> TwoPointSums:
-        sums = (parts[0] if len(parts) == 1 else parts[0] + 1j * parts[1]).reshape(8, -1, 6, 4)
-        if isinstance(variants, Variant):
-            sums = sums[:, 0]
-        return TwoPointSums(sums[0], sums[1], sums[2], sums[3], np.moveaxis(sums[4:], 0, -3), local)
+    (kernel_0, moment_0), (kernel_y, moment_y) = (
+        one_source(from_origin, "from_origin"),
+        one_source(from_y, "from_y"),
+    )
+    return DisconnectedSums(kernel_0, kernel_y, moment_0, moment_y)
 
-    total, own = sweep(geometry, prepare, SweepOptions(offset, comm, threads, skip_sites, allow_fill))
-    return unpack(total, unpack(own, None))
+
+def disconnected_integrand(
+    geometry: Geometry,
+    ys: ArrayLike,
+    sums: Any,
+    *,
+    charge: float = 1.0,
+    z_v: float = 1.0,
+    local_currents: int = 4,
+    resampling: str = "jackknife",
+    bin_size: int = 1,
+    samples: int = 1000,
+    seed: int = 0,
+) -> ResampledIntegrand:
+    """f(|y|) of the (2+2) diagram. The ensemble's mean loop is taken off anew inside each resample.
+
+    As in any covariance, that subtraction makes the result too small by a fraction 1/configurations.
+
+    Parameters
+    ----------
+    geometry : Geometry
+    ys : array_like of int, shape (4,) or (vertex, 4)
+    sums : nested lists of DisconnectedSums, or one DisconnectedSums of arrays
+        Indexed [configuration] for one y, or [configuration][vertex]. Arrays from your own code have
+        those as their first axes.
+    charge, z_v, local_currents
+        As for `prefactor`.
+    resampling, bin_size, samples, seed
+        As for `estimate_amu`.
+
+    Returns
+    -------
+    ResampledIntegrand
+
+    Raises
+    ------
+    ValueError
+        If the shapes do not fit, an entry is not finite, or there are too few configurations.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from hlbl.lattice import DisconnectedSums, Geometry, disconnected_integrand
+    >>> stored = DisconnectedSums(*np.random.default_rng(0).normal(size=(4, 50, 2, 6, 4)))
+    >>> f = disconnected_integrand(Geometry((8,) * 4, 0.1), [[1] * 4, [2] * 4], stored, charge=25 / 81)
+    >>> f.samples.shape
+    (50, 2)
+    """
+    vertices, scheme = real_array(ys, "ys"), Resampling(resampling, bin_size, samples, seed)
+    if vertices.ndim not in (1, 2):
+        raise ValueError(f"ys must have the shape (4,) or (n, 4), not {vertices.shape}")
+    factors = np.array([prefactor(geometry, y, charge, z_v, local_currents) for y in np.atleast_2d(vertices)])
+    lengths = np.array([geometry.spacing * math.hypot(*geometry.vertex(y)) for y in np.atleast_2d(vertices)])
+    kernels, moments = _checked_sums(sums, vertices.shape[:-1])
+    several = kernels.ndim > moments.ndim
+    # [configuration, variant, vertex, 48], centred to keep the digits of the covariance.
+    kernels = kernels.reshape(len(kernels), len(factors), -1, 48).swapaxes(1, 2)
+    moments = moments.reshape(len(moments), 1, len(factors), 48)
+    kernels, moments = kernels - kernels.mean(axis=0), moments - moments.mean(axis=0)
+    products = np.sum(kernels * moments, axis=-1)
+    means = scheme.means(
+        np.concatenate([products[..., None], kernels, np.broadcast_to(moments, kernels.shape)], axis=-1)
+    )
+    covariances = means[..., 0] - np.sum(means[..., 1:49] * means[..., 49:], axis=-1)
+
+    def shaped(values: np.ndarray) -> Array:
+        values = -factors * values.real
+        values = values if several else values[..., 0, :]
+        return np.asarray(values if vertices.ndim == 2 else values[..., 0])[()]
+
+    replicas = shaped(covariances)
+    y = lengths if vertices.ndim == 2 else lengths[0]
+    return ResampledIntegrand(
+        y, shaped(products.mean(axis=0)), resampled_error(replicas, resampling)[()], replicas, resampling
+    )
+
+
+def _checked_sums(sums: Any, vertex_axis: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """The sums with a kernel, and the moments that they multiply, as [configuration, …, 48]."""
+
+    def member(nested: Any, name: str) -> Any:
+        if isinstance(nested, DisconnectedSums):
+            return getattr(nested, name)
+        if not isinstance(nested, list | tuple):
+            raise TypeError(f"sums must be DisconnectedSums, or lists of them, not {type(nested).__name__}")
+        return [member(item, name) for item in nested]
+
+    arrays = {name: loaded(member(sums, name), name) for name in DisconnectedSums._fields}
+    leading = (*arrays["kernel_0"].shape[:1], *vertex_axis)
+    variants = arrays["kernel_0"].shape[len(leading) : -2][:1]
+    for name, array in arrays.items():
+        expected = (*leading, *(variants if name.startswith("kernel") else ()), 6, 4)
+        if array.shape != expected:
+            raise ValueError(
+                f"{name} has the shape {array.shape}, not {expected} for [configuration, vertex, pair, index]"
+            )
+        if is_masked(array) or not np.isfinite(array).all():
+            bad = np.ma.getmaskarray(array) | ~np.isfinite(np.asarray(array))
+            raise ValueError(f"{name} is NaN, infinite or masked at index {first_index(bad)}")
+
+    def joined(*names: str) -> np.ndarray:
+        both = np.concatenate([np.asarray(arrays[name]) for name in names], axis=-2)
+        return both.reshape(*both.shape[:-2], 48).astype(np.result_type(both, float))
+
+    return joined("kernel_0", "kernel_y"), joined("moment_y", "moment_0")

@@ -36,6 +36,12 @@ class Measurements:
         """Weights [length, …] as weights of the entries: repeats of one length are averaged."""
         return np.asarray(weights[self.group].T / np.bincount(self.group)[self.group]).T
 
+    def averaged(self, values: Array) -> Array:
+        """[…, length] from plain numbers […, y]."""
+        counts = np.bincount(self.group)
+        in_order = values[..., np.argsort(self.group, kind="stable")]
+        return np.asarray(np.add.reduceat(in_order, np.cumsum(counts) - counts, axis=-1) / counts)
+
     def require(self, needed: np.ndarray, remedy: str = "") -> None:
         """Names the first entry that cannot be used, among the `y` that are flagged as needed."""
         bad = np.moveaxis(~np.isfinite(np.moveaxis(self.central, self.y_axis, -1)) & needed, -1, self.y_axis)

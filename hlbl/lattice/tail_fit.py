@@ -1,0 +1,85 @@
+"""The tail of f(|y|) from a fit of A|y|³ exp(−B|y|) to the data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hlbl._support.arrays import Array, bounded_number
+from hlbl.lattice.measurements import SAME_LENGTH
+
+# The values of B |y|, at the end of the window, among which the best is sought.
+_SLOPES = np.geomspace(0.3, 100, 60)
+
+
+@dataclass(frozen=True)
+class TailFit:
+    """Asks `estimate_amu` for the tail from a fit of A|y|³ exp(−B|y|), made anew in each resample.
+
+    The fit is to the data with their finite-volume correction, weighted by their errors. It ignores
+    their correlations, which the resampling carries into the tail's error.
+
+    Parameters
+    ----------
+    start, end : float, optional
+        The window, in the unit of y. By default it runs from half the cut to the cut.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from hlbl.lattice import TailFit, estimate_amu
+    >>> y = np.linspace(0.05, 2, 40)
+    >>> result = estimate_amu(y, y**3 * np.exp(-2 * y), tail=TailFit(start=1.2))
+    >>> round(result.value, 3)  # 3!/2⁴
+    0.375
+    """
+
+    start: float | None = None
+    end: float | None = None
+
+    def window(self, lengths: Array, cut: float) -> np.ndarray:
+        """Which lengths enter the fit."""
+        end = cut if self.end is None else bounded_number(self.end, "the end of the fit", 0, 1e300)
+        start = (
+            end / 2 if self.start is None else bounded_number(self.start, "the start of the fit", 0, 1e300)
+        )
+        inside = (lengths > 0) & (lengths >= start * (1 - SAME_LENGTH)) & (lengths <= end * (1 + SAME_LENGTH))
+        if np.count_nonzero(inside) < 3:
+            raise ValueError(
+                f"the tail's fit needs three lengths, but {start:g} to {end:g} holds {inside.sum()}"
+            )
+        return inside
+
+
+def fit_tails(y: Array, rows: Array, errors: Array) -> tuple[Array, Array]:
+    """A and B for each row of f. Without errors, all points count alike."""
+    weights = errors**-2.0 if (errors > 0).all() else np.ones_like(y)
+
+    def shape(slope: Array) -> Array:
+        return np.asarray((y / y[-1]) ** 3 * np.exp(-slope[..., None] * (y - y[0])))
+
+    def amplitude(slope: Array) -> Array:
+        return np.asarray(
+            np.sum(weights * rows * shape(slope), axis=1) / np.sum(weights * shape(slope) ** 2, axis=1)
+        )
+
+    trials = shape(_SLOPES / y[-1])
+    best = np.argmax((rows * weights @ trials.T) ** 2 / (trials**2 @ weights), axis=1)
+    failed = (best == 0) | (best == len(_SLOPES) - 1)
+    if failed.any():
+        where = "the data" if failed[0] else f"{np.count_nonzero(failed)} of {len(rows) - 1} resamples"
+        raise ValueError(
+            f"A|y|^3 exp(-B|y|) finds no falling tail in {where}; change the window, or use a model's tail"
+        )
+    low, high = _SLOPES[best - 1] / y[-1], _SLOPES[best + 1] / y[-1]
+    for _ in range(45):  # bisection on the sign of dχ²/dB
+        slope = (low + high) / 2
+        curve = amplitude(slope)[:, None] * shape(slope)
+        rising = np.sum(weights * (rows - curve) * curve * y, axis=1) > 0
+        low, high = np.where(rising, low, slope), np.where(rising, slope, high)
+    return amplitude(slope) * np.exp(slope * y[0]) / y[-1] ** 3, slope
+
+
+def beyond(amplitude: Array, slope: Array, cut: float | Array) -> Array:
+    """∫ A y³ exp(−By) dy from the cut on."""
+    t = slope * cut
+    return np.asarray(amplitude * np.exp(-t) * (6 + t * (6 + t * (3 + t))) / slope**4)

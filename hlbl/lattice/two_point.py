@@ -1,0 +1,85 @@
+"""The sums of kernel times two-point function that the (2+2) diagram needs."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hlbl._core.plans import TWO_POINT
+from hlbl._core.site_sums import contract_two_point
+from hlbl._support.arrays import Array
+from hlbl._support.files import PathLike
+from hlbl.lattice.correlator import Correlator
+from hlbl.lattice.geometry import Geometry
+from hlbl.lattice.sums import SiteKernel
+from hlbl.lattice.sweep import Job, SweepOptions, sweep
+from hlbl.qed.table import Table
+from hlbl.qed.variants import Variant
+
+
+@dataclass(frozen=True, eq=False)
+class TwoPointSums:
+    """Σ_x L Π_μλ(x) as [pair, ν], after an axis for the variants if there are several.
+
+    xy: with L_μνλ(x, y).  yx: with L_νμλ(y, x).  from_y: with L_μλν(x − y, −y).
+    from_x: with L_νλμ(y − x, −x).  from_x_moment: the last times (y − x)_α, as [α, pair, ν].
+    local: the same sums over this rank's sites alone.
+
+    The sums are complex if Π is. They carry no factor; (y − x)_α is in lattice units.
+    """
+
+    xy: np.ndarray
+    yx: np.ndarray
+    from_y: np.ndarray
+    from_x: np.ndarray
+    from_x_moment: np.ndarray
+    local: "TwoPointSums | None" = None
+
+    @property
+    def from_x_contracted(self) -> np.ndarray:
+        """Σ_x (y − x)_ρ L_[ρσ]νλμ(y − x, −x) Π_μλ(x), as [σ, ν]."""
+        unpack = np.zeros((4, 4, 6))
+        unpack[(*np.triu_indices(4, 1), np.arange(6))] = 1
+        return np.asarray(np.einsum("rsp,...rpn->...sn", unpack - unpack.swapaxes(0, 1), self.from_x_moment))
+
+
+def two_point_sums(
+    geometry: Geometry,
+    y: ArrayLike,
+    two_point: Any,
+    variants: Variant | Iterable[Variant] = "L2",
+    *,
+    comm: Any = None,
+    offset: Sequence[int] | None = None,
+    threads: int | None = None,
+    table: Table | PathLike | None = None,
+    skip_sites: ArrayLike | None = None,
+    allow_fill: bool = False,
+) -> TwoPointSums:
+    """`two_point` has four site axes and then μ, λ. The other arguments are those of `method1_sum`."""
+
+    def prepare() -> Job:
+        kernel = SiteKernel(geometry, y, variants, table)
+
+        def summand(x: Array, weights: Array, values: list[Any]) -> Array:
+            terms = np.sum(
+                [contract_two_point(*job, values[0][:, None])[:, 0] for job in kernel.jobs(TWO_POINT, x)],
+                axis=0,
+            )
+            # The weight y − x follows its own rule at L/2.
+            lever = -geometry.for_weights.difference(x if geometry.wrap_difference else weights, kernel.y)
+            return np.concatenate([terms.sum(axis=0), np.einsum("sa,svk->avk", lever, terms[:, 3])])
+
+        correlator = Correlator(two_point, "two_point", geometry, (4, 4))
+        return Job([correlator], summand, {"the method": "2+2", **kernel.settings()})
+
+    def unpack(parts: Array, local: TwoPointSums | None) -> TwoPointSums:
+        sums = (parts[0] if len(parts) == 1 else parts[0] + 1j * parts[1]).reshape(8, -1, 6, 4)
+        if isinstance(variants, Variant):
+            sums = sums[:, 0]
+        return TwoPointSums(sums[0], sums[1], sums[2], sums[3], np.moveaxis(sums[4:], 0, -3), local)
+
+    total, own = sweep(geometry, prepare, SweepOptions(offset, comm, threads, skip_sites, allow_fill))
+    return unpack(total, unpack(own, None))
