@@ -1,4 +1,5 @@
 import os
+import shlex
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -33,6 +34,19 @@ def _approx_is_relative(monkeypatch):
 
 def pytest_configure():
     os.environ.pop("HLBL_TABLE", None)
+
+
+@pytest.fixture
+def call(capsys):
+    """Runs a command line in this process, and returns its output."""
+    from hlbl.cli import main
+
+    def call(line, status=0):
+        found, output = main(shlex.split(line)), capsys.readouterr()
+        assert found == status, output.err
+        return output
+
+    return call
 
 
 ROWS = []

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -16,6 +17,7 @@ EXACT = json.loads((DATA / "exact.json").read_text())
 BEYOND = json.loads((DATA / "beyond_the_paper.json").read_text())
 VARIANTS = ["L0", "L1", "L2", "L3", hlbl.Lambda(0.4)]
 HLBL = [sys.executable, "-m", "hlbl"]
+MPIEXEC = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
 
 
 def norm(tensor):

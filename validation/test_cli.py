@@ -3,7 +3,6 @@
 import json
 import os
 import pty
-import shlex
 import subprocess
 from pathlib import Path
 
@@ -17,18 +16,9 @@ from hlbl.cli import build_parser, main, published
 
 COMMANDS = [
     "", "amu", "integrand", "kernel", "table", "table build", "table info", "table verify", "lattice",
-    "lattice lepton-loop", "lattice study", "lattice kernel", "lattice finite-volume",
-    "config", "validate", "figures",
+    "lattice lepton-loop", "lattice study", "lattice kernel", "lattice finite-volume", "lattice sum",
+    "lattice analyse", "lattice example", "config", "validate", "figures",
 ]  # fmt: skip
-
-
-@pytest.fixture
-def call(capsys):
-    def call(line, status=0):
-        assert main(shlex.split(line)) == status
-        return capsys.readouterr()
-
-    return call
 
 
 def test_the_main_job_prints_one_line():

@@ -1,18 +1,14 @@
 """Real mpiexec runs against one process."""
 
 import json
-import os
-import shutil
 import sys
-from pathlib import Path
 
 import pytest
-from support import HLBL, ROOT, python, run
+from support import HLBL, MPIEXEC, ROOT, python, run
 
 from hlbl._support.threads import allowed_cpus
 from hlbl.lattice import lepton_loop
 
-MPIEXEC = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
 COMMAND = [*HLBL, "lattice", "lepton-loop", "--size", 8, "--box", 3, "--mpi", "--json"]
 
 

@@ -57,6 +57,10 @@ def variant(text: str) -> Variant:
         ) from None
 
 
+def method(text: str) -> int | str:
+    return int(text) if text.isdecimal() else text
+
+
 def numbers(words: Sequence[str], name: str, count: int | None = None) -> list[float]:
     """Numbers that were separated by spaces or commas."""
     try:
@@ -101,7 +105,7 @@ _COMMON: dict[str, dict[str, Any]] = {
         "help": "the paper's method (default %(default)s)",
     },
     "estimator": {
-        "type": lambda text: int(text) if text.isdecimal() else text,
+        "type": method,
         "choices": (1, 2, "2+2"),
         "default": 1,
         "help": "the paper's Method 1 or 2, or the (2+2) diagram's (default %(default)s)",

@@ -1,0 +1,133 @@
+"""A small ensemble with a known answer: two-point functions from a free pion field."""
+
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+from scipy import fft
+
+from hlbl._support.arrays import Array, whole_number
+from hlbl._support.constants import M_MU
+from hlbl._support.files import PathLike, atomic_path
+from hlbl._support.progress import progress_bar
+from hlbl._support.version import __version__
+from hlbl.lattice.factors import charge_factor
+from hlbl.lattice.geometry import Geometry
+from hlbl.lattice.torus.channels import PAIRS, epsilon, others
+from hlbl.models import PionPole, in_diagram
+
+FORMAT_VERSION = 1
+# One of the paper's table II, in a box of m_π L = 3.2.
+_POLE = PionPole(400)
+_GEOMETRY = Geometry((10,) * 4, spacing_fm=0.16, wrap_weight="zero")
+# The noise grows so fast with |y| that a third distance would need a hundred times the statistics.
+_SOURCES = 3
+# Like QCD's, each loop has a mean that must be taken off. Here it is this times δ_μλ G_V².
+_MEAN = 1.0
+
+
+@dataclass(frozen=True)
+class PionEnsemble:
+    """What `write_pion_ensemble` has written.
+
+    Attributes
+    ----------
+    geometry : Geometry
+    ys : list
+        The vertices y. Source k + 1 is at ys[k], and source 0 at the origin.
+    pole : PionPole
+        With the light quarks' charge factor, the data are its share in the (2+2) diagram.
+    """
+
+    geometry: Geometry
+    ys: list[list[int]]
+    pole: PionPole
+
+
+def write_pion_ensemble(
+    path: PathLike, configurations: int = 400, seed: int = 0, *, overwrite: bool = False
+) -> PionEnsemble:
+    """Writes quark loops whose (2+2) diagram is the π⁰ pole on a torus, for trying out an analysis.
+
+    Each configuration is a free Gaussian field φ, and the loop on the source s is
+
+        Π_μλ(x, s) = c ε_μλαβ Σ_u ∂_αG_V(x − u) ∂_βG_V(s − u) φ(u) + a mean.
+
+    Parameters
+    ----------
+    path : path
+        An HDF5 file. Its dataset `loops` has the axes "conf source t x y z mu lambda".
+    configurations : int
+        Each takes 2 MB.
+    seed : int
+    overwrite : bool
+
+    Returns
+    -------
+    PionEnsemble
+
+    Raises
+    ------
+    FileExistsError
+        If the file exists, without `overwrite`.
+
+    Examples
+    --------
+    >>> from hlbl.lattice import write_pion_ensemble
+    >>> write_pion_ensemble("two.h5", configurations=2).ys
+    [[1, 1, 1, 1], [2, 2, 2, 2]]
+    """
+    import h5py
+
+    count, generator = (
+        whole_number(configurations, "configurations", 1),
+        np.random.default_rng(whole_number(seed, "seed", 0)),
+    )
+    fields = _Fields(_GEOMETRY, _POLE)
+    with atomic_path(path, overwrite) as partial, h5py.File(partial, "w") as file:
+        file.attrs.update(
+            format="hlbl pion ensemble", format_version=FORMAT_VERSION, hlbl_version=__version__
+        )
+        file.attrs.update(spacing=_GEOMETRY.spacing, model=repr(_POLE), seed=str(seed))
+        loops = file.create_dataset("loops", (count, _SOURCES, *_GEOMETRY.extents, 4, 4), "f4")
+        with progress_bar(count, "configurations") as done:
+            for conf in range(count):
+                pion = fields.pion(generator)
+                loops[conf] = [fields.loop(pion, n) for n in range(_SOURCES)]
+                done()
+    return PionEnsemble(_GEOMETRY, [[n] * 4 for n in range(1, _SOURCES)], _POLE)
+
+
+class _Fields:
+    """In lattice units, with derivatives of fourth order."""
+
+    def __init__(self, geometry: Geometry, pole: PionPole) -> None:
+        mass, vector, f_pi = (geometry.spacing * value / M_MU for value in (pole.mass, pole.m_v, pole.f_pi))
+        self.shape = geometry.extents
+        q = np.ix_(
+            *(2 * np.pi * fft.fftfreq(n) for n in self.shape[:3]), 2 * np.pi * fft.rfftfreq(self.shape[3])
+        )
+        squared = reduce(np.add, [(15 - 16 * np.cos(k) + np.cos(2 * k)) / 6 for k in q])
+        self.amplitude = (squared + mass**2) ** -0.5
+        self.slopes = [1j * (8 * np.sin(k) - np.sin(2 * k)) / 6 / (squared + vector**2) for k in q]
+        self.legs = [fft.irfftn(slope, self.shape) for slope in self.slopes]
+        self.mean = _MEAN * fft.irfftn(1 / (squared + vector**2), self.shape) ** 2
+        # Real loops give minus the pole, which is the sign of its share in this diagram.
+        share = in_diagram(pole, "2+2").terms[0][0] / charge_factor("2+2", "light")
+        self.coupling = np.sqrt(-share) * vector**4 / (4 * np.pi**2 * f_pi)
+
+    def pion(self, generator: np.random.Generator) -> Array:
+        return np.asarray(
+            fft.irfftn(self.amplitude * fft.rfftn(generator.normal(size=self.shape)), self.shape)
+        )
+
+    def loop(self, pion: Array, n: int) -> Array:
+        """[sites, μ, λ] for the source at n (1, 1, 1, 1)."""
+        vertices = [fft.rfftn(np.roll(leg, n, range(4)) * pion) for leg in self.legs]
+        loop = np.roll(self.mean, n, range(4))[..., None, None] * np.eye(4)
+        for mu, la in PAIRS:
+            alpha, beta = others(mu, la)
+            both = self.slopes[alpha] * vertices[beta] - self.slopes[beta] * vertices[alpha]
+            loop[..., mu, la] = self.coupling * epsilon(mu, la, alpha, beta) * fft.irfftn(both, self.shape)
+            loop[..., la, mu] = -loop[..., mu, la]
+        return np.asarray(loop)

@@ -1,0 +1,105 @@
+"""`hlbl lattice sum`, and `analyse` on its file."""
+
+import json
+import shlex
+import subprocess
+import time
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from support import HLBL, MPIEXEC, run
+
+import hlbl
+from hlbl.lattice import Geometry, estimate_amu, method1_sum, method2_sum
+
+GEOMETRY = Geometry((6, 4, 4, 4), spacing_fm=0.1)
+MOMENT, PLAIN = (np.random.default_rng(0).normal(size=(5, 2, 6, 4, 4, 4, n, 4, 4, 4)) for n in (6, 4))
+BOX = "--extents 6 4 4 4 --spacing-fm 0.1 --diagonal 1 2"
+INPUTS = "--moment cfg{conf}.h5:y{n}/m --plain p{conf}_{k}.npy"
+COMMAND = f"lattice sum sums.jsonl {INPUTS} {BOX} --charge light"
+LENGTHS = GEOMETRY.spacing * np.array([2, 4])
+F = np.array(
+    [
+        [method2_sum(GEOMETRY, [k + 1] * 4, MOMENT[c, k], PLAIN[c, k], charge=17 / 81).value for k in (0, 1)]
+        for c in range(5)
+    ]
+)
+
+
+@pytest.fixture(autouse=True)
+def files(_away_from_the_checkout):
+    for conf in range(5):
+        with h5py.File(f"cfg{5 * conf}.h5", "w") as file:
+            file.update({f"y{k + 1}/m": MOMENT[conf, k] for k in (0, 1)})
+        for k in (0, 1):
+            np.save(f"p{5 * conf}_{k}.npy", PLAIN[conf, k])
+
+
+def assert_complete(call):
+    found, expected = (
+        json.loads(call("lattice analyse sums.jsonl --bin-size 2 --unit fm --json").out),
+        estimate_amu(LENGTHS, F, bin_size=2),
+    )
+    assert (found["amu"], found["error"]) == pytest.approx((expected.value, expected.error), rel=1e-12)
+    assert len(Path("sums.jsonl").read_text().splitlines()) == 11
+
+
+def test_from_files_to_amu_in_two_runs(call):
+    call(f"{COMMAND} --configs 10-20:5")
+    assert np.loadtxt(call(COMMAND).out.splitlines())[:, 1] == pytest.approx(F.mean(axis=0))
+    assert_complete(call)
+    header = json.loads(Path("sums.jsonl").read_text().splitlines()[0])
+    assert (header["format_version"], header["settings"]["geometry"]["spacing"]) == (1, GEOMETRY.spacing)
+
+
+def test_a_killed_run_resumes(call):
+    path = Path("sums.jsonl")
+    with subprocess.Popen([*HLBL, *shlex.split(COMMAND)]) as process:
+        while process.poll() is None and not (path.exists() and path.read_text().count("\n") > 2):
+            time.sleep(0.001)
+        process.kill()
+    kept = "".join(path.read_text().splitlines(keepends=True)[:3])
+    path.write_text(kept + '{"conf": "5", "ver')
+    call(COMMAND)
+    assert path.read_text().startswith(kept)
+    assert_complete(call)
+
+
+@pytest.mark.parametrize(
+    "other", ["--variant L0", "--z-v 0.7", "--wrap zero", "--skip-contact", "--spacing-fm 0.2"]
+)
+def test_other_settings_are_refused(call, other):
+    call(f"{COMMAND} --configs 0")
+    before = Path("sums.jsonl").read_bytes()
+    assert "need a file of their own" in call(f"{COMMAND} {other}", 1).err
+    assert Path("sums.jsonl").read_bytes() == before
+
+
+def test_a_failure_under_mpiexec_loses_nothing(call):
+    np.save("p5_1.npy", np.nan * PLAIN[1, 1])
+    done = run(MPIEXEC, "-n", 2, *HLBL, *shlex.split(COMMAND), status=None)
+    assert done.stderr.count("configuration 5, y = [2, 2, 2, 2]") == 1
+    assert "configuration 5 has no finite value" in call("lattice analyse sums.jsonl", 1).err
+    np.save("p5_1.npy", PLAIN[1, 1])
+    assert run(MPIEXEC, "-n", 3, *HLBL, *shlex.split(COMMAND)).stdout.count("5 configurations") == 1
+    assert_complete(call)
+
+
+def test_layouts_variants_and_contact_sites(call):
+    broken = MOMENT.copy()
+    broken[:, :, 0, 0, 0, 0] = broken[:, 0, 1, 1, 1, 1] = broken[:, 1, 2, 2, 2, 2] = np.nan
+    np.save("all.npy", broken.reshape(5, 2, -1, 6, 4, 4, 4))
+    layout = "--layout 'conf vertex site pair mu nu lambda' --variant L0 Lambda=0.4 --skip-contact"
+    found = json.loads(call(f"lattice sum one.jsonl --pihat all.npy {layout} {BOX} --json").out)
+    expected = method1_sum(GEOMETRY, [2] * 4, np.nan_to_num(broken[:, 1]).mean(axis=0), hlbl.Lambda(0.4))
+    assert found["f"][1][1] == pytest.approx(expected.value, rel=1e-5)
+    assert "pick one of" in call("lattice analyse one.jsonl", 2).err
+    assert "same for all y" in call(f"lattice sum two.jsonl --pihat cfg{{conf}}.h5:y1/m {BOX}", 2).err
+
+
+def test_another_file_is_left_alone(call):
+    Path("sums.jsonl").write_text("my notes")
+    assert "cannot be read as lattice sums" in call(COMMAND, 1).err
+    assert Path("sums.jsonl").read_text() == "my notes"
