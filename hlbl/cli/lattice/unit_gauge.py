@@ -1,0 +1,40 @@
+"""`hlbl lattice unit-gauge`."""
+
+from hlbl._support.files import atomic_path
+from hlbl._support.version import __version__
+from hlbl.cli.lattice.options import add_geometry, make_geometry
+from hlbl.cli.parsing import Commands, Options, numbers
+
+FORMAT, FORMAT_VERSION = "hlbl unit gauge", 1
+
+
+def register(group: Commands) -> None:
+    example = "hlbl lattice unit-gauge free.h5 --extents 16 8 8 8 --spacing 0.1 --y 1 1 1 1 --bare-mass 0.3"
+    parser = group.add("unit-gauge", "correlators on unit links, to test a contraction code", example, _write)
+    parser.add_argument("file", help="the HDF5 file for the datasets pihat, moment and plain")
+    parser.add_argument("--y", nargs="+", required=True, help="four integers, in Lorentz order")
+    parser.add_argument("--bare-mass", type=float, required=True, help="a*m0 = 1/(2 kappa) - 4")
+    parser.add_argument("--twisted-mass", type=float, default=0.0, help="a*mu (default 0)")
+    parser.add_argument(
+        "--currents", default="ll", help="local or conserved at x and z: ll (default), lc, cl or cc"
+    )
+    add_geometry(parser)
+    parser.common("force")
+
+
+def _write(options: Options) -> None:
+    import h5py
+
+    from hlbl.lattice import unit_gauge_correlators
+
+    geometry, y = make_geometry(options), numbers(options.y, "--y", 4)
+    fermion = {name: getattr(options, name) for name in ("bare_mass", "twisted_mass", "currents")}
+    with atomic_path(options.file, options.force) as partial, h5py.File(partial, "w") as file:
+        file.update(vars(unit_gauge_correlators(geometry, y, **fermion)))
+        file.attrs.update(
+            vars(geometry) | {"wrap_weight": geometry.for_weights.wrap} | fermion,
+            format=FORMAT,
+            format_version=FORMAT_VERSION,
+            hlbl_version=__version__,
+            y=[int(component) for component in y],
+        )
