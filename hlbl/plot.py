@@ -14,7 +14,7 @@ from hlbl._support.uncertain import centres
 from hlbl.integrate import Profile, integrand
 from hlbl.integrate.profile import UNITS, unit_length
 from hlbl.lattice import FiniteVolume, FreeLoopResult, LatticeAmu, Study
-from hlbl.lattice.free_correlators import CURRENTS
+from hlbl.lattice.study.correlators import CURRENTS
 from hlbl.lattice.tail_fit import beyond
 from hlbl.models import Model
 from hlbl.qed import weights
@@ -236,6 +236,10 @@ def extrapolation(
         ax.plot(fit.spacings, 1e11 * fit.values, "o", color=f"C{k}", markersize=4, label=currents)
         ax.plot(a, 1e11 * curve, "--", color=f"C{k}", linewidth=0.9)
         ax.plot(a, 1e11 * (curve + fit.finite_size), color=f"C{k}", linewidth=0.9)
+        if variant == "L2" and len(study.sizes) >= 5:
+            limit = study.continuum_limit(method, mass_ratio, variant, currents)
+            beside = 0.012 * (k + 1) * fit.spacings.max()
+            ax.errorbar(beside, 1e11 * limit.value, 1e11 * limit.error, fmt="s", color=f"C{k}", markersize=3)
     if exact is not None:
         ax.axhline(1e11 * exact, color="black", linestyle=":", linewidth=1, label="exact")
     title = rf"Method {method}, {variant}, $m_l = {mass_ratio:g}\,m_\mu$"

@@ -60,7 +60,7 @@ def shown_rows():
 
 def pytest_terminal_summary(terminalreporter):
     if ROWS:
-        from hlbl.cli.published import format_rows
+        from hlbl.published import format_rows
 
         terminalreporter.section("the paper's tables")
         terminalreporter.write_line(format_rows(ROWS))

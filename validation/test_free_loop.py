@@ -5,6 +5,7 @@ import subprocess
 import time
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 from feynman import GAMMA
@@ -12,12 +13,21 @@ from support import DATA, HLBL, run
 
 import hlbl
 from hlbl._core.evaluator import vector_paths
-from hlbl.lattice import Geometry, Study, lepton_loop, method1_sum, method2_sum, run_study
-from hlbl.lattice.free_correlators import CURRENTS, FreeLattice
-from hlbl.lattice.free_loop import FreeLoop
-from hlbl.lattice.site_rule import SiteRule
-from hlbl.lattice.study import CASES
-from hlbl.lattice.wilson import bare_mass
+from hlbl.lattice import (
+    Geometry,
+    Study,
+    lepton_loop,
+    method1_sum,
+    method2_sum,
+    run_study,
+    unit_gauge_correlators,
+)
+from hlbl.lattice.study import BOX, CASES, VARIANTS
+from hlbl.lattice.study.correlators import CURRENTS, FreeLattice
+from hlbl.lattice.study.fits import power_counting_limit
+from hlbl.lattice.study.loop import FreeLoop
+from hlbl.lattice.study.site_rule import SiteRule
+from hlbl.lattice.study.wilson import bare_mass
 from hlbl.qed.table import SHIPPED_TABLE
 
 RHO, SIGMA = np.triu_indices(4, 1)
@@ -33,13 +43,18 @@ def correlators(size, bare, n, wrap, table=None):
 
 @pytest.fixture(scope="module")
 def dense():
+    return inverted()
+
+
+def inverted(twisted_mass=0, boundary_link=-1.0):
     """The three Wick contractions on 4⁴ sites, from the inverted Wilson matrix, at y = (1, 1, 1, 1)."""
     size, bare, one = 4, 0.3, np.eye(4)
     index = np.array(list(np.ndindex((size,) * 4)))
     volume, y = len(index), np.ravel_multi_index([1] * 4, (size,) * 4)
     ahead = [np.ravel_multi_index((index + step).T % size, (size,) * 4) for step in np.eye(4, dtype=int)]
-    link = np.where((np.arange(4)[:, None] == 0) & (index[:, 0] == size - 1), -1.0, 1.0)
+    link = np.where((np.arange(4)[:, None] == 0) & (index[:, 0] == size - 1), boundary_link, 1.0)
     wilson = (4 + bare) * np.eye(4 * volume, dtype=complex)
+    wilson += 1j * twisted_mass * np.kron(np.eye(volume), GAMMA[0] @ GAMMA[1] @ GAMMA[2] @ GAMMA[3])
     for mu in range(4):
         hop = link[mu][:, None] * np.eye(volume)[ahead[mu]]
         wilson -= (np.kron(hop, one - GAMMA[mu]) + np.kron(hop.T, one + GAMMA[mu])) / 2
@@ -57,7 +72,12 @@ def dense():
 
     def summed(left, right, kind):
         """Σ_z (z_0, …, z_3, 1) left j_σ right, as [weight, σ, site]."""
-        weights = np.vstack([np.where(index < size // 2, index, index - size).T, np.ones(volume)])
+        weights = np.vstack(
+            [
+                np.where((index < size // 2) | (link.T == 0).any(axis=0), index, index - size).T,
+                np.ones(volume),
+            ]
+        )
         return np.stack(
             [np.einsum("wz,azij->waij", weights, through(left, right, sigma, kind)) for sigma in range(4)],
             axis=1,
@@ -96,6 +116,54 @@ def test_against_a_dense_inversion(dense, path, monkeypatch):
             np.testing.assert_allclose(
                 found[k].ravel(), expected.ravel(), rtol=0, atol=1e-6 * np.abs(expected).max()
             )
+
+
+@pytest.mark.parametrize(("twisted_mass", "open_time"), [(0.2, False), (-0.1, True)])
+def test_unit_gauge_against_a_dense_inversion(twisted_mass, open_time):
+    expected = inverted(twisted_mass, 0.0 if open_time else -1.0)
+    for currents in CURRENTS:
+        ours = unit_gauge_correlators(
+            Geometry((4,) * 4, 1, open_time=open_time), [1] * 4, 0.3, twisted_mass, currents
+        )
+        for found, wanted in zip(vars(ours).values(), expected[currents], strict=True):
+            renormalised = 1.3 ** (2 + currents.count("l")) * found.ravel()
+            np.testing.assert_allclose(
+                renormalised, wanted.ravel(), rtol=0, atol=1e-12 * np.abs(wanted).max()
+            )
+
+
+def test_unit_gauge_against_the_tuned_loop():
+    tuned = correlators(8, 0.25, 3, "zero")
+    for k, currents in enumerate(CURRENTS):
+        ours = unit_gauge_correlators(Geometry((8,) * 4, 1, wrap="zero"), [3] * 4, 0.25, currents=currents)
+        for found, wanted in zip(vars(ours).values(), tuned, strict=True):
+            renormalised = 1.25 ** (2 + currents.count("l")) * found
+            np.testing.assert_allclose(renormalised, wanted[k], rtol=0, atol=1e-6 * np.abs(wanted).max())
+
+
+def test_unit_gauge_does_not_depend_on_conventions():
+    def value(geometry, y):
+        free = unit_gauge_correlators(geometry, y, 0.2, 0.1, "cc")
+        return method1_sum(geometry, y, free.pihat).value, method2_sum(
+            geometry, y, free.moment, free.plain
+        ).value
+
+    other = Geometry((3, 8, 4, 6), 0.1, axes="ztyx", lorentz="xyzt", origin=(1, 7, 0, 2))
+    assert value(other, [-1, 2, 0, 3]) == pytest.approx(
+        value(Geometry((8, 6, 4, 3), 0.1), [3, -1, 2, 0]), rel=1e-5
+    )
+
+
+def test_the_unit_gauge_command(call):
+    geometry = "--extents 6 4 4 4 --spacing 0.1 --y 1 0 1 -1"
+    call(f"lattice unit-gauge free.h5 {geometry} --bare-mass 0.3 --currents lc")
+    expected = unit_gauge_correlators(Geometry((6, 4, 4, 4), 0.1), [1, 0, 1, -1], 0.3, currents="lc")
+    with h5py.File("free.h5") as file:
+        np.testing.assert_array_equal(file["plain"], expected.plain)
+        assert (file.attrs["format_version"], file.attrs["currents"]) == (1, "lc")
+    assert "exists" in call(f"lattice unit-gauge free.h5 {geometry} --bare-mass 0.3", status=1).err
+    assert "bare_mass" in call(f"lattice unit-gauge other.h5 {geometry} --bare-mass nan", status=1).err
+    assert not Path("other.h5").exists()
 
 
 def test_the_exact_ward_identity_of_the_conserved_current():
@@ -172,7 +240,7 @@ def test_a_killed_study_resumes_and_matches_the_kept_sums():
 
 
 @pytest.mark.parametrize(
-    "content", ["", "[1, 2]", '{"format": "other"}', '{"format": "hlbl lattice study", "format_version": 2}']
+    "content", ["", "[1, 2]", '{"format": "other"}', '{"format": "hlbl lattice study", "format_version": 3}']
 )
 def test_other_files_are_left_alone(content):
     Path("notes.json").write_text(content)
@@ -181,23 +249,34 @@ def test_other_files_are_left_alone(content):
     assert Path("notes.json").read_text() == content
 
 
-@pytest.mark.parametrize("size", [40, 44])
-def test_the_thinned_rule_sums_a_singular_function(size):
-    """Like the summand, it peaks at 0 and y and jumps at L/2."""
-    n, coordinates = 4, Geometry((size,) * 4, 1.0).wrapped(np.arange(size)[:, None])[:, 0]
+def test_a_study_of_format_version_1_opens_and_resumes():
+    content = json.loads((DATA / "study_version_1.json").read_text())
+    dropped = content["pieces"].pop("16/16/2")
+    Path("old.json").write_text(json.dumps(content))
+    resumed = run_study("old.json")
+    assert (resumed.sizes, resumed.volumes) == (content["sizes"], content["volumes"])
+    assert content["pieces"].items() < Study.load("old.json").pieces.items()
+    np.testing.assert_allclose(resumed.pieces["16/16/2"], dropped, rtol=1e-3)
+    with pytest.raises(ValueError, match="at least five sizes"):
+        resumed.continuum_limit(2, 2.0, "L2", "ll")
 
-    def total(rule):
-        result = 0
-        for time_slice in range(size):
-            sites, weights = rule.time_slice(time_slice, n)
-            x = coordinates[sites]
-            to_0, to_y = np.sum(x**2, axis=1), np.sum((x - n) ** 2, axis=1)
-            result += weights @ (np.exp(-0.2 * np.sqrt(to_0)) / (1 + to_0) / (1 + to_y) ** 1.5)
-        return result
 
-    assert total(SiteRule(size, thinned=True)) == pytest.approx(
-        total(SiteRule(size, thinned=False)), rel=1e-4
-    )
+def test_a_fitted_lattice_thinned_and_in_full():
+    """One y of the 48⁴ lattice, which enters the fits."""
+    size, n, kept = 48, 3, Study.load(KEPT).integrand(48, 48)
+    loop, peak = FreeLoop(size, BOX, "zero", None, None, economical=True), np.abs(kept).max(axis=-1)
+    thinned = loop.integrands(n, CASES, VARIANTS)
+    assert (np.abs(thinned - kept[..., n - 1]) < 1e-4 * peak).all()
+    loop.rule = SiteRule(size, thinned=False)
+    assert 0 < np.max(np.abs(loop.integrands(n, CASES, VARIANTS) - thinned) / peak) < 1e-3
+
+
+def test_the_limit_of_a_series_with_logarithms_lies_within_its_error():
+    a = BOX / np.arange(32, 100, 8)
+    limit = power_counting_limit(a, 1 - 2 * a + a**2 * (3 + np.log(a) - np.log(a) ** 2) + a**3, (0.1, 0.001))
+    assert abs(limit.value - 1.1) <= limit.error < 0.02
+    with pytest.warns(UserWarning, match="L0"):
+        Study.load(KEPT).continuum_limit(2, 2.0, "L0", "ll")
 
 
 def test_translated_legs_differ_by_a_finite_size_effect():

@@ -7,7 +7,7 @@ import pytest
 from support import DATA
 
 import hlbl
-from hlbl.cli import published
+from hlbl import published
 from hlbl.lattice import Study, study
 
 CASES = published.continuum_cases()
@@ -42,35 +42,38 @@ def test_the_exact_values_are_the_papers_known_ones():
 
 
 STUDY = Study.load(DATA / "lattice_study.json")
-# These miss the 3%, by up to 1.2 points: the paper's fit has no a² ln a terms. See docs/accuracy.md.
-MISSES = pytest.mark.xfail(strict=True, reason="the quadratic fit overshoots in Method 2")
+# A true miss: Method 1's peak lies within one step of y = 0 even on 96⁴ sites. See docs/study.md.
+MISSED = pytest.mark.xfail(strict=True, reason="the limit is 1.5 (ll) and 1.1 (lc) errors high")
+LATTICE_CASES = [(*case, currents) for case in study.CASES for currents in ("ll", "lc", "cl", "cc")]
 
 
-def lattice_case(row):
-    misses = "Method 2" in row.table and row.tolerance and row.case != "cc"
-    return pytest.param(row, marks=[MISSES] if misses else [], id=f"{row.table} {row.case}")
+def test_the_lattice_tables(shown_rows):
+    rows = published.lattice_rows(STUDY)
+    shown_rows += rows
+    assert len(rows) == sum(len(entry["printed"]) for entry in published.data("paper")["lattice"])
+    assert "FAILED" not in published.format_rows(rows)
 
 
-def test_the_study_has_seven_lattices(shown_rows):
-    assert len(STUDY.sizes) == 7
-    assert STUDY.sizes[-1] >= 48
-    shown_rows += published.lattice_rows(STUDY)
+@pytest.mark.parametrize(
+    ("method", "mass_ratio", "currents"),
+    [pytest.param(*case, marks=[MISSED] * (case[0] == 1 and case[2][0] == "l")) for case in LATTICE_CASES],
+)
+def test_the_continuum_limit_covers_the_exact_value(method, mass_ratio, currents):
+    limit = STUDY.continuum_limit(method, mass_ratio, "L2", currents)
+    assert abs(limit.value - published.exact_amu("lepton", "mass_ratio", mass_ratio)) <= limit.error
 
 
-@pytest.mark.parametrize("row", [lattice_case(row) for row in published.lattice_rows(STUDY) if row.tolerance])
-def test_lattice_tables(row):
-    assert row.passed, published.format_rows([row])
+@pytest.mark.parametrize(("method", "mass_ratio", "currents"), LATTICE_CASES)
+def test_the_continuum_limit_is_precise(method, mass_ratio, currents):
+    limit = STUDY.continuum_limit(method, mass_ratio, "L2", currents)
+    assert limit.error <= {1: 0.05, 2: 0.025}[method] * limit.value
 
 
-@pytest.mark.parametrize("mass_ratio", [2.0, 1.0])
-def test_the_lattice_integrand_of_method_2_has_the_continuum_limit(mass_ratio):
-    """At |y| = L/4, which every lattice has, and which is away from the logarithms at y = 0."""
-    sizes, case = np.array(STUDY.sizes[2:]), study.CASES.index((2, mass_ratio))
-    values = [
-        STUDY.integrand(size, size)[case, :, study.VARIANTS.index("L2"), size // 8 - 1] for size in sizes
-    ]
-    model = hlbl.models.LeptonLoop(mass_ratio * hlbl.M_MU)
-    continuum = hlbl.integrand(model, study.BOX / 4 / mass_ratio, "L2", 2).value
-    np.testing.assert_allclose(
-        np.polynomial.polynomial.polyfit(1 / sizes, values, 3)[0], continuum, rtol=0.03
-    )
+@pytest.mark.parametrize(("method", "mass_ratio"), study.CASES)
+def test_the_lattice_integrand_at_fixed_y(method, mass_ratio):
+    model, box = hlbl.models.LeptonLoop(mass_ratio * hlbl.M_MU), study.BOX / mass_ratio
+    peak = hlbl.integrand(model, np.geomspace(0.05, 1, 25), "L2", method).value.max()
+    for parts in (8, 4):
+        continuum = hlbl.integrand(model, box / parts, "L2", method).value
+        limits = [STUDY.integrand_limit(method, mass_ratio, "L2", c, parts) for c in ("ll", "lc", "cl", "cc")]
+        np.testing.assert_allclose(limits, continuum, rtol=0, atol=0.01 * peak)

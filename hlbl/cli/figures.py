@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hlbl import published
 from hlbl._support.constants import M_MU
 from hlbl._support.progress import progress_bar
-from hlbl.cli import published
 from hlbl.cli.parsing import Commands, Options
 from hlbl.qed.variants import NAMES, Lambda, Variant
 

@@ -1,7 +1,7 @@
 """`hlbl validate`."""
 
+from hlbl import published
 from hlbl._support.progress import progress_bar
-from hlbl.cli import published
 from hlbl.cli.parsing import Commands, Options, report
 from hlbl.qed.table import use_table
 

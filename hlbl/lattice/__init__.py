@@ -10,21 +10,22 @@ from hlbl.lattice.disconnected import (
 from hlbl.lattice.estimate import LatticeAmu
 from hlbl.lattice.export import write_kernel
 from hlbl.lattice.factors import charge_factor, prefactor
-from hlbl.lattice.free_loop import FreeLoopResult, lepton_loop
 from hlbl.lattice.geometry import Geometry
 from hlbl.lattice.layout import Arranged, arrange
 from hlbl.lattice.pion_ensemble import PionEnsemble, write_pion_ensemble
-from hlbl.lattice.study import Study, continuum_fit, run_study
+from hlbl.lattice.study import ContinuumLimit, FreeLoopResult, Study, continuum_fit, lepton_loop, run_study
 from hlbl.lattice.sums import LatticeSum, method1_sum, method2_sum
 from hlbl.lattice.tail_fit import TailFit
 from hlbl.lattice.trapezoid import partial_sums
 from hlbl.lattice.two_point import TwoPointSums, two_point_sums
+from hlbl.lattice.unit_gauge import UnitGaugeCorrelators, unit_gauge_correlators
 from hlbl.lattice.volume import FiniteVolume, finite_volume
 
 __all__ = [
-    "Arranged", "DisconnectedSums", "FiniteVolume", "FreeLoopResult", "Geometry", "LatticeAmu", "LatticeSum",
-    "PionEnsemble", "ResampledIntegrand", "Study", "TailFit", "TwoPointSums", "arrange", "charge_factor",
-    "continuum_fit", "disconnected_integrand", "disconnected_sums", "estimate_amu", "finite_volume",
-    "lepton_loop", "method1_sum", "method2_sum", "partial_sums", "prefactor", "run_study", "two_point_sums",
-    "write_kernel", "write_pion_ensemble",
+    "Arranged", "ContinuumLimit", "DisconnectedSums", "FiniteVolume", "FreeLoopResult", "Geometry",
+    "LatticeAmu", "LatticeSum", "PionEnsemble", "ResampledIntegrand", "Study", "TailFit", "TwoPointSums",
+    "UnitGaugeCorrelators", "arrange", "charge_factor", "continuum_fit", "disconnected_integrand",
+    "disconnected_sums", "estimate_amu", "finite_volume", "lepton_loop", "method1_sum", "method2_sum",
+    "partial_sums", "prefactor", "run_study", "two_point_sums", "unit_gauge_correlators", "write_kernel",
+    "write_pion_ensemble",
 ]  # fmt: skip

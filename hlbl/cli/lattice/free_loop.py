@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from hlbl import published
 from hlbl._support.constants import M_MU
-from hlbl.cli import published
 from hlbl.cli.lattice.options import WRAP_HELP, on_all_ranks
 from hlbl.cli.parsing import Commands, Options, check_plot, report
 
@@ -34,6 +34,7 @@ def register(group: Commands) -> None:
     parser.add_argument(
         "--volumes", type=int, nargs="+", help="the lattices that have the spacing of the first"
     )
+    parser.add_argument("--doubled", type=int, nargs="+", help="the sizes that are repeated in twice the box")
     parser.common("threads", "json", "plot", "force")
 
 
@@ -63,12 +64,19 @@ def _study(options: Options) -> None:
     from hlbl.lattice import run_study
 
     check_plot(options)
-    chosen = {name: getattr(options, name) for name in ("sizes", "volumes") if getattr(options, name)}
+    chosen = {
+        name: getattr(options, name) for name in ("sizes", "volumes", "doubled") if getattr(options, name)
+    }
     study = run_study(options.file, **chosen, threads=options.threads)
     rows = published.lattice_rows(study)
     report(
         options,
-        {"sizes": study.sizes, "volumes": study.volumes, "rows": [row.record() for row in rows]},
+        {
+            "sizes": study.sizes,
+            "volumes": study.volumes,
+            "doubled": study.doubled,
+            "rows": [row.record() for row in rows],
+        },
         published.format_rows(rows),
     )
     if options.plot is not None:

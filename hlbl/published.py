@@ -7,7 +7,7 @@ here, for comparison only.
 import json
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,7 +17,7 @@ from hlbl._support.constants import M_MU
 if TYPE_CHECKING:
     from hlbl.lattice import Study
 
-DATA = Path(__file__).parents[1] / "validation_data"
+DATA = Path(__file__).parent / "validation_data"
 
 
 @cache
@@ -27,7 +27,10 @@ def data(name: str) -> Any:
 
 @dataclass(frozen=True)
 class Row:
-    """The numbers are in the unit that `table` names. A row without a tolerance is only shown."""
+    """The numbers are in the unit that `table` names. A row without a tolerance is only shown.
+
+    `limit` and `error` are a lattice row's continuum limit.
+    """
 
     table: str
     case: str
@@ -35,6 +38,8 @@ class Row:
     exact: float
     ours: float
     tolerance: float | None
+    limit: float | None = None
+    error: float | None = None
 
     @property
     def deviation(self) -> float:
@@ -124,27 +129,45 @@ def _amu_rows(
 
 
 def lattice_rows(study: "Study") -> list[Row]:
-    """L0 extrapolates badly, in the paper too, so it has no tolerance."""
+    """`ours` is the paper's fit to our sums, which depends on the sizes and gets no verdict."""
     rows = []
     for entry in data("paper")["lattice"]:
-        method, ratio, variant = entry["method"], entry["mass_ratio"], entry["variant"]
+        case = method, ratio, variant = entry["method"], entry["mass_ratio"], entry["variant"]
         table = f"lattice, Method {method}, m_l/m_mu = {ratio:g}, {variant} [1e-11]"
         exact = 1e11 * exact_amu("lepton", "mass_ratio", ratio)
         for currents, printed in entry["printed"].items():
-            ours = 1e11 * study.extrapolate(method, ratio, variant, currents).amu
-            rows.append(Row(table, currents, printed, exact, ours, 0.03 if variant == "L2" else None))
+            row = Row(table, currents, printed, exact, 1e11 * study.extrapolate(*case, currents).amu, None)
+            if variant == "L2" and len(study.sizes) >= 5:
+                limit = study.continuum_limit(*case, currents)
+                row = replace(row, limit=1e11 * limit.value, error=1e11 * limit.error)
+            rows.append(row)
     return rows
+
+
+def _columns(row: Row) -> dict[str, str]:
+    if row.tolerance is not None:
+        verdict = "ok" if row.passed else f"FAILED (> {row.tolerance:g})"
+        return {"hlbl": f"{row.ours:.8g}", "deviation": f"{row.deviation:+.1e}", "": verdict}
+    columns = {"paper's fit": f"{row.ours:.1f}"}
+    if row.limit is not None and row.error is not None:
+        columns["hlbl"] = f"{row.limit:.1f} +- {row.error:.1f}"
+        columns["off by"] = f"{(row.limit - row.exact) / row.error:+.1f} errors"
+    return columns
 
 
 def format_rows(rows: Sequence[Row]) -> str:
     lines, table = [], None
     for row in rows:
+        columns = {"exact": f"{row.exact:.8g}", **_columns(row)}
         if row.table != table:
             table = row.table
-            lines += ["", table, f"  {'':<18} {'paper':>17} {'exact':>14} {'hlbl':>14} {'deviation':>10}"]
-        verdict = "" if row.tolerance is None else "ok" if row.passed else f"FAILED (> {row.tolerance:g})"
-        numbers = f"{row.exact:14.8g} {row.ours:14.8g} {row.deviation:+10.1e}"
-        lines.append(f"  {row.case:<18} {row.paper:>17} {numbers}  {verdict}".rstrip())
+            lines += [
+                "",
+                table,
+                f"  {'':<22} {'paper':>17}{''.join(f'{name:>15}' for name in columns)}".rstrip(),
+            ]
+        cells = (f"{cell:>15}" if name else f"  {cell}" for name, cell in columns.items())
+        lines.append(f"  {row.case:<22} {row.paper:>17}{''.join(cells)}")
     if any(row.paper.endswith("*") for row in rows):
         lines += ["", "* the paper's value is off in its printed digits"]
     return "\n".join(lines[1:])

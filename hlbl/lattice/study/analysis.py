@@ -1,0 +1,142 @@
+"""From the stored sums to the continuum."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial.polynomial import polyfit
+from scipy.interpolate import barycentric_interpolate
+
+from hlbl._support.arrays import Array
+from hlbl._support.errors import warn
+from hlbl.lattice.study.correlators import CURRENTS
+from hlbl.lattice.study.fits import ContinuumLimit, continuum_fit, power_counting_limit, shift_limit
+from hlbl.lattice.study.loop import BOX, Case, diagonal_lengths
+from hlbl.lattice.study.pieces import CASES, VARIANTS, Pieces
+from hlbl.lattice.trapezoid import partial_sums
+
+Index = tuple[int, int, int]
+_QUARTIC_POINTS = 7
+
+
+class Extrapolation(NamedTuple):
+    """a_μ against a·m_μ. `amu` is the fit's value at a = 0 plus the finite-size correction."""
+
+    spacings: Array
+    values: Array
+    coefficients: Array
+    finite_size: float
+    amu: float
+
+
+class Study(Pieces):
+    """The lepton loop's f(|y|) on many lattices, from `run_study` or `Study.load`.
+
+    It covers Method 1 at m_l = 2m_μ, and Method 2 at m_l = 2m_μ and m_μ, each with the kernels L0 and L2
+    and the currents ll, lc, cl and cc.
+
+    Attributes
+    ----------
+    sizes : list of int
+        The lattices with L·m_l = 7.2.
+    volumes : list of int
+        Lattices that all have the spacing of the first; they correct the paper's fit.
+    pieces : dict
+        pieces["size/base/n"] is f(|y|) at y = n (1, 1, 1, 1) and a·m_l = 7.2/base.
+    doubled : list of int
+        The sizes whose spacing is repeated in a box twice as long.
+    """
+
+    def extrapolate(self, method: int, mass_ratio: float, variant: str, currents: str) -> Extrapolation:
+        """The paper's quadratic fit. Its arguments are those of `continuum_limit`, and it has no error."""
+        index = _index(method, mass_ratio, variant, currents)
+        spacings = BOX / np.array(self.sizes) / mass_ratio
+        values = np.array([self._amu(index, size, size) for size in self.sizes])
+        coefficients = continuum_fit(spacings, values)
+        base = self.volumes[0]
+        finite_size = self._amu(index, self.volumes[-1], base) - self._amu(index, base, base)
+        return Extrapolation(
+            spacings, values, coefficients, finite_size, float(coefficients[0] + finite_size)
+        )
+
+    def continuum_limit(self, method: int, mass_ratio: float, variant: str, currents: str) -> ContinuumLimit:
+        """a_μ at a = 0 and L = ∞, with an error from the spread of the fits that power counting allows.
+
+        Method 1's peak lies within one step of y = 0, which the error does not fully see; docs/study.md
+        has the figures.
+
+        Parameters
+        ----------
+        method : {1, 2}
+        mass_ratio : float
+            m_l/m_μ
+        variant : {"L0", "L2"}
+        currents : {"ll", "lc", "cl", "cc"}
+            Local or conserved, at x and at z.
+
+        Returns
+        -------
+        ContinuumLimit
+
+        Raises
+        ------
+        ValueError
+            If the study lacks that case, is unfinished, or has fewer than five sizes.
+
+        Examples
+        --------
+        >>> from hlbl.lattice import Study
+        >>> from hlbl.published import DATA
+        >>> limit = Study.load(DATA / "lattice_study.json").continuum_limit(2, 2.0, "L2", "cc")
+        >>> abs(limit.value - 150.31e-11) < limit.error
+        True
+        """
+        index = _index(method, mass_ratio, variant, currents)
+        if variant == "L0":
+            warn("with L0 these lattices are too coarse for the fits, and the error is too small; use L2")
+        values = np.array([self._amu(index, size, size) for size in self.sizes])
+        boxes = self._larger_boxes()
+        shifts = np.array(
+            [self._amu(index, size, base) - self._amu(index, base, base) for base, size in boxes.items()]
+        )
+        finite_size = shift_limit(BOX / np.array([*boxes]), shifts)
+        return power_counting_limit(BOX / np.array(self.sizes), values, finite_size)
+
+    def integrand_limit(
+        self, method: int, mass_ratio: float, variant: str, currents: str, parts: int
+    ) -> float:
+        """f(|y|) at a = 0 and L = ∞, for |y| = L/`parts` with L·m_l = 7.2.
+
+        Each lattice is interpolated to this |y|. The other arguments are those of `continuum_limit`.
+        """
+        index = _index(method, mass_ratio, variant, currents)
+        boxes = {base: size for base, size in self._larger_boxes().items() if base % (2 * parts) == 0}
+        if len(self.sizes) < _QUARTIC_POINTS or len(boxes) < 2:
+            raise ValueError(
+                f"|y| = L/{parts} needs seven sizes, and two doubled ones that {2 * parts} divides"
+            )
+
+        def f(size: int, base: int) -> float:
+            """A polynomial in ln|y| through the six nearest points; |y| = 2n."""
+            values = self.integrand(size, base)[index]
+            distance = np.log(np.arange(1, len(values) + 1) * 2 * parts / base)
+            nearest = np.argsort(np.abs(distance))[:6]
+            return float(barycentric_interpolate(distance[nearest], values[nearest], 0.0))
+
+        finest = self.sizes[-_QUARTIC_POINTS:]
+        in_the_box = polyfit(BOX / np.array(finest), [f(size, size) for size in finest], 4)[0]
+        shifts = np.array([f(size, base) - f(base, base) for base, size in boxes.items()])
+        return float(in_the_box + shift_limit(BOX / np.array([*boxes]), shifts)[0])
+
+    def _larger_boxes(self) -> dict[int, int]:
+        """The largest lattice at each spacing that has a larger one."""
+        return {self.volumes[0]: self.volumes[-1]} | {size: 2 * size for size in self.doubled}
+
+    def _amu(self, index: Index, size: int, base: int) -> float:
+        y = diagonal_lengths(size, BOX / base / CASES[index[0]].mass_ratio)
+        return float(partial_sums(y, self.integrand(size, base)[index])[-1])
+
+
+def _index(method: int, mass_ratio: float, variant: str, currents: str) -> Index:
+    if (method, mass_ratio) not in CASES or variant not in VARIANTS or currents not in CURRENTS:
+        raise ValueError(f"the study covers {CASES}, {VARIANTS} and {CURRENTS}")
+    return CASES.index(Case(method, mass_ratio)), CURRENTS.index(currents), VARIANTS.index(variant)

@@ -1,0 +1,92 @@
+"""Computes a study, in pieces that survive a kill."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from hlbl._support.files import PathLike, check_writable
+from hlbl._support.progress import progress_bar
+from hlbl.lattice.study.analysis import Study
+from hlbl.lattice.study.loop import BOX, FreeLoop, check_size
+from hlbl.lattice.study.pieces import CASES, VARIANTS, WRAP
+from hlbl.lattice.study.wilson import bare_mass
+
+SIZES = (16, 24, 32, 40, 48, 56, 64, 72, 80, 88, 96)
+VOLUMES = (24, 36, 48)
+DOUBLED = (16, 24, 32, 48)
+
+
+def run_study(
+    path: PathLike,
+    sizes: Sequence[int] | None = None,
+    volumes: Sequence[int] | None = None,
+    threads: int | None = None,
+    *,
+    doubled: Sequence[int] | None = None,
+) -> Study:
+    """Computes the pieces that the file at `path` lacks, and saves it after each.
+
+    Lattices that are not named are those of the file. Without a file they are those of the study that
+    comes with hlbl, which takes about an hour and 12 GB; but your own `sizes` are doubled only on request.
+
+    Parameters
+    ----------
+    path : path-like
+    sizes : sequence of int, optional
+        Even sizes of lattices with L·m_l = 7.2.
+    volumes : sequence of int, optional
+        Lattices that all have the spacing of the smallest.
+    threads : int, optional
+    doubled : sequence of int, optional
+        Sizes whose spacing is repeated in a box twice as long, for the finite-size correction.
+
+    Returns
+    -------
+    Study
+
+    Raises
+    ------
+    ValueError
+        If a size is odd or below 16, there are too few, or the file is no study.
+    MemoryError
+        If a lattice does not fit this machine.
+
+    Examples
+    --------
+    >>> import shutil
+    >>> from hlbl.lattice import run_study
+    >>> from hlbl.published import DATA
+    >>> run_study(shutil.copy(DATA / "lattice_study.json", "study.json")).doubled  # nothing is missing
+    [16, 24, 32, 48]
+    """
+    known = (
+        Study.load(path)
+        if Path(path).exists()
+        else Study([*SIZES], [*VOLUMES], {}, [*DOUBLED] * (sizes is None))
+    )
+
+    def chosen(asked: Sequence[int] | None, otherwise: list[int]) -> list[int]:
+        return sorted(set(map(check_size, otherwise if asked is None else asked)))
+
+    study = Study(
+        chosen(sizes, known.sizes),
+        chosen(volumes, known.volumes),
+        known.pieces,
+        chosen(doubled, known.doubled),
+    )
+    if len(study.sizes) < 3 or len(study.volumes) < 2:
+        raise ValueError("a study needs at least three sizes and two volumes")
+    for size, base in study.lattices():
+        check_size(size)
+        bare_mass(BOX / base)
+    work = {lattice: study.missing(*lattice) for lattice in study.lattices() if study.missing(*lattice)}
+    if work:
+        check_writable(path, overwrite=True)
+    with progress_bar(sum(size * len(ns) for (size, _), ns in work.items()), "lattice study") as done:
+        for (size, base), ns in work.items():
+            loop = FreeLoop(size, BOX * size / base, WRAP, threads, None, economical=True)
+            for n in ns:
+                study.pieces[f"{size}/{base}/{n}"] = loop.integrands(n, CASES, VARIANTS).tolist()
+                study.save(path)
+                done(size)
+            del loop  # before the next lattice takes its memory
+    return study
