@@ -1,5 +1,5 @@
 cdef enum:
-    MAX_TERMS = 400
+    MAX_TERMS = 720  # enough for |x| = 5000; see term_count
 
 
 cdef struct Series:

@@ -10,12 +10,12 @@ def register(commands: Commands) -> None:
     group = commands.add("table", "build, describe or check a kernel table", "hlbl table info").subcommands()
 
     parser = group.add(
-        "build", "compute a table from scratch", "hlbl table build wide.h5 --range 250", _build
+        "build", "compute a table from scratch", "hlbl table build small.h5 --range 30", _build
     )
     parser.add_argument("file", nargs="?", help="where to write it (default kernel.h5)")
     parser.add_argument("-o", "--output", metavar="FILE", help="the same as the argument")
     parser.add_argument(
-        "--range", type=float, default=DEFAULT_RANGE, help="the longest side, 1 to 500 (default %(default)s)"
+        "--range", type=float, default=DEFAULT_RANGE, help="the longest side, 1 to 5000 (default %(default)s)"
     )
     parser.add_argument(
         "--tolerance",

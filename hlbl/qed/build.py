@@ -11,7 +11,7 @@ from hlbl._support.files import PathLike, atomic_path
 from hlbl._support.progress import progress_bar
 from hlbl._support.threads import parallel_map
 from hlbl.qed.cells import Grid, Layer, fit_layer, gather, make_grid
-from hlbl.qed.chain import plain_kernel
+from hlbl.qed.chain import LONGEST_SIDE, plain_kernel
 from hlbl.qed.charts import chart_points
 from hlbl.qed.evaluation import kernel
 from hlbl.qed.sampling import Samples
@@ -19,7 +19,7 @@ from hlbl.qed.table import DEFAULT_RANGE, DEFAULT_TOLERANCE, Table, as_table
 from hlbl.qed.table_file import write_table
 
 # The relative error is promised for triangles at least this large.
-_SMALLEST_MEASURED = 1e-3
+_SMALLEST_MEASURED = 1e-7
 
 
 class MeasuredError(NamedTuple):
@@ -42,14 +42,14 @@ def build_table(
 
     The file appears only when it is complete. The error that was reached is its `accuracy`.
     """
-    longest = bounded_number(range, "range", 1, 500)
+    longest = bounded_number(range, "range", 1, LONGEST_SIDE)
     tolerance = bounded_number(tolerance, "tolerance", 3e-7, 1e-2)
     with atomic_path(path, overwrite) as partial:
         grid = make_grid(longest, tolerance)
         arrays = gather(grid, fit_layers(grid, longest, tolerance, threads))
         record = {"range": longest, "tolerance": tolerance, "max_error": math.nan}
         write_table(partial, arrays, record)
-        lengths = math.ceil(40 * _resolution(tolerance) ** 2)
+        lengths = math.ceil(70 * _resolution(tolerance) ** 2)
         record.update(measure_error(partial, lengths, threads=threads)._asdict())
         write_table(partial, arrays, record)
     return Table(path)

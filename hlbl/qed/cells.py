@@ -13,7 +13,7 @@ from hlbl._core import structures
 from hlbl._core.evaluator import BINS_PER_UNIT, DEGREES
 from hlbl._support.arrays import Array
 from hlbl._support.threads import checkpoint
-from hlbl.qed.sampling import Samples
+from hlbl.qed.sampling import SMALLEST_EXACT, Samples
 
 CELL = np.dtype([("first", "<u4"), ("fine", "<u4"), ("coarse", "<u4"), ("quantum", "<f4")])
 ROW_WORDS = 16
@@ -67,7 +67,7 @@ def make_grid(longest: float, tolerance: float) -> Grid:
         return tuple(result)
 
     top, digits = math.log(longest), -math.log(tolerance)
-    size = edges([(top + 2.5, 0.625), (top + 5, 1.0), (top + 9, 1.5), (math.inf, 3.5)], top + digits + 5)
+    size = edges([(top + 2.5, 0.625), (top + 5, 1.0), (top + 9, 1.5), (math.inf, 3.5)], top + digits + 7)
     ratio = edges([(1.5, 0.375), (3, 0.625), (6, 1.0), (10, 1.75), (math.inf, 3.0)], digits + 9)
     return Grid(size, ratio, (0, 13, 26, 39, 52, 64) if stretch < 1.5 else (0, 28, 64))
 
@@ -79,8 +79,8 @@ def _cell_nodes(edges: tuple[int, ...]) -> Array:
 
 def fit_layer(samples: Samples, grid: Grid, layer: int, tolerance: float) -> Layer:
     sizes = _cell_nodes(grid.size)[layer]
-    # Below 1e-4 an absolute error counts, and the kernel shrinks with the triangle.
-    tolerance *= np.clip(1e-4 / (samples.longest * math.exp(-sizes[0])), 1, 30)
+    # The kernel shrinks with the triangle, so for the very smallest an absolute error is enough.
+    tolerance *= np.clip(SMALLEST_EXACT / (samples.longest * math.exp(-sizes[0])), 1, 30)
     by_size = np.tensordot(_FIT, samples.at_sizes(sizes), 1)
     to_angle = [_FIT @ samples.angle_weights(nodes) for nodes in _cell_nodes(grid.angle)]
     cells = []

@@ -8,7 +8,7 @@ from hlbl.qed.convolution import convolve
 
 # A side that is shorter than this, relative to the others, moves the kernel by less than 1e-10.
 SHORTEST_SIDE = 1e-14
-LONGEST_SIDE = 1000.0
+LONGEST_SIDE = 5000.0
 
 
 def convergent_side(x: float, along: Array, across: Array) -> tuple[np.ndarray, Array, Array, Array]:

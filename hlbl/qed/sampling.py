@@ -17,6 +17,8 @@ from hlbl._support.threads import parallel_map
 from hlbl.qed.chain import tensors_on_axes
 from hlbl.qed.charts import chart_points
 
+# Triangles down to this size get the full relative accuracy.
+SMALLEST_EXACT = 3e-8
 _RATIO_PANELS = np.array([0.0, 1.25, 3.25, 6.25, 10.5, 16.0, 24.0, 40.0])
 
 
@@ -33,7 +35,7 @@ class Samples:
     ) -> None:
         self.longest, self.sizes, self.resolution = longest, sizes, resolution
         self.nodes = math.ceil(14 * resolution)
-        self.angle_nodes = math.ceil((18 + 1.6 * math.sqrt(longest)) * resolution)
+        self.angle_nodes = math.ceil((18 + 1.6 * math.sqrt(min(longest, 200))) * resolution)
         self.ratio_edges = np.append(_RATIO_PANELS[ratio_end > _RATIO_PANELS], ratio_end)
         self.ratios = gauss_panels(self.ratio_edges, self.nodes)[0]
         grid = np.meshgrid(self.ratios, gauss_panels([0, 1], self.angle_nodes)[0], indexing="ij")
@@ -62,8 +64,7 @@ class Samples:
         needed = (self.offset + self.sizes[0] <= end) & (self.offset + self.sizes[1] >= start)
         x = self.longest * math.exp(-self.depths[node])
         c = x / self.x_over_c[needed]
-        # Below c = 1e-4 the absolute error counts, so fewer digits do.
-        resolution = self.resolution * (1.0 if c.max() > 1e-4 else 0.75)
+        resolution = self.resolution * (1.0 if c.max() > SMALLEST_EXACT / 10 else 0.75)
         along, across = x * self.y_over_x[:, needed]
         tensors = tensors_on_axes(x, along, across, self.axes[needed], resolution)
         stored = np.einsum("pt,ts->ps", tensors, _tensors_to_coefficients()[:, structures.STORED])

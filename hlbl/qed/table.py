@@ -8,7 +8,7 @@ from hlbl._core.evaluator import FORMAT_VERSION, Evaluator
 from hlbl._support.files import PathLike
 
 SHIPPED_TABLE = Path(__file__).parents[1] / "tables" / "kernel.h5"
-DEFAULT_RANGE = 128.0
+DEFAULT_RANGE = 4096.0
 DEFAULT_TOLERANCE = 1e-6
 
 
