@@ -19,7 +19,7 @@ if find_spec("hlbl._core.evaluator") is None:
         "`pip install -e .`"
     )
 
-from hlbl._support.constants import ALPHA, FM, HBAR_C, M_MU
+from hlbl._support.constants import ALPHA, FM, HBAR_C, M_E, M_MU, M_TAU
 from hlbl._support.version import __version__
 from hlbl.qed.evaluation import kernel, kernels
 from hlbl.qed.table import Table, TableError, default_table, use_table
@@ -43,10 +43,10 @@ _LAZY = {
 }
 
 __all__ = [
-    "ALPHA", "FM", "HBAR_C", "M_MU", "Estimate", "Lambda", "Model", "Profile", "Result", "Table",
-    "TableError", "ToleranceWarning", "WeightFunctions", "__version__", "amu", "build_table", "check_model",
-    "default_table", "integrand", "kernel", "kernels", "lattice", "models", "plot", "reference_kernel",
-    "sigma", "use_table", "weight_functions", "z_n",
+    "ALPHA", "FM", "HBAR_C", "M_E", "M_MU", "M_TAU", "Estimate", "Lambda", "Model", "Profile", "Result",
+    "Table", "TableError", "ToleranceWarning", "WeightFunctions", "__version__", "amu", "build_table",
+    "check_model", "default_table", "integrand", "kernel", "kernels", "lattice", "models", "plot",
+    "reference_kernel", "sigma", "use_table", "weight_functions", "z_n",
 ]  # fmt: skip
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hlbl._support.arrays import Method, real_array, truth
+from hlbl._support.constants import M_E, M_MU, M_TAU
 from hlbl._support.files import PathLike, atomic_path, check_writable
 from hlbl._support.uncertain import centres
 from hlbl.integrate import Profile, integrand
@@ -18,6 +19,8 @@ from hlbl.lattice.study.correlators import CURRENTS
 from hlbl.lattice.tail_fit import beyond
 from hlbl.models import Model
 from hlbl.qed import weights
+from hlbl.qed.table import as_table
+from hlbl.integrate.leptons import lepton_mass
 from hlbl.qed.variants import Lambda, Variant
 
 if TYPE_CHECKING:
@@ -71,10 +74,11 @@ def variant_label(variant: Variant) -> str:
     return rf"$\Lambda = {variant.value:g}$" if isinstance(variant, Lambda) else variant
 
 
-def _integrand_axes(ax: Axes | None, unit: str) -> Axes:
+def _integrand_axes(ax: Axes | None, unit: str, lepton: float = M_MU) -> Axes:
     ax = ax or panels(1)[1][0]
     length, per_length = _UNIT_LABELS[unit]
-    ax.set(xlabel=length, ylabel=r"$10^{11}\,\mathrm{d}a_\mu/\mathrm{d}|y|$" + per_length)
+    index = {M_E: "e", M_MU: r"\mu", M_TAU: r"\tau"}.get(lepton, r"\ell")
+    ax.set(xlabel=length, ylabel=rf"$10^{{11}}\,\mathrm{{d}}a_{index}/\mathrm{{d}}|y|$" + per_length)
     ax.axhline(0, color="0.75", linewidth=0.7, zorder=0)
     ax.margins(x=0)
     return ax
@@ -89,11 +93,11 @@ def profiles(
     """Draws results of `hlbl.integrand`. Labels stay plain text, and name any contact term."""
     dashed = truth(dashed, "dashed")
     curves = [curves] if isinstance(curves, Profile) else list(curves)
-    if len({curve.unit for curve in curves}) != 1:
-        raise ValueError("profiles needs at least one curve, and one unit of length for all")
+    if len({(curve.unit, curve.lepton) for curve in curves}) != 1:
+        raise ValueError("profiles needs at least one curve, and one unit of length and one lepton for all")
     if labels is not None and (isinstance(labels, str) or len(labels) != len(curves)):
         raise ValueError(f"labels must be a list of {len(curves)} strings")
-    ax, lines, texts = _integrand_axes(ax, curves[0].unit), [], []
+    ax, lines, texts = _integrand_axes(ax, curves[0].unit, curves[0].lepton), [], []
     for k, curve in enumerate(curves):
         order = np.argsort(curve.y, axis=None)
         style = "o" if curve.y.size == 1 else "--" if dashed else "-"
@@ -117,7 +121,8 @@ def profiles(
 
 def model_profile(model: Model, variant: Variant = "L2", method: Method = 1, **settings: Any) -> Axes:
     """Draws a model's integrand over the lengths at which it matters. `settings` go to `hlbl.integrand`."""
-    y = np.geomspace(1e-3, 100, 16)
+    reach = as_table(settings.get("table")).range * M_MU / max(M_MU, lepton_mass(settings.get("lepton", "muon")))
+    y = np.geomspace(1e-3, reach / 2, 20)
     rough = np.abs(y * centres(integrand(model, y, variant, method, 0.03, **settings).value))
     end = y[min(np.flatnonzero(rough >= 0.05 * rough.max())[-1] + 1, len(y) - 1)] / UNITS["fm"]
     fine = end * np.sinh(np.linspace(0, 3, 50)) / np.sinh(3)
@@ -192,7 +197,7 @@ def _model_and_tails(result: LatticeAmu, lengths: np.ndarray) -> tuple[np.ndarra
     scale = UNITS[result.unit] / UNITS[profile.unit]
     below = np.array([float(profile.partial_sum(scale * y)) for y in (*result.y, result.cut)])
     curve = integrand(
-        profile.model, scale * lengths, profile.variant, profile.method, 3e-3, unit=profile.unit
+        profile.model, scale * lengths, profile.variant, profile.method, 3e-3, unit=profile.unit, lepton=profile.lepton
     )
     return scale * centres(curve.value), float(result.tail) + below[-1] - below[:-1]
 

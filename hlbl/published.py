@@ -12,7 +12,7 @@ from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hlbl._support.constants import M_MU
+from hlbl._support.constants import ALPHA, M_MU
 
 if TYPE_CHECKING:
     from hlbl.lattice import Study
@@ -96,7 +96,22 @@ def continuum_cases() -> dict[str, Callable[[], list[Row]]]:
         exact_amu("scalar", "mass_ratio", ratio),
     )
     cases["scalar"] = partial(_amu_rows, *case, ScalarLoop(ratio * M_MU), "L2", 1)
+    for entry in data("beyond_the_paper")["lepton_loop"]:
+        cases[f"qed {entry['mass']:g} in {entry['lepton']:g}"] = partial(_qed_rows, entry)
     return dict(cases)
+
+
+def _qed_rows(entry: dict[str, float]) -> list[Row]:
+    from hlbl.integrate import amu
+    from hlbl.integrate.leptons import MASSES, symbol
+    from hlbl.models import LeptonLoop
+
+    table = "QED's light-by-light terms [(alpha/pi)^3]; Laporta and Remiddi, Phys. Lett. B 301 (1993) 440"
+    loop = next(name for name, mass in MASSES.items() if mass == entry["mass"])
+    ours, unit = amu(LeptonLoop(entry["mass"]), lepton=entry["lepton"]).value, (ALPHA / math.pi) ** 3
+    return [
+        Row(table, f"{loop} loop in {symbol(entry['lepton'])}", "-", entry["amu"] / unit, ours / unit, 1e-5)
+    ]
 
 
 def _weight_rows(entry: dict[str, Any]) -> list[Row]:

@@ -49,7 +49,8 @@ def contractions(
     cdef double[6][c.HLBL_STRUCTURES] kernel
     cdef double[c.HLBL_STRUCTURES] tensor
     cdef c.hlbl_frame frame
-    cdef double weight, share
+    cdef double[6] norm
+    cdef double weight, share, tensor_norm
     cdef Py_ssize_t n
     cdef int p, output, t, index, ordering
     with nogil:
@@ -58,16 +59,15 @@ def contractions(
             evaluator.table.path.tensors(evaluator.table, all_orderings, variant.items, &frame, &raw[0][0])
             for p in range(6):
                 c.hlbl_orthogonalise(raw[p], kernel[p])
+                norm[p] = sqrt(contract(kernel[p], kernel[p]))
             for p in range(6):
                 weight = shares[p] * weights[n]
                 for output in range(plan.outputs if weight else 0):
                     index = (plan.outputs * p + output) % tensors.shape[1]
                     c.hlbl_orthogonalise(&tensors[n, index, 0], tensor)
+                    tensor_norm = sqrt(contract(tensor, tensor))
                     for t in range(plan.terms):
                         ordering, share = renamed(&plan.term[t], p), weight * plan.weight[output][t]
                         out[0, n] += share * contract(kernel[ordering], tensor)
-                    if output == 0:
-                        out[1, n] += fabs(weight) * sqrt(
-                            contract(kernel[p], kernel[p]) * contract(tensor, tensor)
-                        )
+                        out[1, n] += fabs(share) * norm[ordering] * tensor_norm
     return result

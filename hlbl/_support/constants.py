@@ -3,6 +3,12 @@
 M_MU = 105.6583745
 """The muon's mass in MeV. Lengths are in units of its inverse."""
 
+M_E = 0.51099895
+"""The electron's mass in MeV."""
+
+M_TAU = 1776.86
+"""The tau's mass in MeV."""
+
 ALPHA = 1 / 137.035999
 """The fine-structure constant."""
 

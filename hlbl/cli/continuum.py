@@ -28,10 +28,23 @@ def register(commands: Commands) -> None:
     )
 
 
+def _lepton(text: str) -> str | float:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 def _add_model(parser: Parser, rtol: float) -> None:
     add_model(parser)
     parser.add_argument(
         "--rtol", type=float, default=rtol, help="the relative tolerance (default %(default)s)"
+    )
+    parser.add_argument(
+        "--lepton",
+        type=_lepton,
+        default="muon",
+        help="whose g-2: electron, muon (default), tau, or a mass in MeV",
     )
     parser.common("variant", "estimator", "threads", "table", "json", "plot", "force")
 
@@ -42,6 +55,7 @@ def _settings(options: Options, model: object) -> dict[str, Any]:
         "variant": str(options.variant),
         "method": options.method,
         "rtol": options.rtol,
+        "lepton": options.lepton,
     }
 
 
@@ -50,16 +64,24 @@ def _amu(options: Options) -> None:
 
     model = make_model(options, options.model)
     check_plot(options)
-    result = amu(model, options.variant, options.method, options.rtol, options.threads, table=options.table)
+    result = amu(
+        model,
+        options.variant,
+        options.method,
+        options.rtol,
+        options.threads,
+        table=options.table,
+        lepton=options.lepton,
+    )
     report(
         options,
         {"amu": result.value, **dataclasses.asdict(result), **_settings(options, model)},
-        f"a_mu = {result}",
+        result.equation(),
     )
     if options.plot is not None:
         from hlbl import plot
 
-        settings = {"threads": options.threads, "table": options.table}
+        settings = {"threads": options.threads, "table": options.table, "lepton": options.lepton}
         plot.save(
             plot.model_profile(model, options.variant, options.method, **settings),
             options.plot,
@@ -69,6 +91,7 @@ def _amu(options: Options) -> None:
 
 def _integrand(options: Options) -> None:
     from hlbl.integrate import integrand
+    from hlbl.integrate.leptons import symbol
 
     model, unit = make_model(options, options.model), "fm" if options.fm else "1/m_mu"
     check_plot(options)
@@ -76,7 +99,7 @@ def _integrand(options: Options) -> None:
         y = np.array(numbers(options.y, "--y"))
     else:  # denser at small |y|, where the peak is
         steps = np.linspace(0, 1, whole_number(options.points, "--points", 1, 10**6) + 1)[1:]
-        y = bounded_number(options.y_max, "--y-max", 0.01, 1e3) * steps * (steps + 0.1) / 1.1
+        y = bounded_number(options.y_max, "--y-max", 0.01, 1e4) * steps * (steps + 0.1) / 1.1
     profile = integrand(
         model,
         y,
@@ -86,13 +109,14 @@ def _integrand(options: Options) -> None:
         options.threads,
         unit=unit,
         table=options.table,
+        lepton=options.lepton,
     )
     columns = {"y": profile.y, "value": profile.value, "error": profile.error}
     scalars = {"contact": profile.contact}
     if options.sums:
         columns["partial_sum"], scalars["tail"] = profile.partial_sums(), profile.tail(y.max()).value
     comments = [
-        f"d a_mu/d|y| with |y| in {unit}",
+        f"d {symbol(profile.lepton)}/d|y| with |y| in {unit}",
         *(f"{name}: {value:.7e}" for name, value in scalars.items()),
     ]
     record = {**columns, **scalars, "unit": unit, "converged": profile.converged, **_settings(options, model)}

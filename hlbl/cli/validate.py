@@ -5,12 +5,15 @@ from hlbl._support.progress import progress_bar
 from hlbl.cli.parsing import Commands, Options, report
 from hlbl.qed.table import use_table
 
-_GROUPS = ("weights", "lepton", "pole", "scalar")
+_GROUPS = ("weights", "lepton", "pole", "scalar", "qed")
 
 
 def register(commands: Commands) -> None:
     parser = commands.add(
-        "validate", "recompute the paper's continuum tables", "hlbl validate --only lepton scalar", _run
+        "validate",
+        "recompute the paper's continuum tables, and QED's terms",
+        "hlbl validate --only lepton scalar",
+        _run,
     )
     parser.add_argument(
         "--only", nargs="+", choices=_GROUPS, default=_GROUPS, help="which tables (default: all)"

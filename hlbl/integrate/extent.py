@@ -4,12 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hlbl._support.arrays import Array
+from hlbl.integrate.leptons import symbol
 from hlbl.integrate.nodes import over_shapes
 from hlbl.integrate.triangles import Integrand
+from hlbl.qed.chain import LONGEST_SIDE
 
 _STEP = 0.6
 _SMALLEST = 2e-8
 _FALL_STEP = 0.1
+# Most models end long before the table does, and are not asked for values beyond this.
+_USUAL_REACH = 128.0
 
 
 @dataclass(frozen=True)
@@ -23,9 +28,8 @@ class Extent:
     total: float  # a rough ∫|integrand|
 
 
-def find_extent(integrand: Integrand, negligible: float, tolerated: float) -> Extent:
-    """Drops ends below `negligible` × the total. More than `tolerated` beyond the table is an error."""
-    longest = integrand.table.range
+def _scan(integrand: Integrand, longest: float) -> tuple[Array, Array, float]:
+    """ln c from `longest` downwards, the modulus of the integrand there, and a bound on all beyond."""
     log_sizes = np.arange(np.log(longest), np.log(_SMALLEST), -_STEP)
     sizes = np.exp(np.insert(log_sizes, 1, log_sizes[0] - _FALL_STEP))
     regular, contact = integrand(over_shapes(sizes, np.ones_like(sizes), ratios=8, angles=5))
@@ -33,18 +37,26 @@ def find_extent(integrand: Integrand, negligible: float, tolerated: float) -> Ex
     by_ratio = regular[0].reshape(len(sizes), 8, 5).sum(axis=2)
     density = np.abs(by_ratio).sum(axis=1) + np.abs(contact[0])
     last, before = density[:2]
-    density = np.delete(density, 1)
-    total = float(density.sum() * _STEP)
-    if total == 0:
-        return Extent(longest / 100, longest, longest / 10, 0.0, 0.0)
-
     # The tail is at most that of the last logarithmic slope.
     beyond = 0.0 if last == 0 else last * _FALL_STEP / np.log(before / last) if before > last else np.inf
+    return log_sizes, np.delete(density, 1), float(beyond)
+
+
+def find_extent(integrand: Integrand, negligible: float, tolerated: float) -> Extent:
+    """Drops ends below `negligible` × the total. More than `tolerated` beyond the table is an error."""
+    for longest in sorted({min(_USUAL_REACH, integrand.longest), integrand.longest}):
+        log_sizes, density, beyond = _scan(integrand, longest)
+        total = float(density.sum() * _STEP)
+        if beyond <= negligible * total:
+            break
+    if total == 0:
+        return Extent(longest / 100, longest, longest / 10, 0.0, 0.0)
     if beyond > tolerated * total:
         raise ValueError(
-            f"{integrand.model!r} is too long-ranged: its integral outruns the kernel table, whose range is "
-            f"{longest:g}/m_mu. The mass is too small for this table; masses are in MeV, and "
-            "`hlbl table build --range` makes a larger table"
+            f"{integrand.model!r} is too long-ranged for {symbol(integrand.lepton)}: its integral outruns "
+            f"the kernel table, whose range is {integrand.table.range:g} over the outer lepton's mass. "
+            "The model's mass is too small for that; masses are in MeV, and `hlbl table build --range` "
+            f"reaches {LONGEST_SIDE:g} at most"
         )
     matters = np.flatnonzero(density > negligible * total)
     top, bottom = max(matters[0] - 1, 0), min(matters[-1] + 1, len(density) - 1)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hlbl._support.arrays import Array, Method, bounded_array, bounded_number
-from hlbl._support.constants import FM
+from hlbl._support.constants import FM, M_MU
 from hlbl._support.files import PathLike
 from hlbl._support.progress import progress_bar
 from hlbl.integrate.results import Estimate, ToleranceWarning
@@ -31,9 +31,22 @@ def unit_length(unit: str) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """d a_μ/d|y| at the lengths `y`, both in `unit`, with a_μ = contact + ∫ value d|y|.
+    """What `integrand` returns: f = d a_μ/d|y|, with a_μ = contact + ∫ f d|y|.
 
-    `contact` is the part of a_μ that sits at y = 0 exactly.
+    Attributes
+    ----------
+    y, value, error : ndarray
+        |y| in `unit`, and f per `unit` with its error.
+    contact : float
+        The part of a_μ that sits at y = 0 exactly.
+    converged : bool
+        Whether `rtol` was reached.
+    parameter_error : ndarray
+        The part of `error` that comes from the model's uncertain parameters.
+    samples : ndarray or None
+        f on each of the model's `Resamples`, along the first axis.
+    unit, model, variant, method, rtol, lepton
+        As they were passed, with `lepton` as a mass in MeV.
     """
 
     y: Array
@@ -50,6 +63,7 @@ class Profile:
     _threads: int | None = field(repr=False)
     parameter_error: Array | float = 0.0
     samples: Array | None = field(default=None, repr=False)
+    lepton: float = M_MU
 
     def partial_sums(self) -> Array:
         """The part of a_μ from lengths up to each `y`, with the contact term.
@@ -74,7 +88,7 @@ class Profile:
 
     def _slices(self) -> Slices:
         if "_cached" not in self.__dict__:
-            source = Integrand(self.model, self.variant, self.method, self._table, self._threads)
+            source = Integrand(self.model, self.variant, self.method, self._table, self._threads, self.lepton)
             self.__dict__["_cached"] = Slices(source, self.rtol)
         slices: Slices = self.__dict__["_cached"]
         return slices
@@ -93,19 +107,46 @@ def integrand(
     *,
     unit: str = "1/m_mu",
     table: Table | PathLike | None = None,
+    lepton: str | float = "muon",
 ) -> Profile:
-    """d a_μ/d|y| at each length in `y`, to `rtol` times its peak.
+    """f(|y|) = d a_μ/d|y|: eq. (29) with all but the last integral done.
 
-    Unlike a_μ, it depends on `variant` and `method`. With unit="fm", `y` is in fm and the value is per fm.
+    Unlike a_μ, it depends on `variant` and `method`.
+
+    Parameters
+    ----------
+    model, variant, method, threads, table, lepton
+        As for `amu`.
+    y : array_like
+        The lengths |y|, of any shape.
+    rtol : float
+        The tolerance, relative to the peak of f.
+    unit : {"1/m_mu", "fm"}
+        That of `y`, for every lepton; f is per that unit.
+
+    Returns
+    -------
+    Profile
+        With `value` and `error` shaped like `y`.
+
+    Raises
+    ------
+    ValueError
+        If a length is negative or beyond the table, and as `amu` does.
+
+    Examples
+    --------
+    >>> import hlbl
+    >>> profile = hlbl.integrand(hlbl.models.LeptonLoop(hlbl.M_MU), [0.5, 1.0], method=2)
+    >>> profile.value.shape, round(1e11 * profile.tail(0).value)
+    ((2,), 465)
     """
     scale, rtol = unit_length(unit), bounded_number(rtol, "rtol", 1e-15, 1)
     opened = None if table is None else as_table(table)
-    source = Integrand(model, variant, method, opened, threads)
-    lengths = bounded_array(y, "|y|", 0, source.table.range / scale).copy()
+    source = Integrand(model, variant, method, opened, threads, lepton)
+    lengths = bounded_array(y, "|y|", 0, source.longest / scale).copy()
     if ((lengths > 0) & (lengths * scale < _SHORTEST)).any():
-        raise ValueError(
-            f"|y| must be 0 or in the range {_SHORTEST / scale:g} to {source.table.range / scale:g}"
-        )
+        raise ValueError(f"|y| must be 0 or in the range {_SHORTEST / scale:g} to {source.longest / scale:g}")
     slices = Slices(source, rtol)
     rows = []
     with progress_bar(lengths.size, "integrand") as done:
@@ -139,6 +180,7 @@ def integrand(
         _threads=threads,
         parameter_error=gathered("parameter_error"),
         samples=np.moveaxis(gathered("samples", resamples), -1, 0) if resamples else None,
+        lepton=source.lepton,
     )
     profile.__dict__["_cached"] = slices
     return profile

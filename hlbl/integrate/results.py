@@ -5,7 +5,9 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 from hlbl._support.arrays import Array
+from hlbl._support.constants import M_MU
 from hlbl._support.uncertain import central_value
+from hlbl.integrate.leptons import symbol
 
 
 class ToleranceWarning(UserWarning):
@@ -14,16 +16,22 @@ class ToleranceWarning(UserWarning):
 
 def in_units_of_1e11(value: float, error: float) -> str:
     """For instance 464.9716(12)e-11."""
-    value, error = value * 1e11, error * 1e11
+    return with_exponent(value, error, -11)
+
+
+def with_exponent(value: float, error: float, exponent: int) -> str:
+    value, error = value * 10.0**-exponent, error * 10.0**-exponent
     if not (error > 0 and math.isfinite(error)):
-        return f"{value:.6g}e-11"
+        return f"{value:.6g}e{exponent}"
     decimals = max(0, 1 - math.floor(math.log10(error)))
-    return f"{value:.{decimals}f}({math.ceil(error * 10**decimals)})e-11"
+    return f"{value:.{decimals}f}({math.ceil(error * 10**decimals)})e{exponent}"
 
 
 @dataclass(frozen=True)
 class Estimate:
     """A contribution to a_μ itself, not in units of 1e-11. It prints like 464.9716(12)e-11.
+
+    For another lepton it prints with its symbol, like a_e = 1.804022(3)e-13.
 
     Attributes
     ----------
@@ -37,6 +45,8 @@ class Estimate:
         The value on each of the model's `Resamples`.
     resampling : str or None
         Their kind.
+    lepton : float
+        The mass in MeV of the lepton whose g−2 this is.
     """
 
     value: Any
@@ -45,12 +55,20 @@ class Estimate:
     parameter_error: float = 0.0
     samples: Array | None = field(default=None, compare=False, repr=False)
     resampling: str | None = field(default=None, repr=False)
+    lepton: float = M_MU
 
     def __float__(self) -> float:
         return central_value(self.value)
 
     def __str__(self) -> str:
-        return in_units_of_1e11(float(self), self.error)
+        if self.lepton == M_MU:
+            return in_units_of_1e11(float(self), self.error)
+        exponent = math.floor(math.log10(max(abs(float(self)), self.error) or 1))
+        return f"{symbol(self.lepton)} = {with_exponent(float(self), self.error, exponent)}"
+
+    def equation(self) -> str:
+        """The number with its symbol, for the muon too."""
+        return f"a_mu = {self}" if self.lepton == M_MU else str(self)
 
 
 @dataclass(frozen=True)

@@ -70,7 +70,7 @@ class Slices:
         return self._row(regions.sum(), change + floor + fit_error, previous[1])
 
     def _rule(self, y: float, ratios: int, angles: int) -> Rule:
-        longest = self.integrand.table.range
+        longest = self.integrand.longest
         theta, theta_weights = angle_rule(angles)
         cosine, rule = np.cos(theta), []
         # At fixed q and θ every side is proportional to c, so d ln c = d|y|/|y|.
@@ -137,7 +137,7 @@ class Slices:
         if y < self.extent.peak:
             below, total = self.partial_integrals(np.array([y, self.extent.high]))
             return np.asarray(total - below + self._row(error=total[ERROR]))
-        end = min(y + self.extent.high, self.integrand.table.range)
+        end = min(y + self.extent.high, self.integrand.longest)
         if y >= end:
             return self._row(error=self.extent.outside)
         tolerance = self.rtol * abs(self.at(y)[VALUE])

@@ -24,7 +24,8 @@ Response = Callable[[FourPoint, Nodes, Array], Array]
 
 
 class Spread:
-    def __init__(self, sources: Sequence[tuple[float, Source]]) -> None:
+    def __init__(self, sources: Sequence[tuple[float, Source]], lepton: float) -> None:
+        self.lepton = lepton
         self.poles = [
             (f, pole) for f, pole in sources if isinstance(pole, PoleSource) and len(pole.members) > 1
         ]
@@ -70,6 +71,7 @@ class Spread:
             parameter_error=spread,
             samples=value + changes if self.samples else None,
             resampling=self.kind or None,
+            lepton=self.lepton,
         )
 
 

@@ -36,18 +36,55 @@ def amu(
     threads: int | None = None,
     *,
     table: Table | PathLike | None = None,
+    lepton: str | float = "muon",
 ) -> Result:
-    """The model's contribution to a_μ.
+    """A model's contribution to a_μ, from the master formula, eq. (29).
 
-    The value does not depend on `variant` or `method`, beyond its error. If `rtol` is not reached,
-    the result has `converged=False` and a ToleranceWarning is issued.
+    Parameters
+    ----------
+    model : Model
+        Anything with a method `pihat`; see `hlbl.models`.
+    variant : {"L0", "L1", "L2", "L3"} or Lambda
+        The kernel. The value does not depend on it, beyond its error.
+    method : {1, 2, "2+2"}
+        Nor on this; see docs/conventions.md.
+    rtol : float
+        The relative tolerance. If it is not reached, the result has ``converged=False`` and a
+        `ToleranceWarning` is issued.
+    threads : int, optional
+        By default all allowed CPUs, at most ``OMP_NUM_THREADS``.
+    table : Table or path-like, optional
+        A kernel table of your own.
+    lepton : {"muon", "electron", "tau"} or float
+        The lepton whose g−2 is wanted, or its mass in MeV.
+
+    Returns
+    -------
+    Result
+        With `value` and `error`, as pure numbers.
+
+    Raises
+    ------
+    ValueError
+        If an argument is out of range, or the model reaches beyond the table or diverges.
+    TypeError
+        If `model` is no model.
+
+    Examples
+    --------
+    >>> import hlbl
+    >>> from hlbl.models import LeptonLoop
+    >>> round(1e11 * hlbl.amu(LeptonLoop(hlbl.M_MU)).value, 2)
+    464.97
+    >>> print(f"{hlbl.amu(LeptonLoop(hlbl.M_MU), lepton='electron').value:.4e}")
+    1.8040e-13
     """
     rtol = bounded_number(rtol, "rtol", 1e-15, 1)
-    integrand = Integrand(model, variant, method, table, threads)
+    integrand = Integrand(model, variant, method, table, threads, lepton)
     extent = find_extent(integrand, negligible=max(rtol, 1e-6) / 300, tolerated=max(rtol, 1e-6) / 2)
     previous = None
     for step, ratios, angles in _LEVELS[(rtol < 3e-3) + (rtol < 3e-5) :]:
-        sizes, weights = _size_rule(extent, step)
+        sizes, weights = _size_rule(extent, step, integrand.mass_ratio)
         rule = over_shapes(sizes, weights, ratios, angles)
         with progress_bar(math.ceil(len(sizes) * ratios * angles / integrand.chunk) + 1, "a_mu") as done:
             terms = integrand(rule, done)
@@ -76,13 +113,14 @@ def amu(
         representation_error=representation_error,
     )
     if not converged:
-        warnings.warn(f"a_mu = {result} did not reach rtol = {rtol:g}", ToleranceWarning, stacklevel=2)
+        warnings.warn(f"{result.equation()} did not reach rtol = {rtol:g}", ToleranceWarning, stacklevel=2)
     return result
 
 
-def _size_rule(extent: Extent, step: float) -> tuple[Array, Array]:
+def _size_rule(extent: Extent, step: float, mass_ratio: float) -> tuple[Array, Array]:
     """The trapezoid rule in t, for ln c = knee + t − e^(−t): the power law at small c takes few nodes."""
-    knee = math.log(extent.peak) - 3.5
+    # The power law ends at the model's scale, or at that of the lepton outside.
+    knee = math.log(min(extent.peak, 10 / mass_ratio)) - 3.5
     t = np.arange(math.log(extent.high) - knee, -4, -step)
     sizes = np.minimum(np.exp(knee + t - np.exp(-t)), extent.high)
     count = np.count_nonzero(sizes > extent.low) + 1

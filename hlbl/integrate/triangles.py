@@ -9,8 +9,10 @@ from hlbl._core.cubature import contractions
 from hlbl._core.fourpoint import FourPoint
 from hlbl._core.plans import OF_METHOD
 from hlbl._support.arrays import Array, Method, check_method
+from hlbl._support.constants import M_MU
 from hlbl._support.files import PathLike
 from hlbl._support.threads import chunks, parallel_map, thread_count
+from hlbl.integrate.leptons import lepton_mass
 from hlbl.integrate.nodes import Nodes, Rule
 from hlbl.integrate.spread import Spread
 from hlbl.models.pole_fit import FitErrors
@@ -23,7 +25,7 @@ _PROJECTION = 1 / (3 * math.sqrt(28))
 
 
 class Integrand:
-    """Kernel × model × measure."""
+    """Kernel × model × measure. For a lepton of mass r m_μ the kernel is r L̄(r x, r y)."""
 
     def __init__(
         self,
@@ -32,11 +34,15 @@ class Integrand:
         method: Method,
         table: Table | PathLike | None,
         threads: int | None,
+        lepton: str | float = "muon",
     ) -> None:
         self.model, self.variant, self.method = model, check_variant(variant), check_method(method)
         self.table, self.threads = as_table(table), thread_count(threads)
-        self.sources = frame_sources(model, self.method)
-        self.spread = Spread(self.sources)
+        self.lepton = lepton_mass(lepton)
+        self.mass_ratio = self.lepton / M_MU
+        self.longest = self.table.range / self.mass_ratio  # in units of 1/m_μ
+        self.sources = frame_sources(model, self.method, self.mass_ratio)
+        self.spread = Spread(self.sources, self.lepton)
         self.chunk = min(source.points_per_chunk for _, source in self.sources)
         self.accuracy = self.table.accuracy + max(source.accuracy for _, source in self.sources)
         self.fit_errors = FitErrors(
@@ -80,8 +86,9 @@ class Integrand:
             (nodes, namings), part = rule[job[0]], job[1]
             x, y = nodes.x[part], nodes.y[part]
             values = tensors(x, y, self.method, nodes.contact)
+            r = self.mass_ratio
             terms[job[0]][:, part] = contractions(
-                evaluator, plan, variant, x, y, values, nodes.weights[part], namings
+                evaluator, plan, variant, r * x, r * y, values, r * nodes.weights[part], namings
             )
 
         jobs = [(k, part) for k, out in enumerate(terms) for part in chunks(out.shape[1], chunk)]

@@ -16,7 +16,7 @@ from hlbl.models.pole_fit import FitErrors
 
 # The step of the rule over Schwinger parameters. A fitted density oscillates, and needs that of its poles.
 _STEP = 0.6
-# Higher virtualities than this, in GeV², add less than 2e-7 to a_μ.
+# Higher virtualities than this, in GeV², add less than 2e-7 to a_μ. It grows with a heavier lepton.
 _HIGHEST_VIRTUALITY = 1e4
 
 
@@ -49,13 +49,13 @@ class PoleSource:
     points_per_chunk = 48
     accuracy = 1e-6
 
-    def __init__(self, model: PionPole) -> None:
+    def __init__(self, model: PionPole, lepton_ratio: float = 1.0) -> None:
         model = model.with_visible_parameters()
         poles, basis = model.represented()
         self.variations = Variations(model)
         self.members = [poles, *(member.pole_sum(basis) for member in self.variations.members)]
         self.fit_errors = FitErrors() if basis is None else basis.errors(central(model).on_grid)
-        highest = max(_HIGHEST_VIRTUALITY * GEV**2, 10 * poles.vectors.max())
+        highest = max(_HIGHEST_VIRTUALITY * (GEV * max(1, lepton_ratio)) ** 2, 10 * poles.vectors.max())
         self.stars = GaussianStars(poles, _STEP if basis is None else basis.step, 1 / highest)
         self.four_point = self.stars.four_point
 
@@ -73,15 +73,20 @@ class PoleSource:
         )
 
 
-def frame_sources(model: object, method: Method) -> list[tuple[float, Source]]:
-    """The terms of a model, with their factors."""
+def frame_sources(model: object, method: Method, lepton_ratio: float = 1.0) -> list[tuple[float, Source]]:
+    """The terms of a model, with their factors. The lepton outside has the mass `lepton_ratio` × m_μ."""
     lock, terms = threading.RLock(), terms_of(model)
     sources: list[tuple[float, Source]] = []
     for factor, part in [term for term in terms if term[0]] or terms[:1]:
         if isinstance(part, CompiledModel) and keeps_methods_of(part, CompiledModel):
             if factor:
                 part.check_method(method)
-            sources.append((factor, PoleSource(part) if isinstance(part, PionPole) else CompiledSource(part)))
+            sources.append(
+                (
+                    factor,
+                    PoleSource(part, lepton_ratio) if isinstance(part, PionPole) else CompiledSource(part),
+                )
+            )
         elif isinstance(part, PionPole) and central(part) is not part:
             raise ValueError(
                 f"{type(part).__name__} redefines pihat, so its parameters' errors cannot be carried"
