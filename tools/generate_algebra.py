@@ -145,9 +145,19 @@ def linear_form(weights: np.ndarray, names: Sequence[str]) -> str:
 
 def function(comment: str, signature: str, matrix: np.ndarray, names: Sequence[str]) -> str:
     lines = [f"    out[{k}] = {linear_form(row, names)};" for k, row in enumerate(matrix.T)]
-    real = "float" if "float" in signature else "double"
-    head = [f"/* {comment} */", f"HLBL_INLINE void {signature}, {real} *restrict out)", "{"]
+    head = [f"/* {comment} */", f"HLBL_INLINE void {signature}, double *restrict out)", "{"]
     return "\n".join([*head, *lines, "}"])
+
+
+def expansion(matrix: np.ndarray) -> str:
+    """A macro, because it serves numbers and vectors alike."""
+    forms = [linear_form(row, inputs("in", len(matrix))) for row in matrix.T]
+    lines = [f"    out[{k}] = {'zero' if form == '0' else form};" for k, form in enumerate(forms)]
+    macro = " \\\n".join(["#define HLBL_EXPAND(in, out, zero)", *lines])
+    return (
+        f"/* All coefficients of the kernel, from the independent ones. */\n{macro}\n\n"
+        "HLBL_INLINE void hlbl_expand(const float *in, float *restrict out)\n{\n    HLBL_EXPAND(in, out, 0)\n}"
+    )
 
 
 def braces(values: Iterable[float]) -> str:
@@ -188,12 +198,7 @@ def render() -> str:
         constant(
             "The kernel's independent coefficients.", "short hlbl_stored[HLBL_STORED]", np.array(stored)
         ),
-        function(
-            "All coefficients of the kernel, from the independent ones.",
-            "hlbl_expand(const float *in",
-            np.linalg.pinv(span[:, stored]) @ span,
-            inputs("in", len(stored)),
-        ),
+        expansion(np.linalg.pinv(span[:, stored]) @ span),
         constant(
             "Where each coefficient goes when index r moves to slot[r]; see hlbl_permutation.",
             "signed char hlbl_moved[6][HLBL_STRUCTURES]",

@@ -5,7 +5,39 @@ import numpy as np
 from hlbl._core cimport native as c
 from hlbl._core.evaluator cimport Evaluator, Variants
 from hlbl._core.plans cimport Plan
-from hlbl._core.site_sums cimport contract_site
+
+
+cdef inline void times_position(const double* kernel, const double* position, double* out) noexcept nogil:
+    """out[μνλ, σ] = Σ_ρ x_ρ L_[ρσ]μνλ / 2"""
+    cdef double x0 = position[0] / 2, x1 = position[1] / 2, x2 = position[2] / 2, x3 = position[3] / 2
+    cdef double[4][64] by_sigma
+    cdef const double* at
+    cdef int k, sigma
+    for k in range(64):
+        at = kernel + k
+        by_sigma[0][k] = -(x1 * at[0] + x2 * at[64] + x3 * at[128])
+        by_sigma[1][k] = x0 * at[0] - x2 * at[192] - x3 * at[256]
+        by_sigma[2][k] = x0 * at[64] + x1 * at[192] - x3 * at[320]
+        by_sigma[3][k] = x0 * at[128] + x1 * at[256] + x2 * at[320]
+    for k in range(64):
+        for sigma in range(4):
+            out[4 * k + sigma] = by_sigma[sigma][k]
+
+
+cdef void contract_site(
+    const c.hlbl_path* path, const double* kernels, Py_ssize_t variants, Py_ssize_t fields,
+    const double* moment, const double* plain, const double* position, double weight, double* sums,
+) noexcept nogil:
+    """Adds to sums[field, variant] kernel 0 times `moment`, and kernel 1 times x_ρ `plain` if given."""
+    cdef double[256] weighted
+    cdef Py_ssize_t v, field
+    for v in range(variants):
+        for field in range(fields):
+            sums[field * variants + v] += weight * path.dot(kernels + 384 * v, moment + 384 * field, 384)
+        if plain != NULL:
+            times_position(kernels + 384 * (variants + v), position, weighted)
+            for field in range(fields):
+                sums[field * variants + v] += weight * path.dot(weighted, plain + 256 * field, 256)
 
 
 cdef const float* start_of(const float[::1] values):

@@ -13,10 +13,11 @@ cdef extern from "table.h" nogil:
         HLBL_EDD
         HLBL_CONNECTED
         HLBL_DISCONNECTED
-        HLBL_TWO_POINT
 
     ctypedef enum hlbl_status:
         HLBL_OK
+        HLBL_BAD_ARGUMENT
+        HLBL_OUT_OF_RANGE
         HLBL_BAD_VECTOR_PATH
         HLBL_NO_MEMORY
 
@@ -31,6 +32,23 @@ cdef extern from "table.h" nogil:
     ctypedef struct hlbl_variant:
         hlbl_kind kind
         double strength "lambda"
+
+    ctypedef enum hlbl_precision:
+        HLBL_DOUBLE
+        HLBL_FLOAT
+
+    ctypedef enum hlbl_source:
+        HLBL_SOURCE_AT_0
+        HLBL_SOURCE_AT_Y
+
+    ctypedef struct hlbl_sites:
+        double spacing
+        double y[4]
+        size_t count
+        const double* x
+        const double* weights
+        const double* differences
+        const double* difference_weights
 
     ctypedef struct hlbl_frame:
         double axis[2][4]
@@ -108,6 +126,22 @@ cdef extern from "table.h" nogil:
     hlbl_status hlbl_kernels(
         const hlbl_table* table, hlbl_combination combination, size_t variant_count,
         const hlbl_variant* variants, size_t count, const double* x, const double* y, double* out,
+    )
+    hlbl_status hlbl_method1_sum(
+        const hlbl_table*, size_t, const hlbl_variant*, const hlbl_sites*, hlbl_precision, const void* pihat,
+        double* sums, double* terms,
+    )
+    hlbl_status hlbl_method2_sum(
+        const hlbl_table*, size_t, const hlbl_variant*, const hlbl_sites*, hlbl_precision, const void* moment,
+        const void* plain, double* sums, double* terms,
+    )
+    hlbl_status hlbl_two_point_sums(
+        const hlbl_table*, size_t, const hlbl_variant*, const hlbl_sites*, hlbl_precision,
+        const void* two_point, double* sums,
+    )
+    hlbl_status hlbl_disconnected_sums(
+        const hlbl_table*, size_t, const hlbl_variant*, const hlbl_sites*, hlbl_source, hlbl_precision,
+        const void* loop, double* kernel_sums, double* moment,
     )
     const hlbl_path* hlbl_choose_path()
     const hlbl_path* hlbl_path_named(const char* name)

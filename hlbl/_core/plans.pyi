@@ -7,4 +7,3 @@ class Plan:
 
 OF_METHOD: dict[int | str, Plan]
 METHOD2_WITH_A: Plan
-TWO_POINT: Plan

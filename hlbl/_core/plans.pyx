@@ -40,4 +40,3 @@ cdef class Plan:
 # The kernels that each method contracts with the four-point function's tensors.
 OF_METHOD = {1: Plan(c.HLBL_PLAIN), 2: Plan(c.HLBL_CONNECTED), "2+2": Plan(c.HLBL_DISCONNECTED)}
 METHOD2_WITH_A = Plan(c.HLBL_METHOD2)
-TWO_POINT = Plan(c.HLBL_TWO_POINT)

@@ -1,97 +1,107 @@
-"""Kernel times correlator, site by site. Each kernel lives only as long as its site."""
+"""A thin binding of the lattice sums of hlbl.h."""
 
 import numpy as np
 
 from hlbl._core cimport native as c
 from hlbl._core.evaluator cimport Evaluator, Variants
-from hlbl._core.plans cimport Plan
 
 
-cdef inline void times_position(const double* kernel, const double* position, double* out) noexcept nogil:
-    """out[μνλ, σ] = Σ_ρ x_ρ L_[ρσ]μνλ / 2"""
-    cdef double x0 = position[0] / 2, x1 = position[1] / 2, x2 = position[2] / 2, x3 = position[3] / 2
-    cdef double[4][64] by_sigma
-    cdef const double* at
-    cdef int k, sigma
-    for k in range(64):
-        at = kernel + k
-        by_sigma[0][k] = -(x1 * at[0] + x2 * at[64] + x3 * at[128])
-        by_sigma[1][k] = x0 * at[0] - x2 * at[192] - x3 * at[256]
-        by_sigma[2][k] = x0 * at[64] + x1 * at[192] - x3 * at[320]
-        by_sigma[3][k] = x0 * at[128] + x1 * at[256] + x2 * at[320]
-    for k in range(64):
-        for sigma in range(4):
-            out[4 * k + sigma] = by_sigma[sigma][k]
+class OutOfRange(ValueError):
+    pass
 
 
-cdef void contract_site(
-    const c.hlbl_path* path, const double* kernels, Py_ssize_t variants, Py_ssize_t fields,
-    const double* moment, const double* plain, const double* position, double weight, double* sums,
-) noexcept nogil:
-    """Adds to sums[field, variant] kernel 0 times `moment`, and kernel 1 times x_ρ `plain` if given."""
-    cdef double[256] weighted
-    cdef Py_ssize_t v, field
-    for v in range(variants):
-        for field in range(fields):
-            sums[field * variants + v] += weight * path.dot(kernels + 384 * v, moment + 384 * field, 384)
-        if plain != NULL:
-            times_position(kernels + 384 * (variants + v), position, weighted)
-            for field in range(fields):
-                sums[field * variants + v] += weight * path.dot(weighted, plain + 256 * field, 256)
+cdef const void* start_of(values, Py_ssize_t sites, Py_ssize_t components, dtype) except? NULL:
+    if values is None or not sites:
+        return NULL
+    if values.shape != (sites, components) or values.dtype != dtype or not values.flags.c_contiguous:
+        raise ValueError(f"the sum needs contiguous {dtype} of the shape {(sites, components)}")
+    return <const void*><size_t>values.__array_interface__["data"][0]
 
 
-def contract_four_point(
-    Evaluator evaluator,
-    Plan plan,
-    Variants variants,
-    const double[:, :] x,
-    const double[:, :] y,
-    const double[:, :, ::1] moment,
-    const double[:, :, ::1] plain=None,
-    const double[:, ::1] position=None,
-):
-    """[site, field, variant]"""
-    result = np.zeros((x.shape[0], moment.shape[1], variants.count))
-    cdef double[:, :, ::1] out = result
-    cdef double[:, :, ::1] kernels = np.empty((plan.plan.outputs, variants.count, 384))
-    cdef bint both = plain is not None
-    cdef Py_ssize_t site
-    with nogil:
-        for site in range(x.shape[0]):
-            plan.evaluate(evaluator, variants, &x[site, 0], &y[site, 0], &kernels[0, 0, 0])
-            contract_site(
-                evaluator.table.path, &kernels[0, 0, 0], variants.count, moment.shape[1], &moment[site, 0, 0],
-                &plain[site, 0, 0] if both else NULL, &position[site, 0] if both else NULL,
-                1, &out[site, 0, 0],
+cdef c.hlbl_precision precision_of(values) except *:
+    if values.dtype != np.float32 and values.dtype != np.float64:
+        raise TypeError(f"the sum needs native float32 or float64, not {values.dtype}")
+    return c.HLBL_FLOAT if values.dtype == np.float32 else c.HLBL_DOUBLE
+
+
+cdef int check(c.hlbl_status status) except -1:
+    """What is not finite shows in the sums, and the caller can name the site."""
+    if status == c.HLBL_OUT_OF_RANGE or status == c.HLBL_BAD_ARGUMENT:
+        raise (OutOfRange if status == c.HLBL_OUT_OF_RANGE else ValueError)(c.hlbl_message(status).decode())
+    return 0
+
+
+cdef class SiteBlock:
+    """The members of hlbl_sites, with a table and variants. Correlators are [site, component]."""
+
+    cdef c.hlbl_sites sites
+    cdef Evaluator evaluator
+    cdef Variants variants
+    cdef object arrays
+
+    def __init__(
+        self, Evaluator evaluator not None, Variants variants not None, spacing, y, x, weights, differences,
+        difference_weights,
+    ):
+        self.evaluator, self.variants = evaluator, variants
+        self.arrays = x, weights, differences, difference_weights
+        self.sites.spacing, self.sites.y, self.sites.count = spacing, y, len(x)
+        self.sites.x = <const double*>start_of(x, len(x), 4, np.float64)
+        self.sites.weights = <const double*>start_of(weights, len(x), 4, np.float64)
+        self.sites.differences = <const double*>start_of(differences, len(x), 4, np.float64)
+        self.sites.difference_weights = <const double*>start_of(difference_weights, len(x), 4, np.float64)
+
+    def four_point_terms(self, moment, plain=None):
+        """[site, variant]: Method 2 if there are two correlators."""
+        result = np.empty((self.sites.count + 1, self.variants.count))
+        cdef double[:, ::1] out = result
+        cdef double* terms = &out[0, 0]
+        cdef double* sums = &out[self.sites.count, 0]
+        cdef c.hlbl_precision precision = precision_of(moment)
+        cdef const void* first = start_of(moment, self.sites.count, 384, moment.dtype)
+        cdef const void* second = start_of(plain, self.sites.count, 256, moment.dtype)
+        cdef c.hlbl_status status
+        with nogil:
+            if second == NULL:
+                status = c.hlbl_method1_sum(
+                    self.evaluator.table, self.variants.count, self.variants.items, &self.sites, precision,
+                    first, sums, terms,
+                )
+            else:
+                status = c.hlbl_method2_sum(
+                    self.evaluator.table, self.variants.count, self.variants.items, &self.sites, precision,
+                    first, second, sums, terms,
+                )
+        check(status)
+        return result[:self.sites.count]
+
+    def two_point_sums(self, two_point):
+        """[variant, sum, (pair, ν)]"""
+        result = np.empty((self.variants.count, 8, 24))
+        cdef double[:, :, ::1] out = result
+        cdef c.hlbl_precision precision = precision_of(two_point)
+        cdef const void* values = start_of(two_point, self.sites.count, 16, two_point.dtype)
+        cdef c.hlbl_status status
+        with nogil:
+            status = c.hlbl_two_point_sums(
+                self.evaluator.table, self.variants.count, self.variants.items, &self.sites, precision,
+                values, &out[0, 0, 0],
             )
-    return result
+        check(status)
+        return result
 
-
-def contract_two_point(
-    Evaluator evaluator,
-    Plan plan,
-    Variants variants,
-    const double[:, :] x,
-    const double[:, :] y,
-    const double[:, :, ::1] two_point,
-):
-    """[site, field, kernel, variant, (pair, ν)]: each of the plan's kernels times Π_μλ."""
-    result = np.empty((x.shape[0], two_point.shape[1], plan.plan.outputs, variants.count, 24))
-    cdef double[:, :, :, ::1] out = result.reshape(x.shape[0], two_point.shape[1], -1, 24)
-    cdef double[:, ::1] kernels = np.empty((out.shape[2], 384))
-    cdef const double* kernel
-    cdef const double* pi
-    cdef double total
-    cdef Py_ssize_t site, field, n, free, k
-    with nogil:
-        for site in range(x.shape[0]):
-            plan.evaluate(evaluator, variants, &x[site, 0], &y[site, 0], &kernels[0, 0])
-            for field in range(two_point.shape[1]):
-                pi = &two_point[site, field, 0]
-                for n in range(kernels.shape[0]):
-                    for free in range(24):
-                        kernel, total = &kernels[n, free // 4 * 64 + free % 4 * 4], 0
-                        for k in range(16):
-                            total += kernel[k // 4 * 16 + k % 4] * pi[k]
-                        out[site, field, n, free] = total
-    return result
+    def disconnected_sums(self, loop, bint from_y):
+        """Rows of (pair, index): the moment, and then the sum with each variant."""
+        result = np.empty((1 + self.variants.count, 24))
+        cdef double[:, ::1] out = result
+        cdef c.hlbl_precision precision = precision_of(loop)
+        cdef const void* values = start_of(loop, self.sites.count, 16, loop.dtype)
+        cdef c.hlbl_source source = c.HLBL_SOURCE_AT_Y if from_y else c.HLBL_SOURCE_AT_0
+        cdef c.hlbl_status status
+        with nogil:
+            status = c.hlbl_disconnected_sums(
+                self.evaluator.table, self.variants.count, self.variants.items, &self.sites, source,
+                precision, values, &out[1, 0], &out[0, 0],
+            )
+        check(status)
+        return result

@@ -91,7 +91,8 @@ class Correlator:
 
     def rows(self, part: np.ndarray) -> np.ndarray:
         """One fetched part as [site, component], antisymmetrised, and with NaN where it was masked."""
-        dtype = np.float64
+        is_single = part.dtype.kind == "f" and part.dtype.itemsize == 4 and self.site_shape != UNSYMMETRISED
+        dtype = np.float32 if is_single else np.float64
         if hasattr(part, "_mask"):
             part = np.where(np.ma.getmaskarray(part), np.nan, np.asarray(part))
         values = np.require(np.asarray(part), dtype, ["C", "A"]).reshape(-1, *self.site_shape)

@@ -15,8 +15,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hlbl._core.plans import TWO_POINT
-from hlbl._core.site_sums import contract_two_point
 from hlbl._support.arrays import Array, first_index, is_masked, loaded, real_array
 from hlbl._support.files import PathLike
 from hlbl._support.uncertain import resampled_error
@@ -24,7 +22,7 @@ from hlbl.lattice.correlator import Correlator
 from hlbl.lattice.factors import prefactor
 from hlbl.lattice.geometry import Geometry
 from hlbl.lattice.resampling import Resampling
-from hlbl.lattice.sums import SiteKernel
+from hlbl.lattice.site_kernel import SiteKernel
 from hlbl.lattice.sweep import Job, SweepOptions, sweep
 from hlbl.lattice.two_point import TwoPointSums, two_point_sums  # noqa: F401  (they were released here)
 from hlbl.qed.table import Table
@@ -115,23 +113,15 @@ def disconnected_sums(
     >>> disconnected_sums(Geometry((4,) * 4, 0.1), [1, 1, 1, 1], loop, loop).kernel_0.shape
     (6, 4)
     """
-    options, (rho, sigma) = SweepOptions(offset, comm, threads, skip_sites, allow_fill), np.triu_indices(4, 1)
+    options = SweepOptions(offset, comm, threads, skip_sites, allow_fill)
 
     def one_source(data: Any, role: str) -> tuple[np.ndarray, np.ndarray]:
         def prepare() -> Job:
             kernel = SiteKernel(geometry, y, variants, table)
 
             def summand(x: Array, weights: Array, values: list[Any]) -> Array:
-                moments = np.einsum("sr,sk->rk", weights, values[0]).reshape(4, 4, 4)
-                moment = (moments[rho, sigma] - moments[sigma, rho]) / 2
-                terms = (0, 1) if role == "from_origin" else (2,)
-                total = 0
-                for t in terms:
-                    sides = geometry.arguments(TWO_POINT.terms[t % 2], x, kernel.y)
-                    total += contract_two_point(
-                        *kernel.arguments(TWO_POINT.alone(t), *sides), values[0][:, None]
-                    )[:, 0, t].sum(axis=0)
-                return np.vstack([moment.ravel(), total])
+                with kernel.block(x, weights) as block:
+                    return block.disconnected_sums(values[0], role == "from_y")
 
             return Job(
                 [Correlator(data, role, geometry, (4, 4))], summand, {"the sum": role, **kernel.settings()}

@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hlbl._core.plans import OF_METHOD, Plan
-from hlbl._core.site_sums import contract_four_point
 from hlbl._support.arrays import Array, real_array
 from hlbl._support.files import PathLike
 from hlbl.lattice.correlator import Correlator, four_point
 from hlbl.lattice.factors import prefactor
 from hlbl.lattice.geometry import Geometry
+from hlbl.lattice.site_kernel import SiteKernel
 from hlbl.lattice.sweep import Job, SweepOptions, sweep
 from hlbl.qed.evaluation import check_range
 from hlbl.qed.table import Table, as_table
@@ -38,53 +37,6 @@ class LatticeSum:
     binned: Array | None
     local: Array
     local_binned: Array | None
-
-
-class SiteKernel:
-    """The kernel at one y of one lattice."""
-
-    def __init__(
-        self,
-        geometry: Geometry,
-        y: ArrayLike,
-        variants: Variant | Iterable[Variant],
-        table: Table | PathLike | None,
-    ) -> None:
-        self.geometry, self.y, self.table = geometry, geometry.vertex(y), as_table(table)
-        self.names = check_variants(variants)
-        self.variants = compiled(*self.names)
-
-    def arguments(self, plan: Plan, first: Array, second: Array) -> tuple[Any, Plan, Any, Array, Array]:
-        """The leading arguments of the compiled sums, from positions in lattice units."""
-        x, y = np.broadcast_arrays(self.geometry.spacing * first, self.geometry.spacing * second)
-        x.flags.writeable = y.flags.writeable = False
-        check_range(self.table, x, y, ())
-        return self.table.evaluator, plan, self.variants, x, y
-
-    def jobs(self, plan: Plan, x: Array) -> list[tuple[Any, Plan, Any, Array, Array]]:
-        """With a wrapped x − y, the terms of a plan lie on triangles of their own."""
-        if not self.geometry.wrap_difference or all(points[2] == 2 for points in plan.terms):
-            return [self.arguments(plan, x, self.y)]
-        return [
-            self.arguments(plan.alone(t), *self.geometry.arguments(points, x, self.y))
-            for t, points in enumerate(plan.terms)
-        ]
-
-    def settings(self) -> dict[str, Any]:
-        return {"y": self.y, "the variants": self.names, "the table": self.table.identity}
-
-    def terms(self, x: Array, weights: Array, values: list[np.ndarray | None]) -> Array:
-        """Each site's term, as [site, variant]; Method 2 if there are two correlators."""
-        moment, *plain = (
-            np.zeros((len(x), 1, size)) if rows is None else rows[:, None]
-            for rows, size in zip(values, (384, 256), strict=False)
-        )
-        extra = (plain[0], weights) if plain else ()
-        sums = np.sum(
-            [contract_four_point(*job, moment, *extra) for job in self.jobs(OF_METHOD[len(values)], x)],
-            axis=0,
-        )
-        return np.asarray(sums[:, 0])
 
 
 def method1_sum(
@@ -161,10 +113,16 @@ def _connected(
         correlators += [Correlator(plain, "plain", geometry, (4, 4, 4, 4)) for plain in data[1:]]
 
         def summand(x: Array, weights: Array, values: list[np.ndarray | None]) -> Array:
-            home = np.searchsorted(edges, np.sqrt(np.sum(x * x, axis=1)))
-            return np.array(
-                [np.bincount(home, terms, len(edges) + 1) for terms in kernel.terms(x, weights, values).T]
-            )
+            # A correlator that is read in another pass counts as zero, and the wider type wins.
+            dtype = np.result_type(*(rows for rows in values if rows is not None))
+            present = [
+                np.zeros((len(x), size), dtype) if rows is None else rows.astype(dtype, copy=False)
+                for rows, size in zip(values, (384, 256), strict=False)
+            ]
+            with kernel.block(x, weights) as block:
+                terms = block.four_point_terms(*present).T
+            home = np.searchsorted(edges, np.sqrt(np.sum(x * x, axis=1))) if len(edges) else np.zeros(len(x), int)
+            return np.array([np.bincount(home, by_site, len(edges) + 1) for by_site in terms])
 
         return Job(
             correlators,

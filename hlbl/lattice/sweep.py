@@ -125,19 +125,19 @@ class _LocalSweep:
         return total
 
     def _add_block(self, block: Block, pieces: dict[Correlator, list[np.ndarray]]) -> Array:
-        local = next(iter(pieces)).sites([index.ravel() for index in np.mgrid[block]])
+        # The indices stay as axes that broadcast, unless sites have to be picked.
+        local = next(iter(pieces)).sites(np.ix_(*(np.arange(part.start, part.stop) for part in block)))
         sites = [index + first for index, first in zip(local, self.start, strict=True)]
         kept = self._kept(sites)
-        sites = [index[kept] for index in sites]
-        x = self._vectors(self.coordinates, sites)
-        weights = x if self.weights is None else self._vectors(self.weights, sites)
+        x = self._vectors(self.coordinates, sites)[kept]
+        weights = x if self.weights is None else self._vectors(self.weights, sites)[kept]
         sums = []
         for part in range(self.parts):
             with np.errstate(invalid="ignore", over="ignore"):
                 rows = {c: c.rows(parts[part])[kept] for c, parts in pieces.items() if part < len(parts)}
                 sums.append(self.job.summand(x, weights, [rows.get(c) for c in self.job.correlators]))
             if not np.isfinite(sums[-1]).all():
-                raise _not_finite(rows, sites)
+                raise _not_finite(rows, [index.ravel()[kept] for index in np.broadcast_arrays(*sites)])
         return np.array(sums)
 
     def _kept(self, sites: list[np.ndarray]) -> np.ndarray | slice:
@@ -146,12 +146,14 @@ class _LocalSweep:
         ours, skipped = (
             np.ravel_multi_index(tuple(s), self.geometry.extents) for s in (sites, self.skipped.T)
         )
-        dropped = np.isin(ours, skipped)
+        dropped = np.isin(ours, skipped).ravel()
         return ~dropped if dropped.any() else slice(None)
 
     def _vectors(self, coordinates: list[Array], sites: list[np.ndarray]) -> Array:
-        axes = self.geometry.axis_of_index
-        return np.stack([along[sites[axis]] for along, axis in zip(coordinates, axes, strict=True)], axis=1)
+        vectors = np.empty((*np.broadcast_shapes(*(index.shape for index in sites)), 4))
+        for k, axis in enumerate(self.geometry.axis_of_index):
+            vectors[..., k] = coordinates[k][sites[axis]]
+        return vectors.reshape(-1, 4)
 
 
 def _not_finite(rows: dict[Correlator, np.ndarray], sites: list[np.ndarray]) -> Exception:

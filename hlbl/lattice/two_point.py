@@ -7,13 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hlbl._core.plans import TWO_POINT
-from hlbl._core.site_sums import contract_two_point
 from hlbl._support.arrays import Array
 from hlbl._support.files import PathLike
 from hlbl.lattice.correlator import Correlator
 from hlbl.lattice.geometry import Geometry
-from hlbl.lattice.sums import SiteKernel
+from hlbl.lattice.site_kernel import SiteKernel
 from hlbl.lattice.sweep import Job, SweepOptions, sweep
 from hlbl.qed.table import Table
 from hlbl.qed.variants import Variant
@@ -64,13 +62,10 @@ def two_point_sums(
         kernel = SiteKernel(geometry, y, variants, table)
 
         def summand(x: Array, weights: Array, values: list[Any]) -> Array:
-            terms = np.sum(
-                [contract_two_point(*job, values[0][:, None])[:, 0] for job in kernel.jobs(TWO_POINT, x)],
-                axis=0,
-            )
-            # The weight y − x follows its own rule at L/2.
-            lever = -geometry.for_weights.difference(x if geometry.wrap_difference else weights, kernel.y)
-            return np.concatenate([terms.sum(axis=0), np.einsum("sa,svk->avk", lever, terms[:, 3])])
+            # The weight x − y follows its own rule at L/2.
+            levers = geometry.for_weights.difference(x if geometry.wrap_difference else weights, kernel.y)
+            with kernel.block(x, weights, levers) as block:
+                return block.two_point_sums(values[0]).swapaxes(0, 1)
 
         correlator = Correlator(two_point, "two_point", geometry, (4, 4))
         return Job([correlator], summand, {"the method": "2+2", **kernel.settings()})

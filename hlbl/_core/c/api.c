@@ -28,6 +28,7 @@ const char *hlbl_message(hlbl_status status)
     case HLBL_DAMAGED: return "the table is damaged: it is truncated, or fails its checksum";
     case HLBL_NO_MEMORY: return "there is not enough memory for the table";
     case HLBL_BAD_VECTOR_PATH: return "HLBL_SIMD must be baseline, avx2 or avx512, and the CPU must support it";
+    case HLBL_NOT_FINITE: return "a correlator or a weight holds a NaN or an infinity, or its sum overflows";
     }
     return "unknown status";
 }

@@ -81,12 +81,22 @@ HLBL_INLINE void expand_into(const float *numbers, const int permutation, float 
 {
     float stored[HLBL_STORED], all[HLBL_STRUCTURES];
     HLBL_UNROLL for (int k = 0; k < HLBL_STORED; k++)
-        stored[k] = summed(numbers, k);
+        stored[k] = numbers[place_in_row(k)];
     hlbl_expand(stored, all);
     HLBL_UNROLL for (int k = 0; k < HLBL_STRUCTURES; k++)
         out[hlbl_moved[permutation][k]] = hlbl_moved_sign[permutation][k] * all[k];
     HLBL_UNROLL for (int k = HLBL_STRUCTURES; k < HLBL_PADDED; k++)
         out[k] = 0;
+}
+
+/* The stored coefficients of the chart that has point j in the middle of the muon line. */
+HLBL_INLINE const float *chart(lookups *l, int j)
+{
+    if (!(l->has_chart & 1u << j)) {
+        sum_cell(l->table, l->at.cells + l->frame->rank[j], &l->at, l->chart[j]);
+        l->has_chart |= 1u << j;
+    }
+    return l->chart[j];
 }
 
 static void plain_tensor(lookups *l, const hlbl_term *term, tensor *out)
@@ -102,19 +112,16 @@ static void plain_tensor(lookups *l, const hlbl_term *term, tensor *out)
             diagonal_tensor(l, i, k, slot, out);
         return;
     }
-    if (!(l->has_chart & 1u << j)) {
-        sum_cell(l->table, l->at.cells + rank[j], &l->at, l->chart[j]);
-        l->has_chart |= 1u << j;
-    }
+    const float *numbers = chart(l, j);
     /* The ends of the muon line may be exchanged; a chart has mu at the end of higher rank. */
     const int mu = rank[i] > rank[k] ? 0 : 2;
     switch (hlbl_permutation(slot[mu], slot[1], slot[2 - mu])) {
-    case 0: expand_into(l->chart[j], 0, out->c); break;
-    case 1: expand_into(l->chart[j], 1, out->c); break;
-    case 2: expand_into(l->chart[j], 2, out->c); break;
-    case 3: expand_into(l->chart[j], 3, out->c); break;
-    case 4: expand_into(l->chart[j], 4, out->c); break;
-    default: expand_into(l->chart[j], 5, out->c); break;
+    case 0: expand_into(numbers, 0, out->c); break;
+    case 1: expand_into(numbers, 1, out->c); break;
+    case 2: expand_into(numbers, 2, out->c); break;
+    case 3: expand_into(numbers, 3, out->c); break;
+    case 4: expand_into(numbers, 4, out->c); break;
+    default: expand_into(numbers, 5, out->c); break;
     }
 }
 

@@ -6,17 +6,16 @@
 
 enum { ZERO_Y, ZERO_X }; /* L(v, 0) and L(0, v) */
 
+/* Where each structure's three numbers start, one for each slot. */
+enum { LINE_DEE = 0, LINE_DED = 3, LINE_EDD = 6, LINE_NUMBERS = 9 };
+
 typedef struct {
-    union {
-        ALIGNED float all[16];
-        struct {
-            float dee[3], ded[3], edd[3];
-        };
-    };
+    ALIGNED float all[16];
     float direction[2];
 } line_kernel;
 
-/* For each permutation, the role that lands in each slot. Position 15 holds a zero. */
+/* The table has the numbers for the order mu, nu, lambda. For each other order, these say which number
+ * lands in each slot; position 15 holds a zero. EDD is antisymmetric, so odd orders flip its sign. */
 #define ROLES(a, b, c) {a, b, c, 3 + a, 3 + b, 3 + c, 6 + a, 6 + b, 6 + c, 15, 15, 15, 15, 15, 15, 15}
 static const ALIGNED int32_t line_roles[6][16] = {
     ROLES(0, 1, 2), ROLES(0, 2, 1), ROLES(1, 0, 2), ROLES(2, 0, 1), ROLES(1, 2, 0), ROLES(2, 1, 0)};
@@ -29,14 +28,14 @@ HLBL_INLINE void read_line(const float *numbers, const unsigned char *slot, line
         store(line->all + k, pick(numbers, load_words(line_roles[permutation] + k)) * load(line_signs[odd] + k));
 }
 
-/* out[4i + 2j + k] += weight a_i b_j c_k */
-HLBL_INLINE void add_triad(float weight, const float *a, const float *b, const float *c, float *out)
-{
-    HLBL_UNROLL for (int k = 0; k < 8; k++)
-        out[k] += weight * a[k / 4] * (b[k / 2 % 2] * c[k % 2]);
-}
+#define REAL float
+#define NAMED(name) name##_floats
+#include "lambda_term.h"
 
-/* Each coefficient is one of the line's numbers times one of n_0^3, n_0^2 n_1, n_0 n_1^2, n_1^3, n_0, n_1. */
+/* With n = n_0 e_0 + n_1 e_1, coefficient k of tensor.h is number[line_number[k]] times the monomial
+ * line_monomial[k] out of n_0^3, n_0^2 n_1, n_0 n_1^2, n_1^3, n_0, n_1. The lists run through EEE (zero),
+ * DEE, ED (zero), DED, EDD and the padding. Each monomial is a product of three factors, and each factor
+ * is f[0] n_0 + f[1] n_1 + f[2] with f from monomial_factors. */
 #define EIGHT(k) k, k, k, k, k, k, k, k
 #define THRICE(...) __VA_ARGS__, __VA_ARGS__, __VA_ARGS__
 static const ALIGNED int32_t line_number[HLBL_PADDED] = {
@@ -65,34 +64,13 @@ static __attribute__((noinline)) void line_tensor(const line_kernel *line, float
         store(out + k, pick(line->all, load_words(line_number + k)) * pick(monomials, load_words(line_monomial + k)));
 }
 
-HLBL_INLINE void project_slot(const line_kernel *line, const float *z, const int s, float *restrict out)
-{
-    const int a = (s + 1) % 3, b = (s + 2) % 3;
-    const float *n = line->direction;
-    const float dot = z[0] * n[0] + z[1] * n[1], cross = z[0] * n[1] - z[1] * n[0];
-    float in_a[2], in_b[2];
-    HLBL_UNROLL for (int k = 0; k < HLBL_PADDED; k++)
-        out[k] = 0;
-    HLBL_UNROLL for (int i = 0; i < 2; i++) {
-        in_a[i] = line->dee[a] * dot * n[i] + line->ded[a] * z[i];
-        in_b[i] = line->dee[b] * dot * n[i] + line->ded[b] * z[i];
-        out[HLBL_ED + 2 * s + i] = cross * line->ded[s] * z[i];
-        out[HLBL_EDD + 2 * s + i] = dot * line->edd[s] * z[i];
-    }
-    add_triad(cross * line->dee[s], s == 0 ? z : n, s == 1 ? z : n, s == 2 ? z : n, out + HLBL_EEE);
-    add_triad(1, n, in_a, z, out + HLBL_DEE + 8 * a);
-    add_triad(-line->edd[b], z, n, z, out + HLBL_DEE + 8 * a);
-    add_triad(1, n, z, in_b, out + HLBL_DEE + 8 * b);
-    add_triad(line->edd[a], z, z, n, out + HLBL_DEE + 8 * b);
-}
-
-/* z_s z_alpha L_{..alpha..}, with alpha in slot s: the part of the Lambda kernel that is linear in Lambda. */
 static void projected_line_tensor(const line_kernel *line, const float *z, int slot, float *restrict out)
 {
+    memset(out, 0, HLBL_PADDED * sizeof *out);
     if (slot == 0)
-        project_slot(line, z, 0, out);
+        lambda_term_floats(line->all, line->direction, z, 0, out);
     else if (slot == 1)
-        project_slot(line, z, 1, out);
+        lambda_term_floats(line->all, line->direction, z, 1, out);
     else
-        project_slot(line, z, 2, out);
+        lambda_term_floats(line->all, line->direction, z, 2, out);
 }

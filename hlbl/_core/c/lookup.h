@@ -7,6 +7,7 @@ typedef struct {
     ALIGNED float chebyshev[3][16];
     const hlbl_cell *cells;
     float envelope;
+    const char *soon_needed; /* the caller's data, or null; a look-up fetches about 2 kB of them */
 } table_position;
 
 /* T_n(u) / u^(n mod 2) as [power of u^2][n], so that all n are evaluated at once. */
@@ -58,6 +59,7 @@ HLBL_INLINE int find_triangle(const hlbl_table *table, const hlbl_frame *f, tabl
     cell = cell * table->angle.cells + locate(&table->angle, angle, at->chebyshev[2]);
     at->cells = table->cells + cell * HLBL_CHARTS;
     at->envelope = envelope(c);
+    at->soon_needed = NULL;
     return 1;
 }
 
@@ -76,9 +78,12 @@ HLBL_INLINE void sum_line(const hlbl_table *table, double length, float out[2][1
 }
 
 /* Adds an even number of rows, alternately to two sums. */
-HLBL_INLINE void add_rows(const hlbl_row *rows, const float *weights, size_t count, floats sum[2][2][ROW_VECTORS])
+HLBL_INLINE void add_rows(const hlbl_row *rows, const float *weights, size_t count, const char *fetch,
+                          floats sum[2][2][ROW_VECTORS])
 {
     for (size_t n = 0; n < count; n += 2) {
+        if (fetch)
+            __builtin_prefetch(fetch + 32 * n, 0, 2);
         HLBL_UNROLL for (size_t side = 0; side < 2; side++) {
             HLBL_UNROLL for (int k = 0; k < ROW_VECTORS; k++) {
                 bits pair;
@@ -98,14 +103,22 @@ HLBL_INLINE void sum_cell(const hlbl_table *table, const hlbl_cell *cell, const 
     const size_t fine = cell->fine, coarse = cell->coarse;
     for (size_t n = 0; n < fine + coarse; n += FLOAT_LANES) {
         const words degrees = load_words(table->degrees + cell->first + n);
+#if HLBL_VECTOR_BYTES == 32
+        if (_mm256_testz_si256((__m256i)degrees, _mm256_set1_epi32(0x080808))) { /* all below 8: half the shuffles */
+            store(weights + n, _mm256_permutevar8x32_ps(load(at->chebyshev[0]), (__m256i)degrees) *
+                                   _mm256_permutevar8x32_ps(load(at->chebyshev[1]), (__m256i)(degrees >> 8)) *
+                                   _mm256_permutevar8x32_ps(load(at->chebyshev[2]), (__m256i)(degrees >> 16)));
+            continue;
+        }
+#endif
         store(weights + n, pick(at->chebyshev[0], degrees) * pick(at->chebyshev[1], degrees >> 8) *
                                pick(at->chebyshev[2], degrees >> 16));
     }
     floats sum[2][2][ROW_VECTORS] = {{{{0}}}};
-    add_rows(rows, weights, fine, sum);
+    add_rows(rows, weights, fine, at->soon_needed, sum);
     HLBL_UNROLL for (int k = 0; k < 4 * ROW_VECTORS; k++)
         sum[k % 2][k / 2 % 2][k / 4] *= 1.0f / 32768;
-    add_rows(rows + fine, weights + fine, coarse, sum); /* the largest terms come last */
+    add_rows(rows + fine, weights + fine, coarse, NULL, sum); /* the largest terms come last */
     const float unit = 0.5f * cell->quantum * at->envelope;
     HLBL_UNROLL for (int k = 0; k < 2 * ROW_VECTORS; k++) {
         const int half = k / ROW_VECTORS, part = k % ROW_VECTORS;
@@ -113,7 +126,7 @@ HLBL_INLINE void sum_cell(const hlbl_table *table, const hlbl_cell *cell, const 
     }
 }
 
-HLBL_INLINE float summed(const float *numbers, int coefficient)
+HLBL_INLINE int place_in_row(int coefficient)
 {
-    return numbers[coefficient / 2 + coefficient % 2 * (ROW_NUMBERS / 2)];
+    return coefficient / 2 + coefficient % 2 * (ROW_NUMBERS / 2);
 }

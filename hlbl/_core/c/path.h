@@ -2,7 +2,12 @@
 #include "simd.h"
 
 #include "evaluate.h"
+
+#include "site_group.h"
+
+#include "four_point_sum.h"
 #include "stars.h"
+#include "two_point_sum.h"
 #include "wilson.h"
 
 static double dot(const double *a, const double *b, size_t count)
@@ -23,4 +28,5 @@ static double dot(const double *a, const double *b, size_t count)
     return total;
 }
 
-#define HLBL_PATH(name) {name, evaluate, tensors, assemble, dot, free_correlators, star_moments, scatter_star}
+#define HLBL_PATH(name) \
+    {name, evaluate, tensors, assemble, four_point_sum, two_point_sum, dot, free_correlators, star_moments, scatter_star}

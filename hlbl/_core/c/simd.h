@@ -29,7 +29,11 @@ HLBL_INLINE doubles load_doubles(const void *from)
 /* Lane by lane, `yes` where the mask is set. */
 HLBL_INLINE doubles choose_doubles(longs mask, doubles yes, doubles no)
 {
+#if HLBL_VECTOR_BYTES == 32
+    return _mm256_blendv_pd(no, yes, (doubles)mask);
+#else
     return (doubles)(((longs)yes & mask) | ((longs)no & ~mask));
+#endif
 }
 
 HLBL_INLINE int any_lane(longs mask)
@@ -74,6 +78,10 @@ HLBL_INLINE void write_doubles(void *to, doubles value)
 
 HLBL_INLINE void write_floats(void *to, floats value)
 {
+#if HLBL_VECTOR_BYTES == 32
+    write_doubles(to, _mm256_cvtps_pd(_mm256_castps256_ps128(value)));
+    write_doubles((char *)to + sizeof(doubles), _mm256_cvtps_pd(_mm256_extractf128_ps(value, 1)));
+#else
     typedef double wide __attribute__((vector_size(2 * HLBL_VECTOR_BYTES)));
     const union {
         wide whole;
@@ -81,6 +89,7 @@ HLBL_INLINE void write_floats(void *to, floats value)
     } converted = {__builtin_convertvector(value, wide)};
     write_doubles(to, converted.half[0]);
     write_doubles((char *)to + sizeof(doubles), converted.half[1]);
+#endif
 }
 
 /* sum + sign * value, in the lanes whose bit is set in `where`; both are known when compiling. */
@@ -136,4 +145,47 @@ HLBL_INLINE quad decay(quad t)
     const quad series = 1 + (r + r2 * ((0.5f + r * (1.0f / 6)) +
                                        r2 * ((1.0f / 24 + r * (1.0f / 120)) + r2 * (1.0f / 720 + r * (1.0f / 5040)))));
     return (quad)(((integers)series - (halvings << 23)) & visible);
+}
+
+/* out[k] holds rows[lane][k] in each lane. `count` is a multiple of DOUBLE_LANES. */
+HLBL_INLINE void into_lanes(const void *const *rows, const int are_floats, int count, doubles *restrict out)
+{
+    typedef float narrow __attribute__((vector_size(HLBL_VECTOR_BYTES / 2)));
+    for (int k = 0; k < count; k += DOUBLE_LANES) {
+        doubles square[DOUBLE_LANES];
+        HLBL_UNROLL for (int lane = 0; lane < DOUBLE_LANES; lane++) {
+            if (are_floats) {
+                narrow values;
+                memcpy(&values, (const float *)rows[lane] + k, sizeof values);
+#if HLBL_VECTOR_BYTES == 32
+                square[lane] = _mm256_cvtps_pd(values); /* GCC would convert each half on its own */
+#else
+                square[lane] = __builtin_convertvector(values, doubles);
+#endif
+            } else {
+                square[lane] = load_doubles((const double *)rows[lane] + k);
+            }
+        }
+#ifdef __clang__
+        HLBL_UNROLL for (int n = 0; n < DOUBLE_LANES * DOUBLE_LANES; n++)
+            out[k + n / DOUBLE_LANES][n % DOUBLE_LANES] = square[n % DOUBLE_LANES][n / DOUBLE_LANES];
+#else
+        /* A transposition exchanges the off-diagonal blocks of every size. */
+        HLBL_UNROLL for (int level = 0; level < __builtin_ctz(DOUBLE_LANES); level++) {
+            const int size = 1 << level;
+            longs upper = {0};
+            HLBL_UNROLL for (int n = 0; n < DOUBLE_LANES; n++)
+                upper[n] = n & size ? DOUBLE_LANES + n - size : n;
+            HLBL_UNROLL for (int n = 0; n < DOUBLE_LANES; n++) {
+                if (n & size)
+                    continue;
+                const doubles first = square[n], second = square[n + size];
+                square[n] = __builtin_shuffle(first, second, upper);
+                square[n + size] = __builtin_shuffle(first, second, upper + size);
+            }
+        }
+        HLBL_UNROLL for (int n = 0; n < DOUBLE_LANES; n++)
+            out[k + n] = square[n];
+#endif
+    }
 }

@@ -63,6 +63,24 @@ typedef struct {
     size_t output_step, variant_step;
 } hlbl_destination;
 
+/* A lattice sum whose arguments have been checked. `plain` is null except in Method 2. */
+typedef struct {
+    const hlbl_table *table;
+    const hlbl_plan *plan;
+    size_t variant_count;
+    const hlbl_variant *variants;
+    hlbl_sites sites;
+    hlbl_precision precision;
+    const void *correlator, *plain;
+} hlbl_sum;
+
+enum { HLBL_FREE = 24, HLBL_TWO_POINT_SUMS = 8 }; /* the components (pair, nu), and the sums a variant */
+
+HLBL_INLINE double hlbl_number(const void *data, hlbl_precision precision, size_t index)
+{
+    return precision == HLBL_FLOAT ? ((const float *)data)[index] : ((const double *)data)[index];
+}
+
 /* The evaluator, compiled for one set of vector instructions. */
 typedef struct {
     const char *name;
@@ -74,7 +92,10 @@ typedef struct {
                     double *out);
     /* The 384 components from the 50 coefficients, in double precision. */
     void (*assemble)(const hlbl_frame *, const double *tensor, void *out);
-    /* For the lattice sums; `count` is a multiple of 32. */
+    /* These two add to `sums`, and return 0 if a site is out of range. */
+    int (*four_point_sum)(const hlbl_sum *, double *sums, double *terms);
+    int (*two_point_sum)(const hlbl_sum *, double *sums);
+    /* `count` is a multiple of 32. */
     double (*dot)(const double *, const double *, size_t count);
     void (*free_correlators)(const hlbl_free_loop *, const int *site, hlbl_free_correlators *);
     void (*star_moments)(const hlbl_star_table *, const double *squares, double *moments);
@@ -105,7 +126,8 @@ enum {
     HLBL_CONNECTED = HLBL_SYMMETRIC + 1, /* the two kernels of Method 2 */
     HLBL_DISCONNECTED,                   /* the two kernels of the (2+2) diagram */
     HLBL_TWO_POINT,                      /* the four arrangements that meet a two-point function */
-    HLBL_BOTH_ORDERS,                    /* the last three serve KQED.h alone */
+    HLBL_LOOP_AT_Y,                      /* A with nu and lambda exchanged, to meet a loop from y */
+    HLBL_BOTH_ORDERS,                    /* the last three are those of KQED.h */
     HLBL_SUMMED_ORDERS,
     HLBL_SUBLEADING,
     HLBL_PLANS

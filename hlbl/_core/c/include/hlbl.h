@@ -2,7 +2,8 @@
  *
  * Positions are four-vectors in units of 1/m_mu. A kernel is double[6][4][4][4], indexed by the
  * pair (rho, sigma) = 01, 02, 03, 12, 13, 23 and by mu, nu, lambda. The library has no global
- * state. Evaluations allocate nothing, accept any alignment, and may share a table between threads.
+ * state. Evaluations allocate nothing, and may share a table between threads.
+ * Kernels accept any alignment; the sums need that of their number types.
  */
 #ifndef HLBL_H
 #define HLBL_H
@@ -30,7 +31,8 @@ typedef enum hlbl_status {
     HLBL_NEWER_FORMAT = 5,
     HLBL_DAMAGED = 6,
     HLBL_NO_MEMORY = 7,
-    HLBL_BAD_VECTOR_PATH = 8
+    HLBL_BAD_VECTOR_PATH = 8,
+    HLBL_NOT_FINITE = 9
 } hlbl_status;
 
 typedef enum hlbl_kind { HLBL_L0, HLBL_L1, HLBL_L2, HLBL_L3, HLBL_LAMBDA } hlbl_kind;
@@ -85,6 +87,56 @@ HLBL_API hlbl_status hlbl_kernels(const hlbl_table *table, hlbl_combination comb
  * like a kernel. Points that coincide or are not finite get NaN and HLBL_OUT_OF_RANGE. */
 HLBL_API hlbl_status hlbl_lepton_loop(const hlbl_table *table, double mass, size_t count,
                                       const double *x, const double *y, double *out);
+
+/* ---- Sums of kernel times correlator over a block of sites, at one y. No kernel is ever stored. ----
+ *
+ * Correlators are real, in lattice units, with the sites first. Results are overwritten, and carry
+ * no factor. If a site is out of range, or a correlator holds a NaN or an infinity, the status is
+ * HLBL_OUT_OF_RANGE or HLBL_NOT_FINITE and the results are not finite. A call needs 200 kB of stack. */
+
+typedef enum hlbl_precision { HLBL_DOUBLE, HLBL_FLOAT } hlbl_precision;
+
+/* All vectors are in lattice units. The last three pointers may be null. */
+typedef struct hlbl_sites {
+    double spacing; /* a m_mu */
+    double y[4];
+    size_t count;
+    const double *x;                  /* [count][4] */
+    const double *weights;            /* [count][4]: x as a factor, where that differs from x */
+    const double *differences;        /* [count][4]: x - y as the kernel's argument, if it is wrapped */
+    const double *difference_weights; /* [count][4]: x - y as a factor, where that differs */
+} hlbl_sites;
+
+/* Turns the sums of Method 1 and 2 into f(|y|): (4 pi alpha)^3/3 * 2 * 2 pi^2 |y|^3. */
+HLBL_API double hlbl_prefactor(const double y[4]);
+
+/* sums[variant_count] from pihat[count][6][4][4][4]. If `terms` is not null, it gets each site's
+ * share as [count][variant_count]. */
+HLBL_API hlbl_status hlbl_method1_sum(const hlbl_table *table, size_t variant_count, const hlbl_variant *variants,
+                                      const hlbl_sites *sites, hlbl_precision precision, const void *pihat,
+                                      double *sums, double *terms);
+
+/* The same from moment[count][6][4][4][4] and plain[count][mu][nu][lambda][sigma]. */
+HLBL_API hlbl_status hlbl_method2_sum(const hlbl_table *table, size_t variant_count, const hlbl_variant *variants,
+                                      const hlbl_sites *sites, hlbl_precision precision, const void *moment,
+                                      const void *plain, double *sums, double *terms);
+
+/* sums[variant_count][8][pair][nu] from two_point[count][mu][lambda]. The eight are the sums with
+ * L_{mu nu lambda}(x, y), L_{nu mu lambda}(y, x), L_{mu lambda nu}(x - y, -y) and
+ * L_{nu lambda mu}(y - x, -x), and then the last times each component of y - x. */
+HLBL_API hlbl_status hlbl_two_point_sums(const hlbl_table *table, size_t variant_count,
+                                         const hlbl_variant *variants, const hlbl_sites *sites,
+                                         hlbl_precision precision, const void *two_point, double *sums);
+
+typedef enum hlbl_source { HLBL_SOURCE_AT_0, HLBL_SOURCE_AT_Y } hlbl_source;
+
+/* What the (2+2) diagram needs of one quark loop, loop[count][index at x][index at the source].
+ * kernel_sums[variant_count][pair][4] is the sum with A + A' for the source 0, and with A for y.
+ * moment[pair][4] is the sum of (x_rho loop_sigma - x_sigma loop_rho)/2. */
+HLBL_API hlbl_status hlbl_disconnected_sums(const hlbl_table *table, size_t variant_count,
+                                            const hlbl_variant *variants, const hlbl_sites *sites,
+                                            hlbl_source source, hlbl_precision precision, const void *loop,
+                                            double *kernel_sums, double *moment);
 
 #ifdef __cplusplus
 }

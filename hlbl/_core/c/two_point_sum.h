@@ -1,0 +1,177 @@
+/* Sums of the kernel times a two-point function Pi_{mu lambda}, which leave (pair, nu) free.
+ *
+ * Each structure of tensor.h is contracted by hand. Needs site_group.h.
+ */
+
+/* Pi and its products with the axes: right[i] = Pi e_i, left[i] = e_i Pi, both[i][j] = e_i Pi e_j. */
+typedef struct {
+    doubles pi[16], right[2][4], left[2][4], both[2][2], trace;
+} two_point_lanes;
+
+HLBL_INLINE void prepare_two_point(const site_group *g, two_point_lanes *p)
+{
+    read_group(g, g->sum->correlator, 16, p->pi);
+    p->trace = (p->pi[0] + p->pi[5]) + (p->pi[10] + p->pi[15]);
+    HLBL_UNROLL for (int k = 0; k < 8; k++) {
+        const doubles *e = g->e[k / 4], *row = p->pi + 4 * (k % 4), *column = p->pi + k % 4;
+        p->right[k / 4][k % 4] = row[0] * e[0] + row[1] * e[1] + row[2] * e[2] + row[3] * e[3];
+        p->left[k / 4][k % 4] = column[0] * e[0] + column[4] * e[1] + column[8] * e[2] + column[12] * e[3];
+    }
+    HLBL_UNROLL for (int k = 0; k < 4; k++) {
+        const doubles *e = g->e[k / 2], *v = p->right[k % 2];
+        p->both[k / 2][k % 2] = e[0] * v[0] + e[1] * v[1] + e[2] * v[2] + e[3] * v[3];
+    }
+}
+
+/* With u^v = u_rho v_sigma - u_sigma v_rho, the result has the form
+ *
+ *   sum_j form_j e_j[nu] + omega with_omega[nu] + delta_nu^with_delta + Pi_{. nu}^with_column + Pi_{nu .}^with_row
+ */
+static void contract_two_point(const site_group *g, const two_point_lanes *p, const doubles *c, doubles *restrict out)
+{
+    const doubles *eee = c + HLBL_EEE, *dee = c + HLBL_DEE, *ed = c + HLBL_ED, *ded = c + HLBL_DED, *edd = c + HLBL_EDD;
+    const doubles(*e)[4] = g->e;
+    doubles of_omega[2], of_delta[2], partner[2][2][4], with_omega[4], with_delta[4], with_column[4], with_row[4];
+    HLBL_UNROLL for (int i = 0; i < 2; i++) {
+        of_omega[i] = ed[2 + i] * p->trace, of_delta[i] = ded[2 + i] * p->trace;
+        HLBL_UNROLL for (int k = 0; k < 4; k++) {
+            of_omega[i] += eee[4 * (k / 2) + 2 * i + k % 2] * p->both[k / 2][k % 2];
+            of_delta[i] += dee[8 + 4 * i + k] * p->both[k % 2][k / 2];
+        }
+    }
+    HLBL_UNROLL for (int n = 0; n < 4; n++) {
+        const doubles right[2] = {p->right[0][n], p->right[1][n]}, left[2] = {p->left[0][n], p->left[1][n]};
+        const doubles axis[2] = {e[0][n], e[1][n]};
+        with_omega[n] = ALONG(of_omega, 1, axis) + ALONG(ed, 1, left) + ALONG(ed + 4, 1, right);
+        with_delta[n] = ALONG(of_delta, 1, axis) + ALONG(edd, 1, left) - ALONG(edd + 4, 1, right);
+        with_column[n] = ALONG(ded, 1, axis), with_row[n] = ALONG(ded + 4, 1, axis);
+        /* form_j holds partner[j][i]^e_i. */
+        HLBL_UNROLL for (int k = 0; k < 4; k++) {
+            const int j = k / 2, i = k % 2;
+            partner[j][i][n] = ALONG(dee + 4 * i + 2 * j, 1, right) + ALONG(dee + 16 + 4 * i + j, 2, left);
+        }
+    }
+    HLBL_UNROLL for (int pair = 0; pair < 6; pair++) {
+        const int r = hlbl_pairs[pair][0], s = hlbl_pairs[pair][1];
+        doubles form[2];
+        HLBL_UNROLL for (int j = 0; j < 2; j++) {
+            form[j] = edd[2 + j] * (p->pi[4 * s + r] - p->pi[4 * r + s]);
+            HLBL_UNROLL for (int i = 0; i < 2; i++)
+                form[j] = form[j] + partner[j][i][r] * e[i][s] - partner[j][i][s] * e[i][r];
+        }
+        HLBL_UNROLL for (int nu = 0; nu < 4; nu++) {
+            const doubles value = form[0] * e[0][nu] + form[1] * e[1][nu] + g->omega[pair] * with_omega[nu] +
+                                  p->pi[4 * r + nu] * with_column[s] - p->pi[4 * s + nu] * with_column[r] +
+                                  p->pi[4 * nu + r] * with_row[s] - p->pi[4 * nu + s] * with_row[r];
+            out[4 * pair + nu] = nu == r ? value + with_delta[s] : nu == s ? value - with_delta[r] : value;
+        }
+    }
+}
+
+/* A plan with one output adds its terms. HLBL_TWO_POINT keeps them apart, and has four moments too. */
+HLBL_INLINE int sums_a_variant(const hlbl_plan *plan)
+{
+    return plan->outputs == 1 ? 1 : HLBL_TWO_POINT_SUMS;
+}
+
+/* (y - x)_alpha as a factor */
+HLBL_INLINE double lever(const hlbl_sites *sites, size_t site, int alpha)
+{
+    return -(sites->difference_weights ? sites->difference_weights[4 * site + alpha] : site_difference(sites, site, alpha));
+}
+
+HLBL_INLINE void add_piece(const site_group *g, int t, int piece, const int z_slot, doubles factor, doubles *restrict c)
+{
+    doubles added[HLBL_STRUCTURES];
+    piece_tensor(g, t, piece, z_slot, added);
+    HLBL_UNROLL for (int k = 0; k < HLBL_STRUCTURES; k++)
+        if (occurs(z_slot, k))
+            c[k] += factor * added[k];
+}
+
+/* totals[variant][sum][HLBL_FREE] */
+static void two_point_group(site_group *g, doubles *restrict totals)
+{
+    const hlbl_sum *sum = g->sum;
+    const hlbl_plan *plan = sum->plan;
+    doubles factors[VARIANT_GROUP][4][PIECES], present = {0}, levers[4] = {{0}};
+    two_point_lanes p;
+    look_up_group(g, 16);
+    prepare_two_point(g, &p);
+    for (int lane = 0; lane < GROUP; lane++) {
+        present[lane] = lane < g->count;
+        for (int alpha = 0; alpha < 4; alpha++)
+            levers[alpha][lane] = lane < g->count ? lever(&sum->sites, g->site[lane], alpha) : 0;
+    }
+    for (size_t v = 0; v < sum->variant_count; v++)
+        variant_factors(g, &sum->variants[v], factors[v]);
+    for (int t = 0; t < plan->terms; t++) {
+        doubles c[VARIANT_GROUP][HLBL_STRUCTURES], free[HLBL_FREE];
+        plain_lanes(g, t, c[0]);
+        for (size_t v = 1; v < sum->variant_count; v++)
+            memcpy(c[v], c[0], sizeof c[0]);
+        for (int piece = PLAIN + 1; piece < PIECES; piece++)
+            for (size_t v = 0; g->pieces >> piece & 1 && v < sum->variant_count; v++)
+                FOR_PIECE(g, t, piece, add_piece, factors[v][t][piece], c[v]);
+        for (size_t v = 0; v < sum->variant_count; v++) {
+            doubles *own = totals + (v * (size_t)sums_a_variant(plan) + (size_t)(plan->outputs == 1 ? 0 : t)) * HLBL_FREE;
+            contract_two_point(g, &p, c[v], free);
+            HLBL_UNROLL for (int k = 0; k < HLBL_FREE; k++)
+                own[k] += present * free[k];
+            for (int alpha = 0; t == 3 && alpha < 4; alpha++)
+                HLBL_UNROLL for (int k = 0; k < HLBL_FREE; k++)
+                    own[(1 + alpha) * HLBL_FREE + k] += levers[alpha] * free[k];
+        }
+    }
+    g->count = 0;
+}
+
+/* The plain way, for a site that fits no group. */
+static int two_point_site(const hlbl_sum *sum, size_t site, double *sums)
+{
+    const hlbl_plan *plan = sum->plan;
+    double pi[16], kernel[HLBL_COMPONENTS];
+    int in_range = 1;
+    for (size_t k = 0; k < 16; k++)
+        pi[k] = hlbl_number(sum->correlator, sum->precision, 16 * site + k);
+    for (size_t v = 0; v < sum->variant_count; v++) {
+        for (int t = 0; t < plan->terms; t++) {
+            double *own = sums + (v * (size_t)sums_a_variant(plan) + (size_t)(plan->outputs == 1 ? 0 : t)) * HLBL_FREE;
+            in_range &= lone_kernel(sum, site, &plan->term[t], &sum->variants[v], kernel);
+            for (int free = 0; free < HLBL_FREE; free++) {
+                double total = 0;
+                HLBL_UNROLL for (int k = 0; k < 16; k++)
+                    total += kernel[64 * (free / 4) + 16 * (k / 4) + 4 * (free % 4) + k % 4] * pi[k];
+                own[free] += total;
+                for (int alpha = 0; t == 3 && alpha < 4; alpha++)
+                    own[(1 + alpha) * HLBL_FREE + free] += lever(&sum->sites, site, alpha) * total;
+            }
+        }
+    }
+    return in_range;
+}
+
+static int two_point_sum(const hlbl_sum *whole, double *sums)
+{
+    const size_t per_variant = (size_t)sums_a_variant(whole->plan) * HLBL_FREE;
+    int in_range = 1;
+    for (size_t first = 0; first < whole->variant_count; first += VARIANT_GROUP, sums += VARIANT_GROUP * per_variant) {
+        hlbl_sum sum = *whole;
+        sum.variants += first;
+        sum.variant_count = whole->variant_count - first < VARIANT_GROUP ? whole->variant_count - first : VARIANT_GROUP;
+        doubles totals[VARIANT_GROUP * HLBL_TWO_POINT_SUMS * HLBL_FREE];
+        memset(totals, 0, sum.variant_count * per_variant * sizeof *totals);
+        site_group g;
+        start_group(&g, &sum);
+        for (size_t site = 0; site < sum.sites.count; site++) {
+            if (!join_group(&g, site))
+                in_range &= two_point_site(&sum, site, sums);
+            if (g.count == GROUP || (g.count && site + 1 == sum.sites.count))
+                two_point_group(&g, totals);
+        }
+        for (size_t k = 0; k < sum.variant_count * per_variant; k++)
+            for (int lane = 0; lane < GROUP; lane++)
+                sums[k] += totals[k][lane];
+    }
+    return in_range;
+}

@@ -1,0 +1,59 @@
+"""The kernel at one y of one lattice, as the compiled sums take it."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hlbl._core.plans import Plan
+from hlbl._core.site_sums import OutOfRange, SiteBlock
+from hlbl._support.arrays import Array
+from hlbl._support.files import PathLike
+from hlbl.lattice.geometry import Geometry
+from hlbl.qed.evaluation import check_range
+from hlbl.qed.table import Table, as_table
+from hlbl.qed.variants import Variant, check_variants, compiled
+
+
+class SiteKernel:
+    def __init__(
+        self,
+        geometry: Geometry,
+        y: ArrayLike,
+        variants: Variant | Iterable[Variant],
+        table: Table | PathLike | None,
+    ) -> None:
+        self.geometry, self.y, self.table = geometry, geometry.vertex(y), as_table(table)
+        self.names = check_variants(variants)
+        self.variants = compiled(*self.names)
+
+    def settings(self) -> dict[str, Any]:
+        return {"y": self.y, "the variants": self.names, "the table": self.table.identity}
+
+    def jobs(self, plan: Plan, x: Array) -> list[tuple[Any, Plan, Any, Array, Array]]:
+        """The leading arguments of `add_differences`. A wrapped x − y gives each term its own triangle."""
+        if not self.geometry.wrap_difference or all(points[2] == 2 for points in plan.terms):
+            return [self._arguments(plan, x, self.y)]
+        return [
+            self._arguments(plan.alone(t), *self.geometry.arguments(points, x, self.y))
+            for t, points in enumerate(plan.terms)
+        ]
+
+    def _arguments(self, plan: Plan, first: Array, second: Array) -> tuple[Any, Plan, Any, Array, Array]:
+        x, y = np.broadcast_arrays(self.geometry.spacing * first, self.geometry.spacing * second)
+        x.flags.writeable = y.flags.writeable = False
+        check_range(self.table, x, y, ())
+        return self.table.evaluator, plan, self.variants, x, y
+
+    @contextmanager
+    def block(self, x: Array, weights: Array, difference_weights: Array | None = None) -> Iterator[SiteBlock]:
+        """The sums over the sites x, in lattice units. A site beyond the table's range gets named."""
+        a = self.geometry.spacing
+        differences = self.geometry.difference(x, self.y) if self.geometry.wrap_difference else None
+        try:
+            yield SiteBlock(self.table.evaluator, self.variants, a, self.y, x, weights, differences, difference_weights)
+        except OutOfRange:
+            check_range(self.table, a * x, np.tile(a * self.y, (len(x), 1)), ())
+            raise
