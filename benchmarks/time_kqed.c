@@ -20,6 +20,15 @@ static void connected(int n)
     compute_con_kernelsM_L2(lambdas, xs[n], ys[n], table, out);
 }
 
+/* What a site of Method 2 costs a caller that contracts on its own. */
+static void three_kernels(int n)
+{
+    const double *x = xs[n], *y = ys[n], difference[4] = {x[0] - y[0], x[1] - y[1], x[2] - y[2], x[3] - y[3]};
+    QED_Mkernel_L2(0.4, x, y, table, out->L0);
+    QED_Mkernel_L2(0.4, y, x, table, out->L0);
+    QED_Mkernel_L2(0.4, x, difference, table, out->L0);
+}
+
 static void lepton_loop(int n)
 {
     const double *x = xs[n], *y = ys[n];
@@ -34,6 +43,7 @@ int main(int argc, char **argv)
         const char *name;
         void (*call)(int);
     } cases[] = {{"QED_kernel_L0", kernel_l0}, {"QED_Mkernel_L2", kernel_lambda},
+                 {"three QED_Mkernel_L2", three_kernels},
                  {"compute_con_kernelsM_L2", connected}, {"ipihatFermLoop_antisym", lepton_loop},
                  {"exp", exponential}};
     const double seconds = argc > 1 ? atof(argv[1]) : 0.5;

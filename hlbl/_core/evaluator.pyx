@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from cpython.buffer cimport PyBUF_STRIDES, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
+from cpython.buffer cimport (
+    PyBUF_STRIDES, PyBUF_WRITABLE, PyBuffer_IsContiguous, PyBuffer_Release, PyObject_GetBuffer,
+)
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy
 
@@ -40,6 +42,26 @@ cdef bint read_point(point, double* out) except -1:
         memcpy(out + k, <char*>view.buf + k * view.strides[0], sizeof(double))
     PyBuffer_Release(&view)
     return plain
+
+
+cdef const char* plain_start(array) except? NULL:
+    """Where the numbers of a contiguous float64 array are, and NULL for anything else."""
+    cdef Py_buffer view
+    if type(array) is not ARRAY or array.dtype is not FLOAT64:
+        return NULL
+    PyObject_GetBuffer(array, &view, PyBUF_STRIDES)
+    cdef const char* start = <const char*>view.buf
+    if not PyBuffer_IsContiguous(&view, b"C") or <size_t>start % sizeof(double):
+        start = NULL
+    PyBuffer_Release(&view)
+    return start
+
+
+cdef inline bint within(const double* x, const double* y, double range) noexcept nogil:
+    """A little stricter than the evaluator, so that the two cannot disagree by rounding."""
+    cdef double limit = (range * (1 + 0.99 * c.HLBL_RANGE_SLACK)) ** 2
+    cdef double[4] d = [x[0] - y[0], x[1] - y[1], x[2] - y[2], x[3] - y[3]]
+    return square(x) <= limit and square(y) <= limit and square(d) <= limit
 
 
 def vector_paths():
@@ -90,18 +112,10 @@ cdef class Evaluator:
 
     def first_out_of_range(self, const double[:, :] x, const double[:, :] y):
         """The index of the first point that the table cannot serve, or −1."""
-        cdef Py_ssize_t n, k, found = -1
-        cdef const double* at_x
-        cdef const double* at_y
-        cdef double[4] d
-        # A little stricter than the evaluator, so that the two cannot disagree by rounding.
-        cdef double limit = (self.range * (1 + 0.99 * c.HLBL_RANGE_SLACK)) ** 2
+        cdef Py_ssize_t n, found = -1
         with nogil:
             for n in range(x.shape[0]):
-                at_x, at_y = &x[n, 0], &y[n, 0]
-                for k in range(4):
-                    d[k] = at_x[k] - at_y[k]
-                if not (square(at_x) <= limit and square(at_y) <= limit and square(d) <= limit):
+                if not within(&x[n, 0], &y[n, 0], c.hlbl_range(self.table)):
                     found = n
                     break
         return found
@@ -132,3 +146,37 @@ cdef class Evaluator:
         status = c.hlbl_kernels(self.table, c.HLBL_PLAIN, 1, variants.items, 1, at_x, at_y, <double*>view.buf)
         PyBuffer_Release(&view)
         return out if status == c.HLBL_OK else None
+
+    def few_kernels(self, int combination, Variants variants, x, y, tuple axes, out, Py_ssize_t most):
+        """The same short cut for up to `most` points in plain arrays, where y may be one for all.
+
+        Each point's result has the shape `axes`. None means that nothing was done.
+        """
+        cdef const double* at_x = <const double*>plain_start(x)
+        cdef const double* at_y = <const double*>plain_start(y)
+        if at_x == NULL or at_y == NULL:
+            return None
+        cdef tuple shape = x.shape
+        cdef Py_ssize_t n, count = x.size // 4, y_step = 4 * (y.shape == shape)
+        if not (0 < count <= most and shape[len(shape) - 1] == 4 and (y_step or y.shape == (4,))):
+            return None
+        for n in range(count):
+            if not within(at_x + 4 * n, at_y + y_step * n, c.hlbl_range(self.table)):
+                return None
+        shape = shape[:len(shape) - 1] + axes
+        result = EMPTY(shape) if out is None else out
+        cdef double* to = <double*>plain_start(result)
+        if to == NULL or (out is not None and (out.shape != shape or not out.flags.writeable)):
+            return None
+        cdef Py_ssize_t step = result.size // count
+        if to < at_x + 4 * count and at_x < to + step * count:
+            return None
+        if to < at_y + max(4, y_step * count) and at_y < to + step * count:
+            return None
+        with nogil:
+            for n in range(count):
+                c.hlbl_kernels(
+                    self.table, <c.hlbl_combination>combination, variants.count, variants.items,
+                    1, at_x + 4 * n, at_y + y_step * n, to + step * n,
+                )
+        return result

@@ -46,6 +46,9 @@ def kernel(
                 return single
             result_array(TENSOR_SHAPE, out)[...] = single
             return out
+        few = table.evaluator.few_kernels(0, compiled(variant), x, y, TENSOR_SHAPE, out, _KERNELS_PER_CHUNK)
+        if few is not None:
+            return few
     return _evaluate(table, "plain", (variant,), (), four_vectors(x, "x"), four_vectors(y, "y"), out, threads)
 
 
@@ -74,8 +77,13 @@ def kernels(
         raise ValueError(f"combination must be one of {', '.join(COMBINATIONS)}, not {combination!r}")
     chosen = check_variants(variants)
     axes = (3,) * (combination == "method2") + (len(chosen),) * (not isinstance(variants, Variant))
-    x, y = four_vectors(x, "x"), four_vectors(y, "y")
-    return _evaluate(as_table(table), combination, chosen, axes, x, y, out, threads)
+    x, y, table = four_vectors(x, "x"), four_vectors(y, "y"), as_table(table)
+    if threads is None or (type(threads) is int and threads > 0):
+        code, most = COMBINATIONS.index(combination), _KERNELS_PER_CHUNK // math.prod(axes)
+        few = table.evaluator.few_kernels(code, compiled(*chosen), x, y, axes + TENSOR_SHAPE, out, most)
+        if few is not None:
+            return few
+    return _evaluate(table, combination, chosen, axes, x, y, out, threads)
 
 
 def check_range(table: Table, x: Array, y: Array, shape: tuple[int, ...]) -> None:

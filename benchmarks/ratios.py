@@ -1,0 +1,58 @@
+"""Prints the speed of the lattice sums and of small batches, as ratios within this run. One thread.
+
+The jobs of each ratio alternate, because the speed of a shared machine drifts.
+"""
+
+import os
+
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import time
+
+import numpy as np
+from workloads import lattice_job, random_points
+
+import hlbl
+from hlbl.lattice import Geometry, method2_sum, two_point_sums
+
+ONE, FOUR = hlbl.Lambda(0.4), [hlbl.Lambda(value) for value in (0, 0.4, 0.8, 1)]
+
+
+def seconds(job):
+    start = time.perf_counter()
+    job()
+    return time.perf_counter() - start
+
+
+def show(name, job, yardstick, scale=1.0, rounds=7):
+    print(f"{name:<62} {scale * np.median([seconds(job) / seconds(yardstick) for _ in range(rounds)]):6.2f}")
+
+
+def sums():
+    geometry, y, generator = Geometry((16,) * 4, 0.04), [5, 3, 2, 7], np.random.default_rng(0)
+    data = [generator.random((*geometry.extents, first, 4, 4, 4)) for first in (6, 4)]
+    single, loop = [array.astype(np.float32) for array in data], data[1][..., 0, 0].copy()
+
+    def method2(arrays=data, variants=ONE):
+        return method2_sum(geometry, y, *arrays, variants)
+
+    show("method2_sum over one pass of np.dot", method2, lambda: [np.dot(a.ravel(), a.ravel()) for a in data])
+    show("four variants over one", lambda: method2(variants=FOUR), method2)
+    show("float32 over float64", lambda: method2(single), method2)
+    show("two_point_sums over method2_sum", lambda: two_point_sums(geometry, y, loop, ONE), method2)
+
+
+def batches():
+    x, y = random_points(2)
+    one, other = x[0], y[0]
+
+    def repeated(*points):
+        return lambda: [hlbl.kernel(*points).shape for _ in range(2000)]
+
+    show("a call with two points over a call with one", repeated(x, y), repeated(one, other))
+
+
+if __name__ == "__main__":
+    sums()
+    batches()
+    show("time a site at 32^4 over that at 16^4", lattice_job(32), lattice_job(16), 1 / 16, 3)
