@@ -49,8 +49,9 @@ def contractions(
     cdef double[6][c.HLBL_STRUCTURES] kernel
     cdef double[c.HLBL_STRUCTURES] tensor
     cdef c.hlbl_frame frame
-    cdef double[6] norm
-    cdef double weight, share, tensor_norm
+    cdef const c.hlbl_plan* one_ordering = c.hlbl_plan_of(c.HLBL_PLAIN)
+    cdef c.hlbl_variant unsubtracted = c.hlbl_variant(c.HLBL_L0, 0)
+    cdef double weight, share, norm, tensor_norm
     cdef Py_ssize_t n
     cdef int p, output, t, index, ordering
     with nogil:
@@ -59,7 +60,10 @@ def contractions(
             evaluator.table.path.tensors(evaluator.table, all_orderings, variant.items, &frame, &raw[0][0])
             for p in range(6):
                 c.hlbl_orthogonalise(raw[p], kernel[p])
-                norm[p] = sqrt(contract(kernel[p], kernel[p]))
+            # The table's error is relative to L0, however much a subtraction cancels.
+            evaluator.table.path.tensors(evaluator.table, one_ordering, &unsubtracted, &frame, &raw[0][0])
+            c.hlbl_orthogonalise(raw[0], tensor)
+            norm = sqrt(contract(tensor, tensor))
             for p in range(6):
                 weight = shares[p] * weights[n]
                 for output in range(plan.outputs if weight else 0):
@@ -69,5 +73,5 @@ def contractions(
                     for t in range(plan.terms):
                         ordering, share = renamed(&plan.term[t], p), weight * plan.weight[output][t]
                         out[0, n] += share * contract(kernel[ordering], tensor)
-                        out[1, n] += fabs(share) * norm[ordering] * tensor_norm
+                        out[1, n] += fabs(share) * norm * tensor_norm
     return result

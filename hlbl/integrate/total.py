@@ -26,6 +26,7 @@ _LEVELS = [
     (0.14, 44, 16),
     (0.1, 60, 20),
 ]
+_MOST_NODES = max(ratios * angles / step for step, ratios, angles in _LEVELS)
 
 
 def amu(
@@ -99,7 +100,12 @@ def amu(
         else:
             cubature_error = float(np.abs(moments - previous).max())
             error = cubature_error + floor + table_error
-            if error <= rtol * abs(value) or cubature_error < (floor + table_error) / 4:
+            # More nodes average the table's error down, like the root of their number.
+            at_best = floor + max(
+                table_error * math.sqrt(ratios * angles / step / _MOST_NODES), integrand.accuracy * abs(value)
+            )
+            is_hopeless = cubature_error < (floor + table_error) / 4 and at_best > rtol * abs(value)
+            if error <= rtol * abs(value) or is_hopeless:
                 break
         previous = moments
     converged = error <= rtol * abs(value)

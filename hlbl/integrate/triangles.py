@@ -20,8 +20,9 @@ from hlbl.models.sources import frame_sources
 from hlbl.qed.table import Table, as_table
 from hlbl.qed.variants import Variant, check_variant, compiled
 
-# A typical error of the table is under a third of its largest, and points in a random one of 28 directions.
-_PROJECTION = 1 / (3 * math.sqrt(28))
+# The share of the table's largest error that one node passes on to a_μ. A typical error is a quarter of the
+# largest, and points in a random one of 28 directions. Tables with coarser tolerances confirm the margin.
+_PROJECTION = 1 / (4 * math.sqrt(28))
 
 
 class Integrand:
