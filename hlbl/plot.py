@@ -13,6 +13,7 @@ from hlbl._support.constants import M_E, M_MU, M_TAU
 from hlbl._support.files import PathLike, atomic_path, check_writable
 from hlbl._support.uncertain import centres
 from hlbl.integrate import Profile, integrand
+from hlbl.integrate.leptons import lepton_mass
 from hlbl.integrate.profile import UNITS, unit_length
 from hlbl.lattice import FiniteVolume, FreeLoopResult, LatticeAmu, Study
 from hlbl.lattice.study.correlators import CURRENTS
@@ -20,7 +21,6 @@ from hlbl.lattice.tail_fit import beyond
 from hlbl.models import Model
 from hlbl.qed import weights
 from hlbl.qed.table import as_table
-from hlbl.integrate.leptons import lepton_mass
 from hlbl.qed.variants import Lambda, Variant
 
 if TYPE_CHECKING:
@@ -121,7 +121,9 @@ def profiles(
 
 def model_profile(model: Model, variant: Variant = "L2", method: Method = 1, **settings: Any) -> Axes:
     """Draws a model's integrand over the lengths at which it matters. `settings` go to `hlbl.integrand`."""
-    reach = as_table(settings.get("table")).range * M_MU / max(M_MU, lepton_mass(settings.get("lepton", "muon")))
+    reach = (
+        as_table(settings.get("table")).range * M_MU / max(M_MU, lepton_mass(settings.get("lepton", "muon")))
+    )
     y = np.geomspace(1e-3, reach / 2, 20)
     rough = np.abs(y * centres(integrand(model, y, variant, method, 0.03, **settings).value))
     end = y[min(np.flatnonzero(rough >= 0.05 * rough.max())[-1] + 1, len(y) - 1)] / UNITS["fm"]
@@ -197,7 +199,13 @@ def _model_and_tails(result: LatticeAmu, lengths: np.ndarray) -> tuple[np.ndarra
     scale = UNITS[result.unit] / UNITS[profile.unit]
     below = np.array([float(profile.partial_sum(scale * y)) for y in (*result.y, result.cut)])
     curve = integrand(
-        profile.model, scale * lengths, profile.variant, profile.method, 3e-3, unit=profile.unit, lepton=profile.lepton
+        profile.model,
+        scale * lengths,
+        profile.variant,
+        profile.method,
+        3e-3,
+        unit=profile.unit,
+        lepton=profile.lepton,
     )
     return scale * centres(curve.value), float(result.tail) + below[-1] - below[:-1]
 

@@ -25,5 +25,12 @@ class Evaluator:
     def kernels(self, combination: int, variants: Variants, x: Array, y: Array, out: Array) -> None: ...
     def one_kernel(self, variants: Variants, x: object, y: object) -> Array | None: ...
     def few_kernels(
-        self, combination: int, variants: Variants, x: object, y: object, axes: tuple[int, ...], out: object, most: int
+        self,
+        combination: int,
+        variants: Variants,
+        x: object,
+        y: object,
+        axes: tuple[int, ...],
+        out: object,
+        most: int,
     ) -> Array | None: ...

@@ -53,7 +53,9 @@ class SiteKernel:
         a = self.geometry.spacing
         differences = self.geometry.difference(x, self.y) if self.geometry.wrap_difference else None
         try:
-            yield SiteBlock(self.table.evaluator, self.variants, a, self.y, x, weights, differences, difference_weights)
+            yield SiteBlock(
+                self.table.evaluator, self.variants, a, self.y, x, weights, differences, difference_weights
+            )
         except OutOfRange:
             check_range(self.table, a * x, np.tile(a * self.y, (len(x), 1)), ())
             raise

@@ -15,9 +15,8 @@ from hlbl.lattice.factors import prefactor
 from hlbl.lattice.geometry import Geometry
 from hlbl.lattice.site_kernel import SiteKernel
 from hlbl.lattice.sweep import Job, SweepOptions, sweep
-from hlbl.qed.evaluation import check_range
-from hlbl.qed.table import Table, as_table
-from hlbl.qed.variants import Variant, check_variants, compiled
+from hlbl.qed.table import Table
+from hlbl.qed.variants import Variant
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +120,11 @@ def _connected(
             ]
             with kernel.block(x, weights) as block:
                 terms = block.four_point_terms(*present).T
-            home = np.searchsorted(edges, np.sqrt(np.sum(x * x, axis=1))) if len(edges) else np.zeros(len(x), int)
+            home = (
+                np.searchsorted(edges, np.sqrt(np.sum(x * x, axis=1)))
+                if len(edges)
+                else np.zeros(len(x), int)
+            )
             return np.array([np.bincount(home, by_site, len(edges) + 1) for by_site in terms])
 
         return Job(

@@ -8,7 +8,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from feynman import GAMMA
+from independent.feynman import GAMMA
 from support import DATA, HLBL, run
 
 import hlbl

@@ -14,7 +14,7 @@ import hlbl
 from hlbl._core.evaluator import vector_paths
 from hlbl.qed.table import SHIPPED_TABLE
 
-SOURCES = ROOT / "validation" / "c"
+SOURCES = ROOT / "validation" / "unit" / "c"
 STRICT = ["-O1", "-Wall", "-Wextra", "-Werror"]
 SANITIZE = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
 every_path = pytest.mark.parametrize("path", vector_paths())

@@ -1,9 +1,8 @@
 """The weight functions: exact values, symmetries, the paper's limits, and two independent methods."""
 
-import direct
-import feynman
 import numpy as np
 import pytest
+from independent import direct, feynman
 from support import EXACT
 
 import hlbl

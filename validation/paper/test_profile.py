@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from feynman import gauss
+from independent.feynman import gauss
 from support import EXACT, VARIANTS, exact_amu
 
 import hlbl

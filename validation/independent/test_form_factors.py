@@ -4,10 +4,10 @@ from dataclasses import replace
 from functools import partial
 
 import gvar
-import momentum_space
 import numpy as np
 import pyerrors
 import pytest
+from independent import momentum_space
 from scipy.special import kv
 from support import BEYOND, EXACT, assert_honest, deviation, random_points
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from feynman import gauss
+from independent.feynman import gauss
 from support import BEYOND
 
 import hlbl

@@ -1,7 +1,7 @@
 """The paper's direct evaluation of the weight functions (its section 4), with no multipoles."""
 
 import numpy as np
-from feynman import gauss
+from independent.feynman import gauss
 
 import hlbl
 

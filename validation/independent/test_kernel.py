@@ -1,8 +1,8 @@
 """The kernel's accuracy, its combinations, and its arguments."""
 
-import feynman
 import numpy as np
 import pytest
+from independent import feynman
 from support import DATA, VARIANTS, deviation, norm, random_points
 
 import hlbl

@@ -10,7 +10,7 @@ Phys. Rept. 477 (2009) 1. Momenta are in units of the lepton's mass.
 import itertools
 
 import numpy as np
-from feynman import gauss
+from independent.feynman import gauss
 
 ALPHA = 1 / 137.035999
 

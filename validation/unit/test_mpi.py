@@ -15,7 +15,7 @@ COMMAND = [*HLBL, "lattice", "lepton-loop", "--size", 8, "--box", 3, "--mpi", "-
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_sums_on_sub_volumes(ranks):
     findings = json.loads(
-        run(MPIEXEC, "-n", ranks, sys.executable, ROOT / "validation" / "mpi_program.py").stdout
+        run(MPIEXEC, "-n", ranks, sys.executable, ROOT / "validation" / "unit" / "mpi_program.py").stdout
     )
     assert len(findings) == ranks
     assert sum(found["threads"] for found in findings) <= max(ranks, len(allowed_cpus()))
