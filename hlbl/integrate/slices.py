@@ -61,7 +61,10 @@ class Slices:
             if previous is not None:
                 change = 2 * float(np.abs(regions - previous[0]).sum())
                 floor = self.integrand.table_error(terms) + self.extent.outside / max(y, self.extent.peak)
-                if change < max((tolerance or self.rtol * self.peak) / 2, floor / 2):
+                wanted = tolerance or self.rtol * self.peak
+                # More nodes average the table's error down, like the root of their number.
+                at_best = floor * math.sqrt(math.prod(level) / math.prod(_LEVELS[-1]))
+                if change < max(wanted, floor) / 2 and not at_best < wanted < change + floor:
                     break
             previous = regions, rule
         assert previous is not None

@@ -25,6 +25,7 @@ _LEVELS = [
     (0.19, 32, 12),
     (0.14, 44, 16),
     (0.1, 60, 20),
+    (0.07, 84, 28),
 ]
 _MOST_NODES = max(ratios * angles / step for step, ratios, angles in _LEVELS)
 

@@ -70,9 +70,8 @@ def test_an_unreachable_tolerance_is_flagged():
 
 
 def test_masses_that_outrun_the_table():
-    for mass in (0.511, 3.0):
-        with pytest.raises(ValueError, match="outruns the kernel table.*128"):
-            hlbl.amu(LeptonLoop(mass))
+    with pytest.raises(ValueError, match="a_tau.*outruns the kernel table.*4096"):
+        hlbl.amu(LeptonLoop(hlbl.M_E), lepton="tau")
 
 
 def test_sums_threads_and_printing():

@@ -56,6 +56,27 @@ def test_variants_against_their_definitions(variant):
     )
 
 
+@pytest.mark.parametrize("longest", [1e-7, 4096])
+def test_the_ends_of_the_range_have_the_relative_accuracy(longest):
+    x, y = (
+        [longest, 0, 0, 0],
+        longest * np.array([[0.5, 0.8, 0, 0], [0.4, 1e-3, 0, 0], [1e-4, 0, 1e-4, 0], [0.7, 0, 0, 0]]),
+    )
+    assert deviation(hlbl.kernel(x, y), hlbl.reference_kernel(x, y)) < 1e-6
+
+
+def test_small_batches_give_the_bits_of_large_ones():
+    x, y = random_points(3000)
+    whole = hlbl.kernels(x, y[0], VARIANTS, "method2")
+    np.testing.assert_array_equal(
+        hlbl.kernels(x[:6].reshape(2, 3, 4), y[0], VARIANTS, "method2")[1], whole[3:6]
+    )
+    out = np.empty((2, 6, 4, 4, 4))
+    inside = out.reshape(-1, 4)[:2]
+    inside[...] = x[:2]
+    np.testing.assert_array_equal(hlbl.kernel(inside, y[:2], out=out), hlbl.kernel(x, y)[:2])
+
+
 def test_tiny_triangles_have_a_small_absolute_error():
     x, y = random_points(1, seed=2)[:, 0] / 4
     scales = np.array([1e-3, 1e-5, 1e-7, 1e-9, 1e-12])[:, None]
@@ -121,15 +142,15 @@ def test_threads_and_batching_do_not_change_a_bit():
 @pytest.mark.parametrize(
     ("y", "cause"),
     [
-        ([0, 0, 129, 0], "out of range"),
-        ([-70, 0, 0, 0], "out of range"),
+        ([0, 0, 4097, 0], "out of range"),
+        ([-4030, 0, 0, 0], "out of range"),
         ([0, np.nan, 0, 0], "NaN"),
         ([1e200, 0, 0, 0], "out of range"),
     ],
 )
 def test_a_bad_point_is_named_and_nothing_is_written(y, cause):
     out = np.full((3, 6, 4, 4, 4), 7.0)
-    with pytest.raises(ValueError, match=rf"x = \[70.0.*index 2.*{cause}.*range 0 to 128"):
+    with pytest.raises(ValueError, match=rf"x = \[70.0.*index 2.*{cause}.*range 0 to 4096"):
         hlbl.kernel([70, 0, 0, 0], [[1, 0, 0, 0], [0, 1, 0, 0], y], out=out)
     with pytest.raises(ValueError, match=cause):
         hlbl.kernel([70, 0, 0, 0], y, out=out[0])

@@ -52,17 +52,17 @@ def test_zeros_of_the_subtracted_kernels(v):
     )  # the paper says that it vanishes
 
 
-GRID = make_grid(128, 1e-6)
+GRID = make_grid(4096, 1e-6)
 
 
 @settings(max_examples=300)
-@given(st.integers(0, 2), st.integers(1, 30), st.floats(0.1, 11), st.floats(0, 25), st.floats(0, 1))
+@given(st.integers(0, 2), st.integers(1, 30), st.floats(0.1, 24), st.floats(0, 25), st.floats(0, 1))
 def test_continuity_across_cells(axis, edge, size, ratio, angle):
-    edges = ([e for e in GRID.size if e < 11 * BINS_PER_UNIT][1:], GRID.ratio[1:], GRID.angle[1:-1])[axis]
+    edges = ([e for e in GRID.size if e < 24 * BINS_PER_UNIT][1:], GRID.ratio[1:], GRID.angle[1:-1])[axis]
     point = np.array([[size, ratio, angle]] * 2)
     point[:, axis] = edges[edge % len(edges)] / BINS_PER_UNIT + np.array([-1e-9, 1e-9])
     x, y = (
-        np.pad(p, [(0, 0), (0, 0), (0, 2)]) * 128 * np.exp(-point[:, :1, None])
+        np.pad(p, [(0, 0), (0, 0), (0, 2)]) * 4096 * np.exp(-point[:, :1, None])
         for p in chart_points(*point.T[1:])
     )
     assert deviation(*hlbl.kernel(x, y)) < 1e-6

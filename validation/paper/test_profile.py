@@ -108,7 +108,7 @@ def test_lengths_in_fermi():
 
 
 def test_bad_arguments():
-    for y in (-1, np.nan, 500, 1e-19):
+    for y in (-1, np.nan, 5000, 1e-19):
         with pytest.raises(ValueError, match="range"):
             hlbl.integrand(LEPTON, [1, y])
     with pytest.raises(ValueError, match="unit"):

@@ -8,7 +8,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from support import HLBL, ROOT, VARIANTS, deviation, random_points, run
+from support import DATA, HLBL, ROOT, VARIANTS, deviation, random_points, run
 
 import hlbl
 from hlbl._core.evaluator import vector_paths
@@ -24,6 +24,7 @@ def compile_all(folder, flags):
     run("cc", "-std=c99", "-pedantic", *STRICT, SOURCES / "kqed_values.c", *flags, "-o", folder / "values")
     run("c++", *STRICT, "-x", "c++", SOURCES / "kqed_relations.c", *flags, "-o", folder / "relations")
     run("c++", *STRICT, "-fopenmp", "-pthread", SOURCES / "native_api.cpp", *flags, "-o", folder / "native")
+    run("cc", "-std=c99", "-pedantic", *STRICT, SOURCES / "sums.c", *flags, "-o", folder / "sums")
     return folder
 
 
@@ -100,14 +101,62 @@ def test_the_native_interface(programs, path):
     assert (done.returncode, done.stdout.strip(), done.stderr) == (0, path, "")
 
 
+@every_path
+def test_the_lattice_sums_against_whole_kernels(programs, path):
+    done = execute(programs / "sums", HLBL_SIMD=path)
+    assert (done.returncode, done.stderr) == (0, "")
+    lines = done.stdout.splitlines()
+    assert lines[:4] == lines[4:]  # float and double
+    x, y = np.array(list(np.ndindex(3, 2, 5, 3))) - [1, 1, 2, 1], np.array([1, 0, -2, 1])
+    data, (rho, sigma) = np.arange(90 * 384) * 37 % 101 - 50.0, np.triu_indices(4, 1)
+    moment, plain, pi = (
+        data.reshape(90, 6, 4, 4, 4),
+        data[: 90 * 256].reshape(90, 4, 4, 4, 4),
+        data[: 90 * 16].reshape(90, 4, 4),
+    )
+    outer = np.einsum("nr,nabcs->nrsabc", x, plain)
+
+    def contracted(first, second, order, free="l", weight=1):
+        kernel = hlbl.kernels(0.3 * first, 0.3 * second, VARIANTS)
+        return np.einsum(
+            f"svp{order},sm{free}->vp{'n' if free == 'l' else 'l'}",
+            kernel,
+            pi * np.reshape(weight, (-1, 1, 1)),
+        )
+
+    a, b, c = np.moveaxis(hlbl.kernels(0.3 * x, 0.3 * y, VARIANTS, "method2"), 1, 0)
+    arrangements = [(x, y, "mnl"), (y, x, "nml"), (x - y, -y, "mln"), (y - x, -x, "nlm")]
+    moments = [contracted(*arrangements[3], weight=lever) for lever in (y - x).T]
+    expected = [
+        np.einsum("svpmnl,spmnl->v", a, moment),
+        np.einsum("svpmnl,spmnl->v", c, moment)
+        + np.einsum("svpmnl,spmnl->v", b, outer[:, rho, sigma] - outer[:, sigma, rho]) / 2,
+        np.stack([contracted(*arrangement) for arrangement in arrangements] + moments, axis=1),
+        contracted(x, y, "mnl", free="n"),
+    ]
+    for line, wanted in zip(lines, expected, strict=False):
+        np.testing.assert_allclose(
+            np.array(line.split(), float), wanted.ravel(), rtol=0, atol=3e-6 * np.abs(wanted).max()
+        )
+
+
+def test_a_table_of_release_0_1_opens(programs):
+    x, y = random_points(2, size=0.1)
+    done = execute(programs / "values", zip(x, y, strict=True), HLBL_TABLE=str(DATA / "table_version_1.h5"))
+    assert (
+        deviation(np.loadtxt(done.stdout.splitlines())[:, :384].reshape(2, 6, 4, 4, 4), hlbl.kernel(x, y))
+        < 1e-2
+    )
+
+
 def test_bad_points_give_nan_and_one_message(programs):
-    done = execute(programs / "values", [[200, 0, 0, 0, 1, 0, 0, 0], [np.nan, 0, 0, 0, 1, 0, 0, 0]])
+    done = execute(programs / "values", [[5000, 0, 0, 0, 1, 0, 0, 0], [np.nan, 0, 0, 0, 1, 0, 0, 0]])
     values = np.loadtxt(done.stdout.splitlines())
     assert np.isnan(values[0, : 5 * 384]).all()
     assert np.isnan(values[1]).all()
     (message,) = done.stderr.splitlines()
-    assert "x = (200, 0, 0, 0)" in message
-    assert "range is 128" in message
+    assert "x = (5000, 0, 0, 0)" in message
+    assert "range is 4096" in message
 
 
 def test_bad_tables_are_refused(programs):

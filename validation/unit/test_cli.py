@@ -12,7 +12,8 @@ import pytest
 from support import BEYOND, DATA, HLBL, exact_amu, run
 
 import hlbl
-from hlbl.cli import build_parser, main, published
+from hlbl import published
+from hlbl.cli import build_parser, main
 
 COMMANDS = [
     "", "amu", "integrand", "kernel", "table", "table build", "table info", "table verify", "lattice",
@@ -83,7 +84,8 @@ def test_files_are_overwritten_only_when_asked(call):
         ("amu muon", 2, "invalid choice"),
         ("amu pole --mass 0.135", 1, "not GeV"),
         ("amu lepton --mass -1", 1, "positive"),
-        ("amu lepton --mass 0.511", 1, "outruns"),
+        ("amu lepton --mass 0.511 --lepton tau", 1, "outruns"),
+        ("amu lepton --lepton proton", 1, "proton"),
         ("amu lepton --m-v 700", 2, "does not apply"),
         ("amu lepton --method 2+2", 1, "method 2+2"),
         ("amu pole --z-coefficients 1 2 3", 2, "square matrix"),

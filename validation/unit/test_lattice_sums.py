@@ -6,6 +6,7 @@ from dataclasses import replace
 import h5py
 import numpy as np
 import pytest
+from support import DATA
 
 import hlbl
 from hlbl.lattice import Geometry, method1_sum, method2_sum, two_point_sums, write_kernel
@@ -174,7 +175,7 @@ def test_errors_name_the_dataset_and_the_site():
     with pytest.raises(ValueError, match="four integers"):
         method1_sum(GEOMETRY, [0.5, 0, 0, 0], MOMENT)
     with pytest.raises(ValueError, match="out of range"):
-        method1_sum(replace(GEOMETRY, spacing=50), Y, MOMENT)
+        method1_sum(replace(GEOMETRY, spacing=50), Y, MOMENT, table=DATA / "table_version_1.h5")
     for wrong in ({"axes": "txyy"}, {"wrap": "half"}, {"spacing_fm": 0.1}, {"origin": (6, 0, 0, 0)}):
         with pytest.raises(ValueError, match=next(iter(wrong))):
             Geometry(EXTENTS, A, **wrong)

@@ -110,12 +110,12 @@ def test_a_description_that_does_not_fit(axes, fixed, cause):
 
 
 def test_the_prefactor_of_a_sum_contracted_elsewhere():
-    raw = np.sum(hlbl.kernel(0.1 * GEOMETRY.positions(), 0.1 * np.array(Y), "L2") * MOMENT.real)
-    ours = method1_sum(GEOMETRY, Y, MOMENT, charge=17 / 81, z_v=0.7, local_currents=3).value
-    assert ours == pytest.approx(17 / 81 * 0.7**3 * method1_sum(GEOMETRY, Y, MOMENT).value)
-    assert ours == pytest.approx(
-        raw * prefactor(GEOMETRY, Y, charge_factor("connected", "light"), 0.7, 3), rel=1e-5
-    )
+    # The kernel serves as the correlator too, so that no terms cancel.
+    kernel = hlbl.kernel(0.1 * GEOMETRY.positions(), 0.1 * np.array(Y), "L2")
+    ours = method1_sum(GEOMETRY, Y, kernel, charge=17 / 81, z_v=0.7, local_currents=3).value
+    assert ours == pytest.approx(17 / 81 * 0.7**3 * method1_sum(GEOMETRY, Y, kernel).value)
+    factor = prefactor(GEOMETRY, Y, charge_factor("connected", "light"), 0.7, 3)
+    assert ours == pytest.approx(np.sum(kernel**2) * factor, rel=1e-6)
     assert [81 * charge_factor("2+2", flavour) for flavour in ("light", "s", "charm")] == pytest.approx(
         [25, 1, 16]
     )

@@ -11,9 +11,12 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from support import HLBL, deviation, python, random_points, run
+from support import DATA, HLBL, deviation, python, random_points, run
 
 import hlbl
+from hlbl.integrate.nodes import over_shapes
+from hlbl.integrate.triangles import Integrand
+from hlbl.models import LeptonLoop, ScalarLoop
 from hlbl.qed import build, cells
 from hlbl.qed.table import SHIPPED_TABLE
 
@@ -21,8 +24,8 @@ from hlbl.qed.table import SHIPPED_TABLE
 def test_the_shipped_file_describes_itself():
     info = hlbl.default_table().info()
     assert info["format_version"] == 1
-    assert info["bytes"] < 20e6
-    assert info["range"] >= 100
+    assert info["bytes"] < 30e6
+    assert info["range"] == 4096
     assert 3 * info["rms_error"] < info["max_error"] < info["tolerance"] == 1e-6
     with h5py.File(SHIPPED_TABLE, "r", locking=False) as file:
         names = ("size_edges", "ratio_edges", "angle_edges", "cells", "rows", "lines")
@@ -39,9 +42,9 @@ def series(rows, coarse, quantum):
 
 
 def test_a_rebuilt_part_matches_the_shipped_file():
-    grid, layer = cells.make_grid(128, 1e-6), 8
+    grid, layer = cells.make_grid(4096, 1e-6), 14
     part = cells.Grid(grid.size[layer : layer + 2], grid.ratio[:2], grid.angle)
-    (rebuilt,) = build.fit_layers(part, 128, 1e-6, None)
+    (rebuilt,) = build.fit_layers(part, 4096, 1e-6, None)
     with h5py.File(SHIPPED_TABLE, "r", locking=False) as file:
         assert all(tuple(file[f"{name}_edges"]) == edges for name, edges in vars(grid).items())
         shipped = file["cells"][...].reshape(len(grid.size) - 1, len(grid.ratio) - 1, -1)[layer, 0]
@@ -73,12 +76,32 @@ def test_a_table_of_ones_own(monkeypatch):
     assert "exists" in run(*HLBL, "table", "build", "own.h5", status=1).stderr
 
 
+def test_a_table_of_release_0_1_opens():
+    table, (x, y) = hlbl.Table(DATA / "table_version_1.h5"), random_points(50, size=0.12)
+    assert (table.info()["hlbl_version"], table.range) == ("0.1.0", 1)
+    assert deviation(hlbl.kernel(x, y, table=table), hlbl.kernel(x, y)) < table.accuracy
+
+
+def test_the_tables_share_of_the_error_against_a_coarse_table():
+    """Both tables meet the same nodes, so the difference is the coarse one's error alone."""
+    coarse = hlbl.build_table("coarse.h5", 40, 1e-3)
+    for model in (ScalarLoop(), ScalarLoop(3000), LeptonLoop(hlbl.M_MU), LeptonLoop(5000)):
+        for variant, method in (("L0", 1), ("L1", 1), ("L2", 1), (hlbl.Lambda(0.4), 2)):
+            rough, fine = (Integrand(model, variant, method, table, None) for table in (coarse, None))
+            sizes = np.geomspace(1e-3, 20, 30) * hlbl.M_MU / model.mass
+            for ratios, angles in ((13, 6), (24, 10)):
+                rule = over_shapes(sizes, np.ones(30), ratios, angles)
+                terms = rough(rule)
+                difference = np.concatenate(terms, axis=1)[0] - np.concatenate(fine(rule), axis=1)[0]
+                assert abs(difference.sum()) < rough.table_error(terms), (model, variant)
+
+
 def test_read_only_and_locked_files_load():
     copy = Path(shutil.copy(SHIPPED_TABLE, "copy.h5"))
     copy.chmod(0o444)
     with copy.open("rb") as holder:
         fcntl.flock(holder, fcntl.LOCK_EX)
-        assert hlbl.Table(copy).info()["range"] == 128
+        assert hlbl.Table(copy).info()["range"] == 4096
 
 
 @pytest.mark.parametrize("mode", ["r", "r+"])

@@ -132,7 +132,7 @@ def _stored_correction(path: str) -> Any:
 
 
 def _tail_and_correction(options: Options, ensemble: "Ensemble") -> tuple[Any, Any]:
-    from hlbl import integrand
+    from hlbl.integrate import integrand
     from hlbl.lattice import TailFit, finite_volume
 
     kind = options.tail or ("fit" if options.fit_window else "model" if options.model else "none")

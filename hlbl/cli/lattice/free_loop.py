@@ -51,7 +51,8 @@ def _lepton_loop(options: Options) -> int:
         record = {**vars(result), **settings, "variant": str(options.variant)}
         report(options, record, f"a_mu = {result.amu * 1e11:.4f}e-11")
         if options.plot is not None:
-            from hlbl import integrand, models, plot
+            from hlbl import models, plot
+            from hlbl.integrate import integrand
 
             model, y = models.LeptonLoop(options.mass_ratio * M_MU), result.y[-1] * np.linspace(0, 1, 40) ** 2
             continuum = integrand(model, y, options.variant, options.method, table=options.table)

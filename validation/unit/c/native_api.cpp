@@ -78,7 +78,7 @@ int main()
         thread.join();
     CHECK(wrong == 0);
 
-    x[4] = NAN, y[8] = 1e3, y[12] = INFINITY;
+    x[4] = NAN, y[8] = 1e4, y[12] = INFINITY;
     CHECK(hlbl_kernel(table, lambda, 5, x.data(), y.data(), many.data()) == HLBL_OUT_OF_RANGE);
     for (size_t k = 0; k < 5 * one; k++)
         CHECK(k >= one && k < 4 * one ? isnan(many[k]) : many[k] == single[k]);
