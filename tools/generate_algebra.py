@@ -156,7 +156,8 @@ def expansion(matrix: np.ndarray) -> str:
     macro = " \\\n".join(["#define HLBL_EXPAND(in, out, zero)", *lines])
     return (
         f"/* All coefficients of the kernel, from the independent ones. */\n{macro}\n\n"
-        "HLBL_INLINE void hlbl_expand(const float *in, float *restrict out)\n{\n    HLBL_EXPAND(in, out, 0)\n}"
+        "HLBL_INLINE void hlbl_expand(const float *in, float *restrict out)\n"
+        "{\n    HLBL_EXPAND(in, out, 0)\n}"
     )
 
 

@@ -35,7 +35,7 @@ cdef int projected(int delta, int rho, int sigma, list tail):
 
 @cache
 def traces():
-    """G^A as [A, α, β, δ, pair, μ, ν, λ]."""
+    """G^A of eqs. (25) to (27), as [A, α, β, δ, pair, μ, ν, λ]."""
     result = np.zeros((3, 4, 4, 4, 6, 4, 4, 4))
     cdef double[:, ::1] g = result.reshape(3, -1)
     cdef int a, b, d, pair, mu, nu, la, rho, sigma, k
@@ -56,7 +56,7 @@ def traces():
 
 
 def contract(const double[:, ::1] tensors):
-    """L̄ as [point, 384] from T^A_αβδ as [point, 192]."""
+    """L̄ of eq. (30) as [point, 384], from T^A_αβδ as [point, 192]."""
     cdef const double[:, ::1] g = traces().reshape(192, 384)
     result = np.zeros((tensors.shape[0], 384))
     cdef double[:, ::1] kernel = result

@@ -2,6 +2,16 @@
 
 A *channel* is a combination of components with one angular momentum l about the axis x.
 The convolution keeps l, and expands a channel in sin^l β · d^l C_n/d cos^l β.
+That extends eqs. (180), (183) and (186), which are l = 0, 1 and 2, to the derivatives.
+
+The axes are 0 along x, 1 towards the point, and 2 transverse. Of a tensor T^A, let (i, j) be the
+component with i in one of its three slots, the *lone* one, and j in the other two. Its channels are
+
+    l = 0    axial (0, 0);       monopole ((0, 1) + 2 (0, 2))/3, for each lone slot
+    l = 1    dipole (1, 0);      transverse dipole (1, 2) + octupole/5, each for each lone slot
+    l = 2    quadrupole (0, 1) − (0, 2), for each lone slot
+    l = 3    octupole (1, 1) − Σ_slots (1, 2)
+
 Channels are sorted by l. Each l starts with those of T^I, T^II, T^III, and ends with those
 of the undifferentiated V and T.
 """
@@ -12,40 +22,61 @@ from libc.math cimport M_PI, cos, sin
 
 from hlbl._core.sigma cimport Series, Sources, gegenbauer, prepare_radius, sources
 
+# Where each l starts, and the channels of V and T.
 cdef enum:
-    L1 = 14
-    L2 = 34
-    L3 = 44
-    CHANNELS = 48
-    V_ALONG = 12
-    T_ALONG = 13
-    V_ACROSS = 32
-    T_MIXED = 33
-    T_ACROSS = 43
+    V_ALONG = 3 * 4
+    T_ALONG = V_ALONG + 1
+    L1 = T_ALONG + 1
+    V_ACROSS = L1 + 3 * 6
+    T_MIXED = V_ACROSS + 1
+    L2 = T_MIXED + 1
+    T_ACROSS = L2 + 3 * 3
+    L3 = T_ACROSS + 1
+    CHANNELS = L3 + 3 + 1  # one spare, to fill whole vectors
 
 
-cdef inline double* component(double* tensor, int lone, int at_lone, int at_others) noexcept nogil:
-    """The element of a [3][3][3] tensor with one index `at_lone` and two `at_others`."""
-    return tensor + 13 * at_others + (at_lone - at_others) * (9 if lone == 0 else 3 if lone == 1 else 1)
+cdef inline int monopole(int tensor, int lone) noexcept nogil:
+    return 4 * tensor + lone
 
 
-cdef void to_channels(Sources* at, double* out) noexcept nogil:
+cdef inline int axial(int tensor) noexcept nogil:
+    return 4 * tensor + 3
+
+
+cdef inline int dipole(int tensor, int lone) noexcept nogil:
+    return L1 + 6 * tensor + lone
+
+
+cdef inline int transverse_dipole(int tensor, int lone) noexcept nogil:
+    return L1 + 6 * tensor + 3 + lone
+
+
+cdef inline int quadrupole(int tensor, int lone) noexcept nogil:
+    return L2 + 3 * tensor + lone
+
+
+cdef inline int at(int lone, int at_lone, int at_others) noexcept nogil:
+    """The place in a [3][3][3] tensor of the component with one index `at_lone` and two `at_others`."""
+    return (9 + 3 + 1) * at_others + (at_lone - at_others) * (9 if lone == 0 else 3 if lone == 1 else 1)
+
+
+cdef void to_channels(Sources* source, double* out) noexcept nogil:
     cdef int a, i
     cdef double* t
     cdef double octupole
     for a in range(3):
-        t = &at.derivative[a][0][0][0]
-        octupole = t[13]
+        t = &source.derivative[a][0][0][0]
+        octupole = t[at(0, 1, 1)]
         for i in range(3):
-            octupole -= component(t, i, 1, 2)[0]
-        out[4 * a + 3], out[L3 + a] = t[0], octupole
+            octupole -= t[at(i, 1, 2)]
+        out[axial(a)], out[L3 + a] = t[0], octupole
         for i in range(3):
-            out[4 * a + i] = (component(t, i, 0, 1)[0] + 2 * component(t, i, 0, 2)[0]) / 3
-            out[L1 + 6 * a + i] = component(t, i, 1, 0)[0]
-            out[L1 + 6 * a + 3 + i] = component(t, i, 1, 2)[0] + octupole / 5
-            out[L2 + 3 * a + i] = component(t, i, 0, 1)[0] - component(t, i, 0, 2)[0]
-    out[V_ALONG], out[V_ACROSS] = at.v[0], at.v[1]
-    out[T_ALONG], out[T_MIXED], out[T_ACROSS] = at.t_along, at.t_mixed, at.t_across
+            out[monopole(a, i)] = (t[at(i, 0, 1)] + 2 * t[at(i, 0, 2)]) / 3
+            out[dipole(a, i)] = t[at(i, 1, 0)]
+            out[transverse_dipole(a, i)] = t[at(i, 1, 2)] + octupole / 5
+            out[quadrupole(a, i)] = t[at(i, 0, 1)] - t[at(i, 0, 2)]
+    out[V_ALONG], out[V_ACROSS] = source.v[0], source.v[1]
+    out[T_ALONG], out[T_MIXED], out[T_ACROSS] = source.t_along, source.t_mixed, source.t_across
     out[CHANNELS - 1] = 0
 
 
@@ -85,7 +116,7 @@ def angular_moments(
     cdef double[:, ::1] values = np.empty((angles.shape[0], CHANNELS))
     cdef double[CHANNELS] total
     cdef Series series
-    cdef Sources at
+    cdef Sources source
     cdef Py_ssize_t i, j, n, k
     with nogil:
         for j in range(angles.shape[0]):
@@ -93,8 +124,8 @@ def angular_moments(
         for i in range(radii.shape[0]):
             prepare_radius(&series, x, radii[i])
             for j in range(angles.shape[0]):
-                sources(&series, x, angles[j], &at)
-                to_channels(&at, &values[j, 0])
+                sources(&series, x, angles[j], &source)
+                to_channels(&source, &values[j, 0])
             for n in range(count):
                 for k in range(CHANNELS):
                     total[k] = 0
@@ -140,7 +171,7 @@ def derivative_tensors(const double[:, ::1] channels, const double[::1] sin_beta
     cdef double[:, :, :, :, ::1] out = result
     cdef const double* c
     cdef double* t
-    cdef double sine, octupole, quadrupole
+    cdef double sine, octupole, split
     cdef Py_ssize_t point
     cdef int a, i
     with nogil:
@@ -149,21 +180,21 @@ def derivative_tensors(const double[:, ::1] channels, const double[::1] sin_beta
             for a in range(3):
                 t = &out[point, a, 0, 0, 0]
                 octupole = c[L3 + a] * sine * sine * sine
-                t[0], t[13] = c[4 * a + 3], octupole
+                t[0], t[at(0, 1, 1)] = c[axial(a)], octupole
                 for i in range(3):
-                    quadrupole = c[L2 + 3 * a + i] * sine * sine
-                    component(t, i, 0, 1)[0] = c[4 * a + i] + 2 * quadrupole / 3
-                    component(t, i, 0, 2)[0] = c[4 * a + i] - quadrupole / 3
-                    component(t, i, 1, 0)[0] = c[L1 + 6 * a + i] * sine
-                    component(t, i, 1, 2)[0] = c[L1 + 6 * a + 3 + i] * sine - octupole / 5
-                    t[13] += component(t, i, 1, 2)[0]
+                    split = c[quadrupole(a, i)] * sine * sine
+                    t[at(i, 0, 1)] = c[monopole(a, i)] + 2 * split / 3
+                    t[at(i, 0, 2)] = c[monopole(a, i)] - split / 3
+                    t[at(i, 1, 0)] = c[dipole(a, i)] * sine
+                    t[at(i, 1, 2)] = c[transverse_dipole(a, i)] * sine - octupole / 5
+                    t[at(0, 1, 1)] += t[at(i, 1, 2)]
     return result
 
 
 def weight_components(
     const double[:, ::1] channels, double x, const double[::1] y, const double[::1] cos_beta
 ):
-    """[point, (g1, g2, l1, l2, l3, X∥, X⊥, Z∥, Z⊥)].
+    """[point, (g1, g2, l1, l2, l3, X∥, X⊥, Z∥, Z⊥)], by eqs. (40) to (42).
 
     X = ∂x S and Z = (∂x + ∂y) S, with their ⊥ components divided by |y| sin β.
     """
@@ -184,9 +215,9 @@ def weight_components(
         for lone in range(2):
             # The traces of T^II over (β, δ) and of T^III over (α, δ).
             a = lone + 1
-            out[i, 5 + 2 * lone] = c[4 * a + 3] + 3 * c[4 * a + lone]
+            out[i, 5 + 2 * lone] = c[axial(a)] + 3 * c[monopole(a, lone)]
             out[i, 6 + 2 * lone] = (
-                c[L1 + 6 * a + lone] + 2 * c[L1 + 6 * a + 3 + lone]
-                + c[L1 + 6 * a + 3] + c[L1 + 6 * a + 4] + c[L1 + 6 * a + 5]
+                c[dipole(a, lone)] + 2 * c[transverse_dipole(a, lone)]
+                + c[transverse_dipole(a, 0)] + c[transverse_dipole(a, 1)] + c[transverse_dipole(a, 2)]
             ) / y[i]
     return result

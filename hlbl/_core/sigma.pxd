@@ -3,7 +3,7 @@ cdef enum:
 
 
 cdef struct Series:
-    # z_n(r) as [d/dr or not][n], with the antiderivative map D applied 0, 1 and 2 times.
+    # z_n(r) as [d/dr or not][n], with the map D of sigma.pyx applied 0, 1 and 2 times.
     double radius
     double z[3][2][MAX_TERMS]
 

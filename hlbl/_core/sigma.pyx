@@ -1,12 +1,17 @@
-"""The σ sums: averages of J(u) J(x − u) over the muon's direction ε, and their derivatives.
+"""The σ sums: the averages of J(ε, u) J(ε, x − u) over the muon's direction ε, eqs. (94) to (96).
 
-With unit vectors U, V along u and v = x − u, g = U·V, a_n = z_n(u), b_n = z_n(v) and
-{a, b}_k = Σ a_n b_n C_n^(k)(g) / (n + 1), free of cancellations:
+Let U and V be the unit vectors along u and v = x − u, g = U·V, a_n = z_n(u) and b_n = z_n(v). Define
 
+    {a, b}_k = Σ a_n b_n C_n^(k)(g) / (n + 1)         with the k-th derivative of C_n
+    (Df)_n   = f_(n−1)/(2n) − f_(n+1)/(2(n + 2))      so that Σ (Df)_n C_n is an antiderivative of Σ f_n C_n
+
+Then, without the cancellations of eqs. (192) to (196) (docs/derivations.md derives it):
+
+    <J J>     = {a, b}_0
     <ε J J>   = U {a, Db}_1 + V {Da, b}_1
     <ε ε J J> = UU {a, DDb}_2 + VV {DDa, b}_2 + (UV + VU) {Da, Db}_2 + δ {Da, Db}_1
 
-Under the integral over u, ∂x acts on v and ∂x + ∂y acts on u.
+The derivatives of eqs. (32) to (34) are taken under the integral over u: ∂x acts on v, and ∂x + ∂y on u.
 """
 
 import numpy as np
@@ -19,11 +24,18 @@ from hlbl._core.zn cimport z_series
 cdef enum:
     FILTERED_TERMS = 64
 
-cdef double[FILTERED_TERMS] FILTER
+# The filter's slope. It balances the step left at the ends against the width of the filter's spectrum.
+cdef double STEEPNESS = 1.35
+
+
+def smooth_cutoff(int count):
+    """Weights that fall from 1 to 0 over `count` terms, and sum a series away from its singularity."""
+    return np.array([0.5 * erfc(STEEPNESS * sqrt(count) * (n / <double>count - 0.5)) for n in range(count)])
+
+
+cdef double[FILTERED_TERMS] FILTER = smooth_cutoff(FILTERED_TERMS)
 cdef double[MAX_TERMS + 2] INVERSE
 cdef int index
-for index in range(FILTERED_TERMS):
-    FILTER[index] = 0.5 * erfc(1.35 * sqrt(FILTERED_TERMS) * (index / <double>FILTERED_TERMS - 0.5))
 for index in range(1, MAX_TERMS + 2):
     INVERSE[index] = 1.0 / index
 
@@ -59,13 +71,17 @@ cdef void gegenbauer(double g, int count, double* c) noexcept nogil:
 
 
 cdef int term_count(double x, double u, double v) noexcept nogil:
-    """a_n b_n falls like exp(−n²/2m), or like (m/2)ⁿ/n! for small m = uv/(u + v)."""
+    """a_n b_n falls like exp(−n²/2m), or like (m/2)ⁿ/n! for small m = uv/(u + v).
+
+    Both reach rounding at about exp(−38); the 5 and the 14 leave room for D and the derivatives.
+    """
     cdef double m = u * v / (u + v)
     cdef double count = 5 + 38 / log(2 / m) if m < 0.05 else 14 + 9 * sqrt(m)
     return <int>min(count, FILTERED_TERMS if u > 2 * x else MAX_TERMS - 4)
 
 
 cdef void fill_series(Series* series, double radius, int count) noexcept nogil:
+    """z_n and its derivative by the radius, and D and DD of both."""
     cdef int level, kind, n
     cdef double* f
     series.radius = radius
@@ -201,7 +217,7 @@ cdef void sources(const Series* a, double x, double angle, Sources* out) noexcep
 
 
 def sigma_table(const double[::1] x, const double[::1] angle, const double[::1] u):
-    """σ_0 … σ_5 as [k, point]."""
+    """σ_0 … σ_5 of eqs. (189) to (196), as [k, point]."""
     result = np.empty((6, x.shape[0]))
     cdef double[:, ::1] sigma = result
     cdef Series a

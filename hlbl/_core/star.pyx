@@ -3,6 +3,13 @@
     K = ∫_u H(u) G(x − u) G(y − u) = 1/(64π⁴) ∫ da db φ(D),    φ = (M/√D) K₁(M√D)
     D = ab x² + ac y² + bc (x − y)²,    M² = m₀²/a + m_x²/b + m_y²/c,    a + b + c = 1
 
+Each derivative by D raises the Bessel function's order. With z = M√D, the three moments are
+
+    Ψ = 1/(64π⁴) ∫ da db  abc z³K₃(z)/D³,      (p, q) = −1/(64π⁴) ∫ da db  abc (ab, ac) z⁴K₄(z)/D⁴
+
+In the code b and c stand for b/a and c/a. Then a = 1/`total`, D = `spread`/`total`², and z² is
+m₀² `reach` + `others`; da db = abc d ln b d ln c, and `measure` is (abc)²/D³.
+
 The trapezoid rule runs over a hexagonal grid in (ln b/a, ln c/a), outwards from the peak.
 """
 
@@ -28,6 +35,7 @@ def fit_quartics():
     for n in range(points.shape[0]):
         z = points[n] / CELLS_PER_UNIT
         hlbl_bessel_k(z, &k0, &k1)
+        # z²K₂, z³K₃ and z⁴K₄ from K_(n+1) = K_(n−1) + 2n K_n/z.
         second = z * (z * k0 + 2 * k1)
         values[n, 0] = z * z * z * k1 + 4 * second
         values[n, 1] = z * z * second + 6 * values[n, 0]
@@ -158,7 +166,7 @@ cdef double add_row(
 
 cdef void integrate(Rule rule, Star* s, double* sums) noexcept nogil:
     cdef double peak_b, peak_c, b, c, floor = rule.negligible * find_peak(s, &peak_b, &peak_c)
-    # The peak narrows like 1/√(M√D).
+    # The peak narrows like 1/√z, from a massless width of about 1/√7. Beyond z + 50, exp(−z) is negligible.
     cdef double z = sqrt(exponent(s, peak_b, peak_c)), h = rule.coarseness / sqrt(7 + z)
     cdef double step = exp(h), row_step = step, unit = h * h / (64 * M_PI ** 4)
     cdef int _side
@@ -185,7 +193,7 @@ cdef void star_moments(
 
 
 def k_pi(rule, double meson, double vector, const double[:, ::1] squared_sides):
-    """The paper's K_π for these masses, from rows of x², y², (x − y)²."""
+    """K_π of eq. (220) for these masses, from rows of x², y², (x − y)²."""
     cdef double sign = 1 if meson <= vector else -1
     cdef double[2] masses_squared = [min(meson, vector) ** 2, max(meson, vector) ** 2]
     cdef double[2] weights = [sign, -sign]

@@ -1,4 +1,4 @@
-"""The Gegenbauer coefficients z_n of the muon-line function J, and their derivatives."""
+"""The Gegenbauer coefficients z_n of the muon-line function J, eqs. (55) and (71), and their derivatives."""
 
 import numpy as np
 
@@ -25,7 +25,7 @@ cdef void bessel_ratios(double u, int count, double* ratio) noexcept nogil:
 
 
 cdef void z_series(double u, int count, double* z, double* dz, double* d_uz) noexcept nogil:
-    """z_n(u), dz_n/du and d(u z_n)/du for n < count. `z` needs room for count + 1 numbers.
+    """z_n(u) of eq. (72), dz_n/du and d(u z_n)/du for n < count. `z` needs room for count + 1 numbers.
 
     `d_uz` may be null. It has no cancellation at large u, unlike z + u dz.
     """
@@ -54,7 +54,7 @@ def z_table(const double[::1] u, int count):
             z_series(u[i], count, &z[0, i, 0], &z[1, i, 0], &z[2, i, 0])
             k1_over_k0 = k1e(u[i]) / k0e(u[i])
             for n in range(count):
-                # The radial Laplace equation, whose source is 2 (K_1/K_0) d(u z_n)/du / u.
+                # The radial Laplace equation, eq. (87), whose source is 2 (K_1/K_0) d(u z_n)/du / u.
                 z[2, i, n] = (
                     n * (n + 2.0) * z[0, i, n] / u[i]
                     - 3 * z[1, i, n]

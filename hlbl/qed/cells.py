@@ -16,10 +16,13 @@ from hlbl._support.threads import checkpoint
 from hlbl.qed.sampling import SMALLEST_EXACT, Samples
 
 CELL = np.dtype([("first", "<u4"), ("fine", "<u4"), ("coarse", "<u4"), ("quantum", "<f4")])
+# A row is one cache line: 14 words of two 16-bit coefficients each, a word of degrees, and a spare one.
 ROW_WORDS = 16
-COARSE_UNIT = 32768
-_LARGEST = 32000
-_MOST_TERMS = 250
+_HALF_WORD = 1 << 16
+# A term too large for 16 bits is split into a coarse row, in this many quanta, and a fine row for the rest.
+COARSE_UNIT = 1 << 15
+_LARGEST = 32000  # a little below 2¹⁵, to leave room for rounding
+_MOST_TERMS = 250  # two rows each must fit HLBL_MOST_ROWS
 
 _NODES = chebyshev.chebpts1(DEGREES)
 _FIT = np.linalg.inv(chebyshev.chebvander(_NODES, DEGREES - 1))
@@ -67,7 +70,8 @@ def make_grid(longest: float, tolerance: float) -> Grid:
         return tuple(result)
 
     top, digits = math.log(longest), -math.log(tolerance)
-    size = edges([(top + 2.5, 0.625), (top + 5, 1.0), (top + 9, 1.5), (math.inf, 3.5)], top + digits + 7)
+    depth = max(digits + 7, -math.log(SMALLEST_EXACT))  # in ln c, below c = 1
+    size = edges([(top + 2.5, 0.625), (top + 5, 1.0), (top + 9, 1.5), (math.inf, 3.5)], top + depth)
     ratio = edges([(1.5, 0.375), (3, 0.625), (6, 1.0), (10, 1.75), (math.inf, 3.0)], digits + 9)
     return Grid(size, ratio, (0, 13, 26, 39, 52, 64) if stretch < 1.5 else (0, 28, 64))
 
@@ -137,11 +141,13 @@ def _pack(terms: Array, degrees: np.ndarray, quantum: float) -> FittedCell:
 def _encode(values: Array, degrees: np.ndarray) -> tuple[np.ndarray, Array]:
     """An even number of rows (see hlbl_row in _core/c/table.h), and the values that the evaluator reads."""
     low = np.rint(values[:, 0::2]).astype(int)
+    low_bits = low % _HALF_WORD  # in two's complement
     # The evaluator reads a whole word as the high half, so the low half is part of that value.
-    words = np.rint(values[:, 1::2] - low % 65536 / 65536).astype(int) * 65536 + low % 65536
+    words = np.rint(values[:, 1::2] - low_bits / _HALF_WORD).astype(int) * _HALF_WORD + low_bits
     rows = np.zeros((len(values) + len(values) % 2, ROW_WORDS), dtype="<i4")
-    rows[len(values) % 2 :, :-1] = np.column_stack([words, degrees @ [1, 1 << 8, 1 << 16]])
-    return rows, np.stack([low, words.astype(np.float32) / 65536], axis=2).reshape(values.shape)
+    one_byte_each = degrees @ [1, 1 << 8, 1 << 16]
+    rows[len(values) % 2 :, :-1] = np.column_stack([words, one_byte_each])  # a row of zeros pads in front
+    return rows, np.stack([low, words.astype(np.float32) / _HALF_WORD], axis=2).reshape(values.shape)
 
 
 def gather(grid: Grid, layers: list[Layer]) -> dict[str, np.ndarray]:

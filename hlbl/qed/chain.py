@@ -26,11 +26,14 @@ def convergent_side(x: float, along: Array, across: Array) -> tuple[np.ndarray, 
 
 
 def tensors_on_axes(x: float, along: Array, across: Array, axes: Array, resolution: float = 1.0) -> Array:
-    """T^A_αβδ as [point, 192], for x = |x| axes[:, 0] and y = along axes[:, 0] + across axes[:, 1]."""
+    """T^A_αβδ of eqs. (32) to (34), as [point, 192].
+
+    x = |x| axes[:, 0], and y = along axes[:, 0] + across axes[:, 1].
+    """
     swap, length, cos_beta, sin_beta = convergent_side(x, along, across)
     channels = convolve(x, length, cos_beta, resolution)
     t = multipole.derivative_tensors(channels, np.where(swap, -sin_beta, sin_beta))
-    # Under y → x − y, α and β trade places, and so do T^II and T^III.
+    # Under y → x − y, α and β trade places, and so do T^II and T^III: eqs. (49) and (50).
     t[swap] = t[swap][:, [0, 2, 1]].swapaxes(2, 3)
 
     full = t[..., :2, :2, :2]
@@ -45,7 +48,7 @@ def tensors_on_axes(x: float, along: Array, across: Array, axes: Array, resoluti
 
 
 def plain_kernel(x: Array, y: Array) -> Array:
-    """L̄⁽⁰⁾ for one x and many y, as [point, 6, 4, 4, 4]."""
+    """L̄⁽⁰⁾ of eq. (30) for one x and many y, as [point, 6, 4, 4, 4]."""
     size = float(np.linalg.norm(x))
     lengths = np.linalg.norm(y, axis=1)
     first = x / size if size > 1e-100 else np.eye(4)[0]

@@ -1,4 +1,4 @@
-"""The convolution of the σ sums with the photon propagator, by multipoles (the paper's section 5).
+"""The convolution of the σ sums with the photon propagator, eqs. (97) to (99), by multipoles.
 
 The radial variable is t = ln(|u|/|x|), on Gauss panels graded towards the singular point u = x.
 The moments at one |x| serve every y.
@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import erfc
 
 from hlbl._core import multipole
+from hlbl._core.sigma import smooth_cutoff
 from hlbl._support.arrays import Array
 from hlbl._support.quadrature import gauss, gauss_panels, interpolation, panel_interpolation
 from hlbl._support.threads import checkpoint
@@ -21,6 +21,15 @@ _PANEL_WIDTH = 1.5
 # The sources fall like u⁻³, so the integral beyond U is of relative size |y|/U.
 _OUTER_REACH = 23.0
 _INNER_REACH = 9.0
+# Multipoles fall like exp(−n|t|), and reach rounding after so many e-foldings.
+_E_FOLDINGS = 34
+# Three derivatives and three tensor indices each shift n by one.
+_FOR_DERIVATIVES = 6
+# For |x| ≫ 1 the source has a ridge along the line from 0 to x. Seen from 0 it is a Gaussian of angular
+# width √((|x|/|u| − 1)/|x|), whose spectrum ends at so many inverse widths.
+_RIDGE = 7
+# At t = 0 nothing falls, and the filter's length sets the digits. It has to grow with the ridge.
+_FILTERED, _FILTERED_PER_ROOT = 120, 14
 
 
 @dataclass(frozen=True)
@@ -56,7 +65,8 @@ def convolve(x: float, y: Array, cos_beta: Array, resolution: float = 1.0) -> Ar
         moments.append(values * (radii**2)[:, None])
 
     coefficients = _solve_radially(panels, moments)
-    damping = _filter(_multipoles_needed(x, 0.0, resolution))
+    # At |y| = |x| the series is singular at β = 0, and converges only with a filter.
+    damping = smooth_cutoff(_multipoles_needed(x, 0.0, resolution))
     home, radial = panel_interpolation(edges, nodes, t)
     channels = np.empty((len(y), moments[0].shape[2]))
     for index in np.unique(home):
@@ -76,15 +86,12 @@ def _radial_edges(low: float, high: float) -> Array:
 
 
 def _multipoles_needed(x: float, distance: float, resolution: float, inside: bool = True) -> int:
-    """Multipoles that matter at |t| ≥ distance.
-
-    They fall like exp(−n|t|). For |x| ≫ 1 the source also has a ridge along the line from 0 to x.
-    """
-    most = 120 + 14 * math.sqrt(x)
+    """Multipoles that matter at |t| ≥ distance."""
+    most = _FILTERED + _FILTERED_PER_ROOT * math.sqrt(x)
     if distance > 0:
-        ridge = 7 * math.sqrt(x / math.expm1(distance)) if inside else 0.0
-        most = min(most, 6 + 34 / distance + ridge)
-    return max(7, math.ceil(most * resolution))
+        ridge = _RIDGE * math.sqrt(x / math.expm1(distance)) if inside else 0.0
+        most = min(most, _FOR_DERIVATIVES + _E_FOLDINGS / distance + ridge)
+    return max(_FOR_DERIVATIVES + 1, math.ceil(most * resolution))
 
 
 @lru_cache(maxsize=256)
@@ -119,7 +126,7 @@ def _green_weights(width: float, multipoles: int, nodes: int) -> tuple[Array, Ar
 
 
 def _solve_radially(panels: list[_Panel], moments: list[Array]) -> list[Array]:
-    """The paper's α₋/|y|^(n+2) + α₊|y|^n (and β, γ) at each panel's nodes."""
+    """α₋/|y|^(n+2) + α₊|y|^n of eq. (180), and its like in eqs. (183) and (186)."""
     _, nodes, channels = moments[0].shape
     coefficients = [np.zeros_like(values) for values in moments]
     for outer in (False, True):
@@ -134,8 +141,3 @@ def _solve_radially(panels: list[_Panel], moments: list[Array]) -> list[Array]:
             coefficients[index] += total[:, :-1]
             carried[:count], carried[count:] = total[:, -1], 0.0
     return coefficients
-
-
-def _filter(count: int) -> Array:
-    """A smooth cut-off, which sums the series at |y| = |x| although it is singular at β = 0."""
-    return np.asarray(0.5 * erfc(1.35 * math.sqrt(count) * (np.arange(count) / count - 0.5)))

@@ -70,7 +70,7 @@ static void side_tensor(lookups *l, int which, int to, int from, const unsigned 
     line_tensor(&line, out->c);
 }
 
-/* L_{mu nu lambda}(v, v) = L_{lambda nu mu}(-v, 0) */
+/* L_{mu nu lambda}(v, v) = L_{lambda nu mu}(-v, 0), from eqs. (28) and (38) */
 static void diagonal_tensor(lookups *l, int to, int from, const unsigned char *slot, tensor *out)
 {
     const unsigned char reversed[3] = {slot[2], slot[1], slot[0]};
@@ -145,7 +145,7 @@ static void set_gaussians(lookups *l, size_t count, const hlbl_variant *variants
     }
 }
 
-/* One term for up to VARIANT_GROUP variants. */
+/* One term for up to VARIANT_GROUP variants: eqs. (305) and (308). */
 static void variant_tensors(lookups *l, const hlbl_term *term, size_t count, const hlbl_variant *variants, tensor *out)
 {
     const int i = term->point[0], j = term->point[1], k = term->point[2];

@@ -1,6 +1,7 @@
-/* The lepton loop, in the frame of its triangle. Indices mu, nu, lambda belong to points 0, 1, 2.
+/* The lepton loop, eqs. (234) to (237), in the frame of its triangle. The indices mu, nu, lambda belong
+ * to the points 0, 1, 2.
  *
- * The integrals over z have closed forms. With r = a - b and antisymmetry in rho, sigma:
+ * The integrals over z have closed forms, as in eqs. (246) and (255). With r = a - b and antisymmetry in rho, sigma:
  *   int S(a-z) gamma_sigma S(z-b)       = r_sigma S(r)
  *   int z_rho S(a-z) gamma_sigma S(z-b) = b_rho r_sigma S(r) + {gamma_rho gamma_sigma, F(r)}
  *   F(r) = -m (K_0 + K_1 rslash/|r|) / (16 pi^2)

@@ -10,7 +10,7 @@
 #define A {1, 0, 0}
 #define B {0, 0, -1}
 #define A_PLUS_CROSSED {1, 1, 0}
-#define C {1, 1, 1} /* A + A' - B */
+#define C {1, 1, 1} /* A + A' - B, eq. (310) */
 #define SIXTH (1.0f / 6)
 
 static const hlbl_plan plans[HLBL_PLANS] = {

@@ -10,17 +10,25 @@ from hlbl._support.arrays import Array
 # Thinned sums change from every site to every 2nd, and then every 4th, around these distances.
 _RADII, _WIDTHS = np.array([[11.0], [21.0]]), np.array([[1.3], [2.6]])
 _SMALLEST_THINNED = 40
+# The taper is smooth on the scale of the stride, and 1 to rounding at the jump.
+_TAPER_CENTRE, _TAPER_WIDTH = 50, 8
 
 
 def _axis_weights(size: int, stride: int) -> Array:
     """Weights on every stride-th site that give the sum over all, for a function that jumps at L/2.
 
-    The plane L/2 keeps its own weight. The four nodes before it are corrected to be exact for cubics.
+    Away from a jump, stride × (the sum over every stride-th site) equals the sum over all. Near one, let d
+    be the depth below L/2. The plain weights w(d) then miss the moments
+
+        m_k = Σ_d (1 − w(d)) dᵏ,    k = 0 … 3,
+
+    which a smooth taper makes finite, as in the Euler–Maclaurin formula. Four nodes get extra weights
+    that restore them. The plane L/2 keeps its own weight.
     """
-    depth = np.arange(1, 100)  # below L/2; the taper hides the far end
+    depth = np.arange(1, 2 * _TAPER_CENTRE)
     plain = stride * ((size // 2 - depth) % stride == 0)
     nodes = np.append(1, depth[plain > 0][:3])
-    missing = (1 - plain) * erfc((depth - 50) / 8) / 2 @ np.vander(depth, 4)
+    missing = (1 - plain) * erfc((depth - _TAPER_CENTRE) / _TAPER_WIDTH) / 2 @ np.vander(depth, 4)
     weights = np.where(np.arange(size) % stride, 0.0, stride)
     weights[size // 2] = 1
     for side in (1, -1):
@@ -32,7 +40,11 @@ class SiteRule:
     """For y on the diagonal the three spatial axes are equivalent, so one site stands for up to six.
 
     Far from 0 and y the summand is smooth, and a coarser grid gives the same sum. With `thinned`, a smooth
-    partition of unity shares a large lattice between the strides 1, 2 and 4.
+    partition of unity shares a large lattice between the strides 1, 2 and 4:
+
+        weight = (1 − s₂) + (s₂ − s₄) w₂ + s₄ w₄
+
+    Here s_k rises from 0 near the vertices to 1 far from both, and w_k is the product of `_axis_weights`.
     """
 
     def __init__(self, size: int, thinned: bool) -> None:
