@@ -27,6 +27,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+__all__ = [
+    "analysis", "check_target", "extrapolation", "finite_volume", "lattice_integrand", "model_profile",
+    "panels", "profiles", "save", "variant_label", "weight_functions",
+]  # fmt: skip
+
 _UNIT_LABELS = {"fm": (r"$|y|$ [fm]", r" [fm$^{-1}$]"), "1/m_mu": (r"$m_\mu |y|$", r" $/\,m_\mu$")}
 _WEIGHT_LABELS = (
     r"$\partial\bar{g}^{(0)}/\partial\cos\beta$",
@@ -47,14 +52,59 @@ def _new_figure(width: float, height: float) -> Figure:
 
 
 def panels(count: int) -> tuple[Figure, list[Axes]]:
-    """A figure with that many panels, two in a row. It is independent of pyplot."""
+    """A figure that is independent of pyplot.
+
+    Parameters
+    ----------
+    count : int
+        How many panels; two stand in a row.
+
+    Returns
+    -------
+    Figure, list of Axes
+
+    Raises
+    ------
+    ImportError
+        Without matplotlib, like every function here.
+
+    Examples
+    --------
+    >>> import hlbl
+    >>> len(hlbl.plot.panels(3)[1])
+    3
+    """
     columns, rows = min(count, 2), (count + 1) // 2
     figure = _new_figure(5.2 * columns, (3.8 if rows < 3 else 2.8) * rows)
     return figure, [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
 
 
 def check_target(path: PathLike, overwrite: bool) -> str:
-    """The picture format that the file's name asks for, if it can be written."""
+    """Checks that a picture can be written, before the work for it is done.
+
+    Parameters
+    ----------
+    path : path-like
+    overwrite : bool
+
+    Returns
+    -------
+    str
+        The format that the name asks for.
+
+    Raises
+    ------
+    ValueError
+        If it names none.
+    FileExistsError
+        If the file exists, without `overwrite`.
+
+    Examples
+    --------
+    >>> import hlbl
+    >>> hlbl.plot.check_target("new.pdf", False)
+    'pdf'
+    """
     kind = check_writable(path, overwrite).suffix[1:].lower()
     if kind not in _new_figure(1, 1).canvas.get_supported_filetypes():
         raise ValueError(
@@ -64,6 +114,25 @@ def check_target(path: PathLike, overwrite: bool) -> str:
 
 
 def save(drawing: Figure | Axes, path: PathLike, overwrite: bool = False) -> None:
+    """Writes a picture. The file appears only when it is complete.
+
+    Parameters
+    ----------
+    drawing : Figure or Axes
+    path : path-like
+        Its ending names the format.
+    overwrite : bool
+
+    Raises
+    ------
+    ValueError, FileExistsError
+        As for `check_target`.
+
+    Examples
+    --------
+    >>> import hlbl
+    >>> hlbl.plot.save(hlbl.plot.panels(1)[0], "empty.png")
+    """
     kind = check_target(path, overwrite)
     figure: Any = drawing.figure
     with atomic_path(path, overwrite) as partial:
@@ -71,6 +140,22 @@ def save(drawing: Figure | Axes, path: PathLike, overwrite: bool = False) -> Non
 
 
 def variant_label(variant: Variant) -> str:
+    """A variant's name in a legend.
+
+    Parameters
+    ----------
+    variant : str or Lambda
+
+    Returns
+    -------
+    str
+
+    Examples
+    --------
+    >>> import hlbl
+    >>> print(hlbl.plot.variant_label(hlbl.Lambda(0.4)))
+    $\\Lambda = 0.4$
+    """
     return rf"$\Lambda = {variant.value:g}$" if isinstance(variant, Lambda) else variant
 
 
@@ -90,7 +175,32 @@ def profiles(
     ax: Axes | None = None,
     dashed: bool = False,
 ) -> Axes:
-    """Draws results of `hlbl.integrand`. Labels stay plain text, and name any contact term."""
+    """Draws results of `hlbl.integrand`.
+
+    Parameters
+    ----------
+    curves : Profile, or a list of them
+    labels : list of str, optional
+        They stay plain text. By default they are the variants.
+    ax : Axes, optional
+        By default those of a new figure.
+    dashed : bool
+        Dashed curves get no legend.
+
+    Returns
+    -------
+    Axes
+
+    Raises
+    ------
+    ValueError
+        If the curves differ in unit or lepton, or the labels do not fit.
+
+    Examples
+    --------
+    >>> import hlbl
+    >>> ax = hlbl.plot.profiles(hlbl.integrand(hlbl.models.LeptonLoop(hlbl.M_MU), [0.2, 0.5, 1.0]), ["muon"])
+    """
     dashed = truth(dashed, "dashed")
     curves = [curves] if isinstance(curves, Profile) else list(curves)
     if len({(curve.unit, curve.lepton) for curve in curves}) != 1:
@@ -120,7 +230,24 @@ def profiles(
 
 
 def model_profile(model: Model, variant: Variant = "L2", method: Method = 1, **settings: Any) -> Axes:
-    """Draws a model's integrand over the lengths at which it matters. `settings` go to `hlbl.integrand`."""
+    """Draws a model's integrand over the lengths at which it matters.
+
+    Parameters
+    ----------
+    model, variant, method
+        As for `hlbl.integrand`.
+    **settings
+        Its `threads`, `table` and `lepton`.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import hlbl
+    >>> ax = hlbl.plot.model_profile(hlbl.models.LeptonLoop(hlbl.M_MU), method=2)
+    """
     reach = (
         as_table(settings.get("table")).range * M_MU / max(M_MU, lepton_mass(settings.get("lepton", "muon")))
     )
@@ -132,7 +259,25 @@ def model_profile(model: Model, variant: Variant = "L2", method: Method = 1, **s
 
 
 def finite_volume(result: FiniteVolume, unit: str = "fm", ax: Axes | None = None) -> Axes:
-    """Draws a result of `hlbl.lattice.finite_volume`."""
+    """Draws a result of `hlbl.lattice.finite_volume`.
+
+    Parameters
+    ----------
+    result : FiniteVolume
+    unit : {"fm", "1/m_mu"}
+    ax : Axes, optional
+        By default those of a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import hlbl
+    >>> box, pole = hlbl.lattice.Geometry((16,) * 4, spacing_fm=0.1), hlbl.models.PionPole(400)
+    >>> ax = hlbl.plot.finite_volume(hlbl.lattice.finite_volume(pole, box, [[2, 2, 2, 2]]))
+    """
     scale, order = unit_length(unit), np.argsort(result.y)
     ax, y = _integrand_axes(ax, unit), result.y[order] / scale
     ax.plot(y, 1e11 * scale * result.infinite[order], "o-", label="infinite volume")
@@ -147,7 +292,27 @@ def finite_volume(result: FiniteVolume, unit: str = "fm", ax: Axes | None = None
 
 
 def analysis(result: LatticeAmu) -> Figure:
-    """Draws a result of `estimate_amu`: the data beside the model, and the sums against the cut."""
+    """Draws a result of `estimate_amu`: the data beside the model, and the sums against the cut.
+
+    Parameters
+    ----------
+    result : LatticeAmu
+
+    Returns
+    -------
+    Figure
+
+    Raises
+    ------
+    ValueError
+        If it holds several variants.
+
+    Examples
+    --------
+    >>> import hlbl
+    >>> result = hlbl.lattice.estimate_amu([0.5, 1], [[1e-10, 2e-10], [2e-10, 1e-10]], unit="fm")
+    >>> figure = hlbl.plot.analysis(result)
+    """
     if np.ndim(result.error):
         raise ValueError("pick one variant, as result[k]")
     figure, (left, right) = panels(2)
@@ -211,7 +376,23 @@ def _model_and_tails(result: LatticeAmu, lengths: np.ndarray) -> tuple[np.ndarra
 
 
 def weight_functions(x: float = 0.4, cos_beta: float = 0.6, y: ArrayLike | None = None) -> Figure:
-    """The eight functions of `hlbl.weight_functions` against |y|."""
+    """Draws the eight functions of `hlbl.weight_functions` against |y|, as in the paper's figures 4 and 5.
+
+    Parameters
+    ----------
+    x, cos_beta : float
+    y : array_like, optional
+        Lengths are in units of 1/m_μ.
+
+    Returns
+    -------
+    Figure
+
+    Examples
+    --------
+    >>> import hlbl
+    >>> figure = hlbl.plot.weight_functions(y=[0.5, 1, 2])
+    """
     lengths = np.linspace(0.01, 6.5, 200) if y is None else real_array(y, "y")
     figure, axes = panels(8)
     for ax, values, label in zip(
@@ -224,7 +405,26 @@ def weight_functions(x: float = 0.4, cos_beta: float = 0.6, y: ArrayLike | None 
 
 
 def lattice_integrand(result: FreeLoopResult, continuum: Profile, ax: Axes | None = None) -> Axes:
-    """One lattice's f(|y|) beside the continuum's."""
+    """Draws one lattice's f(|y|) beside the continuum's.
+
+    Parameters
+    ----------
+    result : FreeLoopResult
+    continuum : Profile
+        In units of 1/m_μ.
+    ax : Axes, optional
+        By default those of a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import hlbl
+    >>> continuum = hlbl.integrand(hlbl.models.LeptonLoop(hlbl.M_MU), [0.5, 1, 2], method=2)
+    >>> ax = hlbl.plot.lattice_integrand(hlbl.lattice.lepton_loop(8, 1.0, box=3), continuum)
+    """
     ax = _integrand_axes(ax, "1/m_mu")
     ax.plot(continuum.y, 1e11 * continuum.value, color="0.4", label="continuum")
     ax.plot(result.y, 1e11 * result.integrand, "o", label=rf"lattice, $a m_\mu = {result.spacing:.3g}$")
@@ -240,7 +440,28 @@ def extrapolation(
     exact: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The fits at fixed volume (dashed), and with the finite-size correction (solid)."""
+    """Draws the paper's fit at fixed volume (dashed) and corrected (solid), and our limits (squares).
+
+    Parameters
+    ----------
+    study : Study
+    method, mass_ratio, variant
+        As for `Study.continuum_limit`.
+    exact : float, optional
+        An a_μ to mark.
+    ax : Axes, optional
+        By default those of a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import hlbl
+    >>> from hlbl.published import DATA
+    >>> ax = hlbl.plot.extrapolation(hlbl.lattice.Study.load(DATA / "lattice_study.json"), 2, 2.0, "L2")
+    """
     ax = ax or panels(1)[1][0]
     for k, currents in enumerate(CURRENTS):
         fit = study.extrapolate(method, mass_ratio, variant, currents)

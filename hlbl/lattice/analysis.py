@@ -88,12 +88,12 @@ def estimate_amu(
     --------
     >>> import numpy as np
     >>> from hlbl.lattice import estimate_amu
-    >>> f = 1e-10 * np.array([[1.0, 2.1, 0.9], [1.0, 1.9, 1.1]])
+    >>> f = 1e-10 * np.array([[1.0, 2.1, 0.91], [1.0, 1.9, 1.09]])
     >>> print(estimate_amu([0.5, 1.0, 1.5], f, unit="fm"))
-    data, to 1.5 fm                17.50(25)e-11
+    data, to 1.5 fm                17.50(28)e-11
     finite volume                          0e-11
     tail                                   0e-11
-    total                          17.50(25)e-11
+    total                          17.50(28)e-11
     """
     data = read_measurements(y, f)
     names = name_axes(f, data, axes)

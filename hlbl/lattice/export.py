@@ -29,9 +29,37 @@ def write_kernel(
     threads: int | None = None,
     table: Table | PathLike | None = None,
 ) -> None:
-    """The dataset `kernel` gets the shape (*extents, 6, 4, 4, 4).
+    """Writes the kernel of a whole lattice to HDF5; docs/formats.md has the format.
 
-    For method 2 it has an axis of length 3 after the sites, for A, B and A + A′ − B.
+    Parameters
+    ----------
+    path : path-like
+    geometry : Geometry
+    y : four int
+        In lattice units and Lorentz order.
+    variant : {"L0", "L1", "L2", "L3"} or Lambda
+        The kernels of eqs. (305) and (308).
+    method : {1, 2}
+        The dataset `kernel` has the shape ``(*extents, 6, 4, 4, 4)``. For method 2 an axis of length 3
+        follows the sites, for A, B and A + A′ − B.
+    dtype : {float64, float32}
+    overwrite : bool
+    threads : int, optional
+        By default all allowed CPUs, at most ``OMP_NUM_THREADS``.
+    table : Table or path-like, optional
+        A kernel table of your own.
+
+    Raises
+    ------
+    ValueError
+        If a site is beyond the table's range.
+    FileExistsError
+        If the file exists, without `overwrite`.
+
+    Examples
+    --------
+    >>> from hlbl.lattice import Geometry, write_kernel
+    >>> write_kernel("kernel.h5", Geometry((4,) * 4, 0.1), [1, 1, 1, 1], method=2)
     """
     import h5py
 

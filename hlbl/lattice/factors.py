@@ -54,7 +54,7 @@ def prefactor(
     --------
     >>> from hlbl.lattice import Geometry, prefactor
     >>> print(f"{prefactor(Geometry((8,) * 4, 0.04), [1, 1, 1, 1], 17 / 81, z_v=0.73):.4e}")
-    4.8378e-03
+    4.8385e-03
     """
     currents = bounded_number(z_v, "z_v", 1e-3, 1e3) ** whole_number(local_currents, "local_currents", 0, 4)
     length = math.hypot(*check_geometry(geometry).vertex(y))

@@ -21,15 +21,37 @@ Block = tuple[slice, ...]
 class Geometry:
     """A lattice, and the conventions of the code that made its data.
 
-    extents: the four sizes, in the order of the array axes.
-    spacing: a·m_μ. Give either this or `spacing_fm`.
-    axes: the direction of each array axis, such as "tzyx".
-    lorentz: the direction of each Lorentz index, such as "xyzt". `y` is given in this order.
-    wrap: whether the coordinate L/2 counts as −L/2 ("negative"), 0 ("zero") or L/2 ("positive").
-    wrap_difference: whether x − y is wrapped too, where it is an argument of the kernel.
-    origin: the array index of the vertex 0.
-    open_time: whether the time direction has open boundaries, so that nothing is wrapped along it.
-    wrap_weight: like `wrap`, for the weights x_ρ and (y − x)_ρ alone. By default it is `wrap`.
+    Parameters
+    ----------
+    extents : four int
+        The sizes, in the order of the array axes.
+    spacing, spacing_fm : float
+        Either a·m_μ, or a in fm.
+    axes : str
+        The direction of each array axis, such as "tzyx".
+    lorentz : str
+        The direction of each Lorentz index, such as "xyzt". Every `y` is given in this order.
+    wrap : {"negative", "zero", "positive"}
+        Whether the coordinate L/2 counts as −L/2, 0 or L/2.
+    wrap_difference : bool
+        Whether x − y is wrapped too, where it is an argument of the kernel.
+    origin : four int
+        The array index of the vertex 0.
+    open_time : bool
+        Whether time has open boundaries, so that nothing is wrapped along it.
+    wrap_weight : str, optional
+        Like `wrap`, for the weights x_ρ and (y − x)_ρ alone. By default it is `wrap`.
+
+    Raises
+    ------
+    ValueError
+        If an argument is out of range, or the spacing is not given exactly once.
+
+    Examples
+    --------
+    >>> from hlbl.lattice import Geometry
+    >>> Geometry((16, 8, 8, 8), spacing_fm=0.08).wrapped([9, 4, 5, 1])
+    array([-7., -4., -3.,  1.])
     """
 
     extents: tuple[int, ...]

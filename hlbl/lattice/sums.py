@@ -21,13 +21,18 @@ from hlbl.qed.variants import Variant
 
 @dataclass(frozen=True, eq=False)
 class LatticeSum:
-    """f(|y|) = d a_μ/d|y|, with |y| = `y` in units of 1/m_μ.
+    """f(|y|) = d a_μ/d|y| at one y, per 1/m_μ. For several variants, the arrays start with that axis.
 
-    For several variants, the arrays start with that axis.
-
-    value: from the correlator's real part; `imaginary` is the same from its imaginary part.
-    binned: `value` split by |x|, or None. The last bin holds all sites beyond the last edge.
-    local: `value` from this rank's sites alone, and `local_binned` likewise.
+    Attributes
+    ----------
+    y : float
+        |y| in units of 1/m_μ.
+    value, imaginary : float or ndarray
+        From the correlator's real part, and from its imaginary part.
+    binned : ndarray or None
+        `value` split by |x|. The last bin holds all sites beyond the last edge.
+    local, local_binned
+        `value` and `binned` from this rank's sites alone.
     """
 
     y: float
@@ -55,13 +60,51 @@ def method1_sum(
     z_v: float = 1.0,
     local_currents: int = 4,
 ) -> LatticeSum:
-    """f(|y|) from iΠ̂ = −Σ_z z_ρ <j_μ(x) j_ν(y) j_σ(z) j_λ(0)>, in lattice units.
+    """f(|y|) of Method 1: the sum over x in eq. (29).
 
-    pihat: four site axes, then (6, 4, 4, 4) as for a model, or (4, 4, 4, 4, 4) for ρ, μ, ν, λ, σ.
-    bins: increasing upper edges of |x|, in lattice units.
-    offset: where `pihat` starts, if it covers a sub-volume. With `comm`, the ranks' sums are added.
-    skip_sites: array indices of sites to leave out.
-    allow_fill: whether storage that was never written counts as its fill value.
+    Parameters
+    ----------
+    geometry : Geometry
+    y : four int
+        In lattice units and Lorentz order.
+    pihat : array_like or Arranged
+        iΠ̂ = −Σ_z z_ρ ⟨j_μ(x) j_ν(y) j_σ(z) j_λ(0)⟩ in lattice units. It has four site axes, and then (6,
+        4, 4, 4) as for a model, or (4, 4, 4, 4, 4) for ρ, μ, ν, λ, σ.
+    variants : str or Lambda, or a list of them
+    bins : array_like, optional
+        Increasing upper edges of |x|, in lattice units.
+    comm : mpi4py communicator, optional
+        Its ranks' sums are added.
+    offset : four int, optional
+        The array index at which `pihat` starts, if it covers a part of the lattice.
+    threads : int, optional
+        By default all allowed CPUs, at most ``OMP_NUM_THREADS``.
+    table : Table or path-like, optional
+        A kernel table of your own.
+    skip_sites : array_like of int, shape (n, 4), optional
+        The array indices of sites to leave out.
+    allow_fill : bool
+        Whether storage that was never written counts as its fill value.
+    charge, z_v, local_currents
+        As for `prefactor`.
+
+    Returns
+    -------
+    LatticeSum
+
+    Raises
+    ------
+    ValueError
+        If a shape does not fit, a site is NaN, masked, unwritten or beyond the table, or the ranks
+        disagree.
+
+    Examples
+    --------
+    >>> from hlbl.lattice import Geometry, method1_sum, unit_gauge_correlators
+    >>> geometry, y = Geometry((8, 4, 4, 4), 0.1), [1, 1, 1, 1]
+    >>> free = unit_gauge_correlators(geometry, y, bare_mass=0.3)
+    >>> method1_sum(geometry, y, free.pihat, ["L0", "L2"], bins=[1, 2]).binned.shape
+    (2, 3)
     """
     options = SweepOptions(offset, comm, threads, skip_sites, allow_fill)
     return _connected(geometry, y, [pihat], variants, bins, table, options, (charge, z_v, local_currents))
@@ -85,10 +128,37 @@ def method2_sum(
     z_v: float = 1.0,
     local_currents: int = 4,
 ) -> LatticeSum:
-    """f(|y|) from the reference contraction Π̃⁽¹⁾, in lattice units.
+    """f(|y|) of Method 2: the sum over x in eq. (310).
 
-    moment: −Σ_z z_ρ Π̃⁽¹⁾, shaped like `pihat` of `method1_sum`, which explains the other arguments.
-    plain: −Σ_z Π̃⁽¹⁾, with four site axes and then μ, ν, λ, σ.
+    Π̃⁽¹⁾ = −2 Re Tr[S(0, x) γ_μ S(x, y) γ_ν S(y, z) γ_σ S(z, 0) γ_λ] is the reference contraction.
+
+    Parameters
+    ----------
+    moment : array_like or Arranged
+        −Σ_z z_ρ Π̃⁽¹⁾ in lattice units, shaped like `pihat` of `method1_sum`.
+    plain : array_like or Arranged
+        −Σ_z Π̃⁽¹⁾, with four site axes and then μ, ν, λ, σ.
+    geometry, y, variants, bins, comm, offset, threads, table
+        As for `method1_sum`.
+    skip_sites, allow_fill, charge, z_v, local_currents
+        Likewise.
+
+    Returns
+    -------
+    LatticeSum
+
+    Raises
+    ------
+    ValueError
+        As for `method1_sum`.
+
+    Examples
+    --------
+    >>> from hlbl.lattice import Geometry, method2_sum, unit_gauge_correlators
+    >>> geometry, y = Geometry((8, 4, 4, 4), 0.1), [1, 1, 1, 1]
+    >>> free = unit_gauge_correlators(geometry, y, bare_mass=0.3)
+    >>> method2_sum(geometry, y, free.moment, free.plain, charge=17 / 81).y
+    0.2
     """
     options = SweepOptions(offset, comm, threads, skip_sites, allow_fill)
     return _connected(

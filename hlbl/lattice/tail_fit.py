@@ -29,7 +29,7 @@ class TailFit:
     >>> from hlbl.lattice import TailFit, estimate_amu
     >>> y = np.linspace(0.05, 2, 40)
     >>> result = estimate_amu(y, y**3 * np.exp(-2 * y), tail=TailFit(start=1.2))
-    >>> round(result.value, 3)  # 3!/2⁴
+    >>> round(float(result.value), 3)  # 3!/2⁴
     0.375
     """
 

@@ -21,11 +21,18 @@ from hlbl.qed.variants import Variant
 class TwoPointSums:
     """Σ_x L Π_μλ(x) as [pair, ν], after an axis for the variants if there are several.
 
-    xy: with L_μνλ(x, y).  yx: with L_νμλ(y, x).  from_y: with L_μλν(x − y, −y).
-    from_x: with L_νλμ(y − x, −x).  from_x_moment: the last times (y − x)_α, as [α, pair, ν].
-    local: the same sums over this rank's sites alone.
+    The sums are complex if Π is, and carry no factor.
 
-    The sums are complex if Π is. They carry no factor; (y − x)_α is in lattice units.
+    Attributes
+    ----------
+    xy, yx : ndarray
+        With L_μνλ(x, y), and with L_νμλ(y, x).
+    from_y, from_x : ndarray
+        With L_μλν(x − y, −y), and with L_νλμ(y − x, −x).
+    from_x_moment : ndarray
+        The last times (y − x)_α in lattice units, as [α, pair, ν].
+    local : TwoPointSums
+        The same sums over this rank's sites alone.
     """
 
     xy: np.ndarray
@@ -56,7 +63,31 @@ def two_point_sums(
     skip_sites: ArrayLike | None = None,
     allow_fill: bool = False,
 ) -> TwoPointSums:
-    """`two_point` has four site axes and then μ, λ. The other arguments are those of `method1_sum`."""
+    """The kernel times one two-point function, in the four arrangements that (2+2) codes use.
+
+    Parameters
+    ----------
+    two_point : array_like or Arranged
+        Π_μλ(x) in lattice units, with four site axes and then μ, λ.
+    geometry, y, variants, comm, offset, threads, table, skip_sites, allow_fill
+        As for `method1_sum`.
+
+    Returns
+    -------
+    TwoPointSums
+
+    Raises
+    ------
+    ValueError
+        As for `method1_sum`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from hlbl.lattice import Geometry, two_point_sums
+    >>> two_point_sums(Geometry((4,) * 4, 0.1), [1, 1, 1, 1], np.ones((4,) * 6)).xy.shape
+    (6, 4)
+    """
 
     def prepare() -> Job:
         kernel = SiteKernel(geometry, y, variants, table)

@@ -81,7 +81,12 @@ class Combinable:
 
 @dataclass(frozen=True)
 class ModelSum(Combinable):
-    """Σ factor × model, as made by `3 * pole + loop` or by `combine`."""
+    """Σ factor × model, as made by ``3 * pole + loop`` or by `combine`.
+
+    Attributes
+    ----------
+    terms : tuple of (float, Model)
+    """
 
     terms: tuple[tuple[float, Any], ...]
 
@@ -96,9 +101,11 @@ class ModelSum(Combinable):
         object.__setattr__(self, "terms", flat)
 
     def pihat(self, x: ArrayLike, y: ArrayLike) -> Array:
+        """The sum of the terms' iΠ̂."""
         return np.asarray(sum(factor * model.pihat(x, y) for factor, model in self.terms))
 
     def contact(self, x: ArrayLike) -> Array:
+        """The sum of their contact terms."""
         total = np.zeros((*four_vectors(x, "x").shape[:-1], *TENSOR_SHAPE))
         for factor, model in self.terms:
             if hasattr(model, "contact"):
@@ -128,7 +135,30 @@ def terms_of(model: object) -> tuple[tuple[float, Any], ...]:
 
 
 def combine(*terms: tuple[float, object]) -> ModelSum:
-    """The sum of (factor, model) pairs, for models of any origin."""
+    """A sum of models, for those that have no operators of their own.
+
+    Parameters
+    ----------
+    *terms : (float, Model)
+        Each factor with its model.
+
+    Returns
+    -------
+    ModelSum
+
+    Raises
+    ------
+    TypeError
+        If a term is no model.
+    ValueError
+        If there is none, or a factor is not finite.
+
+    Examples
+    --------
+    >>> from hlbl.models import LeptonLoop, combine
+    >>> combine((3, LeptonLoop(300)))
+    3 * LeptonLoop(mass=300.0, charge=1.0, colours=1)
+    """
     return ModelSum(terms)
 
 
@@ -139,14 +169,31 @@ class CompiledModel(Combinable, ABC):
     points_per_chunk = 2048
 
     @abstractmethod
-    def four_point(self) -> FourPoint: ...
+    def four_point(self) -> FourPoint:
+        """The compiled function, for the package's own use."""
 
     @property
     def strength(self) -> float:
         return 1.0
 
     def pihat(self, x: ArrayLike, y: ArrayLike, threads: int | None = None) -> Array:
-        """iΠ̂_[ρ;μνλσ](x, y) at separated points, of shape (..., 6, 4, 4, 4)."""
+        """iΠ̂_[ρ;μνλσ](x, y) of eq. (31), at separated points and for m_μ = 1.
+
+        Parameters
+        ----------
+        x, y : array_like, shape (..., 4)
+            Four-vectors in units of 1/m_μ. They broadcast.
+        threads : int, optional
+
+        Returns
+        -------
+        ndarray, shape (..., 6, 4, 4, 4)
+
+        Raises
+        ------
+        ValueError
+            If two of the points 0, x and y coincide, or one is not finite.
+        """
         return self._components(x, y, 1, False, threads)[..., 0, :, :, :, :]
 
     def contact(self, x: ArrayLike) -> Array:
@@ -154,7 +201,7 @@ class CompiledModel(Combinable, ABC):
         return self._components(x, np.zeros(4), 1, True, 1)[..., 0, :, :, :, :]
 
     def reference(self, x: ArrayLike, y: ArrayLike, threads: int | None = None) -> tuple[Array, Array]:
-        """Method 2's −∫ z_ρ Π̃⁽¹⁾ and −x_ρ ∫ Π̃⁽¹⁾, each antisymmetrised like `pihat`."""
+        """Method 2's −∫ z_ρ Π̃⁽¹⁾ and −x_ρ ∫ Π̃⁽¹⁾ in eq. (310), antisymmetrised like `pihat`."""
         return self._pair(x, y, 2, threads)
 
     def disconnected(self, x: ArrayLike, y: ArrayLike, threads: int | None = None) -> tuple[Array, Array]:
@@ -162,6 +209,7 @@ class CompiledModel(Combinable, ABC):
         return self._pair(x, y, "2+2", threads)
 
     def check_method(self, method: Method) -> None:
+        """Raises ValueError if the model has no part in that method's diagram."""
         if method not in self.methods:
             raise ValueError(
                 f"{type(self).__name__} has no part in the diagram of method {method}; use method=1"

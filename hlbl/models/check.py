@@ -20,17 +20,26 @@ _SPHERE = 3e-5
 
 @dataclass(frozen=True)
 class ModelReport:
-    """The largest relative violation of each property. True if all are within the tolerance."""
+    """What `check_model` returns. It is true if every property holds.
+
+    Attributes
+    ----------
+    violations : dict
+        The largest relative violation of each property.
+    tolerance : float
+    """
 
     violations: dict[str, float]
     tolerance: float
 
     @property
     def failures(self) -> list[str]:
+        """The properties that do not hold."""
         return [name for name, size in self.violations.items() if not size <= self.tolerance]
 
     @property
     def ok(self) -> bool:
+        """Whether all hold."""
         return not self.failures
 
     def __bool__(self) -> bool:
@@ -46,10 +55,35 @@ class ModelReport:
 def check_model(
     model: Model, scale: float = 0.5, tolerance: float = 1e-5, points: int = 8, seed: int = 0
 ) -> ModelReport:
-    """Checks iΠ̂ on random triangles with sides of about `scale`, in units of 1/m_μ.
+    """Tests a model for all that the integration assumes.
 
-    The properties are O(4) covariance, oddness, both Bose symmetries and the three Ward identities.
-    If those hold, it also tests ∫d⁴x iΠ̂ = 0 with the contact terms.
+    That is O(4) covariance, oddness, the Bose symmetries of eq. (207) and the three Ward identities.
+    If those hold, it also tests ∫d⁴x iΠ̂ = 0 with the contact terms, eq. (214).
+
+    Parameters
+    ----------
+    model : Model
+    scale : float
+        The size of the random triangles, in units of 1/m_μ.
+    tolerance : float
+        The relative violation that is allowed.
+    points, seed : int
+        How many triangles, and from which seed.
+
+    Returns
+    -------
+    ModelReport
+
+    Raises
+    ------
+    ValueError
+        If `pihat` has the wrong shape, is not finite, or vanishes at this scale.
+
+    Examples
+    --------
+    >>> import hlbl
+    >>> hlbl.check_model(hlbl.models.LeptonLoop(100)).ok
+    True
     """
     terms_of(model)
     size = bounded_number(scale, "scale", 1e-6, 1e3)

@@ -59,7 +59,23 @@ class _OneVector(FormFactor):
 
 @dataclass(frozen=True)
 class VMD(_OneVector):
-    """Vector-meson dominance: F ∝ 1/((u + M²)(v + M²))."""
+    """Vector-meson dominance, as in the paper: F ∝ 1/((u + M²)(v + M²)).
+
+    Parameters
+    ----------
+    m_v : float
+        The vector mass M in MeV, from 100 to 5000.
+
+    Raises
+    ------
+    ValueError
+        If a parameter is out of range.
+
+    Examples
+    --------
+    >>> from hlbl.models import VMD, PionPole
+    >>> pole = PionPole(form_factor=VMD(860))
+    """
 
     def rational(self, f_pi: float) -> tuple[Array, Array]:
         squared = (self.m_v / M_MU) ** 2
@@ -68,7 +84,23 @@ class VMD(_OneVector):
 
 @dataclass(frozen=True)
 class LMD(_OneVector):
-    """Lowest-meson dominance: F = (F_π/3)(u + v + c_V)/((u + M²)(v + M²))."""
+    """Lowest-meson dominance: F = (F_π/3)(u + v + c_V)/((u + M²)(v + M²)).
+
+    Parameters
+    ----------
+    m_v : float
+        The vector mass M in MeV, from 100 to 5000.
+
+    Raises
+    ------
+    ValueError
+        If a parameter is out of range.
+
+    Examples
+    --------
+    >>> from hlbl.models import LMD, PionPole
+    >>> pole = PionPole(form_factor=LMD(860))
+    """
 
     def rational(self, f_pi: float) -> tuple[Array, Array]:
         numerator, poles = VMD(self.m_v).rational(f_pi)
@@ -78,9 +110,26 @@ class LMD(_OneVector):
 
 @dataclass(frozen=True)
 class LMDV(FormFactor):
-    """LMD+V: the numerator is (F_π/3)(uv(u + v) − h₁(u + v)² − h₂uv + h₅(u + v) − h₇).
+    """LMD+V, with two poles and the numerator (F_π/3)(uv(u + v) − h₁(u + v)² − h₂uv + h₅(u + v) − h₇).
 
-    Masses are in MeV. As in the literature, h₁ and h₂ are in GeV² and h₅ is in GeV⁴.
+    Parameters
+    ----------
+    m_v1, m_v2 : float
+        The vector masses in MeV. They must differ by 5%.
+    h1, h2 : float
+        In GeV².
+    h5 : float
+        In GeV⁴.
+
+    Raises
+    ------
+    ValueError
+        If a parameter is out of range.
+
+    Examples
+    --------
+    >>> from hlbl.models import LMDV, PionPole
+    >>> pole = PionPole(form_factor=LMDV(h2=-10))
     """
 
     m_v1: float = RHO_MASS

@@ -30,7 +30,28 @@ class _Loop(CompiledModel):
 
 @dataclass(frozen=True)
 class LeptonLoop(_Loop):
-    """A Dirac fermion of `mass` MeV. A quark has `charge` in units of e, and `colours=3`."""
+    """The loop of a Dirac fermion, eqs. (234) to (237).
+
+    Parameters
+    ----------
+    mass : float
+        In MeV, from 0.5 to 20000.
+    charge : float
+        In units of e.
+    colours : float
+        3 for a quark.
+
+    Raises
+    ------
+    ValueError
+        If a parameter is out of range.
+
+    Examples
+    --------
+    >>> import hlbl
+    >>> round(1e11 * hlbl.amu(hlbl.models.LeptonLoop(2 * hlbl.M_MU)).value, 2)
+    150.31
+    """
 
     def __post_init__(self) -> None:
         self._check(lightest=0.5)
@@ -41,7 +62,28 @@ class LeptonLoop(_Loop):
 
 @dataclass(frozen=True)
 class ScalarLoop(_Loop):
-    """A charged scalar of `mass` MeV in scalar QED, with its contact terms; by default the pion."""
+    """The loop of a charged scalar in scalar QED, eqs. (301) and (302), with the contact terms of eq. (304).
+
+    Parameters
+    ----------
+    mass : float
+        In MeV, from 5 to 20000; by default the pion's.
+    charge : float
+        In units of e.
+    colours : float
+        3 for a quark.
+
+    Raises
+    ------
+    ValueError
+        If a parameter is out of range.
+
+    Examples
+    --------
+    >>> import hlbl
+    >>> round(1e11 * hlbl.amu(hlbl.models.ScalarLoop()).value, 2)
+    -43.85
+    """
 
     mass: float = 139.57039
     methods = (1, 2, "2+2")

@@ -38,9 +38,37 @@ def build_table(
     overwrite: bool = False,
     threads: int | None = None,
 ) -> Table:
-    """Computes a table for sides up to `range`, aiming at the relative error `tolerance`.
+    """Computes a kernel table, and measures its error.
 
-    The file appears only when it is complete. The error that was reached is its `accuracy`.
+    Parameters
+    ----------
+    path : path-like
+        The file appears only when it is complete.
+    range : float
+        The longest side in units of 1/m_μ, from 1 to 5000.
+    tolerance : float
+        The relative error to aim at, from 3e-7 to 1e-2.
+    overwrite : bool
+    threads : int, optional
+        By default all allowed CPUs, at most ``OMP_NUM_THREADS``.
+
+    Returns
+    -------
+    Table
+        Its `accuracy` is the error that was reached.
+
+    Raises
+    ------
+    ValueError
+        If an argument is out of range.
+    FileExistsError
+        If the file exists, without `overwrite`.
+
+    Examples
+    --------
+    >>> import hlbl
+    >>> hlbl.build_table("small.h5", range=1, tolerance=1e-2).accuracy < 1e-2
+    True
     """
     longest = bounded_number(range, "range", 1, LONGEST_SIDE)
     tolerance = bounded_number(tolerance, "tolerance", 3e-7, 1e-2)

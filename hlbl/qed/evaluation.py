@@ -33,10 +33,38 @@ def kernel(
     *,
     table: Table | PathLike | None = None,
 ) -> Array:
-    """The QED kernel L̄_[ρσ]μνλ(x, y), of shape (..., 6, 4, 4, 4).
+    """The QED kernel L̄_[ρσ]μνλ(x, y) of eq. (30), from its table.
 
-    `x` and `y` are four-vectors in units of 1/m_μ, of shapes (..., 4) that broadcast. A point that is
-    NaN or beyond the table's range raises ValueError, before anything is written to `out`.
+    Parameters
+    ----------
+    x, y : array_like, shape (..., 4)
+        Four-vectors in units of 1/m_μ. They broadcast.
+    variant : {"L0", "L1", "L2", "L3"} or Lambda
+        The kernels of eqs. (305) and (308).
+    out : ndarray, optional
+        A contiguous float64 array for the result.
+    threads : int, optional
+        By default all allowed CPUs, at most ``OMP_NUM_THREADS``.
+    table : Table or path-like, optional
+        A kernel table of your own.
+
+    Returns
+    -------
+    ndarray, shape (..., 6, 4, 4, 4)
+        Indexed by the pair (ρ, σ) = 01, 02, 03, 12, 13, 23, and by μ, ν, λ.
+
+    Raises
+    ------
+    ValueError
+        If a point is NaN or beyond the table's range. Nothing has then been written to `out`.
+    TypeError
+        If the points are not real, or `out` is not float64.
+
+    Examples
+    --------
+    >>> import hlbl
+    >>> hlbl.kernel([[0.3, 0, 0, 0.1], [1, 0, 0, 0]], [0, 0.2, 0.4, 0], hlbl.Lambda(0.4)).shape
+    (2, 6, 4, 4, 4)
     """
     table, variant = as_table(table), check_variant(variant)
     if threads is None or (type(threads) is int and threads > 0):
@@ -64,14 +92,30 @@ def kernels(
 ) -> Array:
     """Several kernels a point, which share their look-ups.
 
-    With A = L_μνλ(x, y), A′ = L_νμλ(y, x) and B = L_λνμ(x, x − y), `combination` is one of
+    Parameters
+    ----------
+    x, y, out, threads, table
+        As for `kernel`.
+    variants : str or Lambda, or a list of them
+    combination : {"plain", "method2", "symmetric_xy", "symmetric"}
+        With A = L_μνλ(x, y), A′ = L_νμλ(y, x) and B = L_λνμ(x, x − y), these are: A; the three kernels A,
+        B and A + A′ − B of eq. (310); (A + A′)/2; and the mean over the six orderings of the vertices.
 
-    - "plain": A
-    - "method2": A, B and A + A′ − B, along an axis of length 3
-    - "symmetric_xy": (A + A′)/2
-    - "symmetric": the mean over all six orderings of the vertices
+    Returns
+    -------
+    ndarray, shape (..., [3,] [len(variants),] 6, 4, 4, 4)
+        The axis of length 3 is that of "method2". A single variant adds no axis.
 
-    The shape is (..., [3,] [len(variants),] 6, 4, 4, 4); a single variant adds no axis.
+    Raises
+    ------
+    ValueError
+        As for `kernel`, and if a variant or the combination is unknown.
+
+    Examples
+    --------
+    >>> import hlbl
+    >>> hlbl.kernels([0.3, 0, 0, 0.1], [0, 0.2, 0.4, 0], ["L0", "L2"], "method2").shape
+    (3, 2, 6, 4, 4, 4)
     """
     if combination not in COMBINATIONS:
         raise ValueError(f"combination must be one of {', '.join(COMBINATIONS)}, not {combination!r}")

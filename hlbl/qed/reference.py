@@ -15,9 +15,35 @@ from hlbl.qed.weights import equal_groups
 def reference_kernel(
     x: ArrayLike, y: ArrayLike, variant: Variant = "L0", threads: int | None = None
 ) -> Array:
-    """`kernel` straight from the σ sums, good to about 1e-9, for sides up to 1000.
+    """`kernel` without a table: eq. (30) straight from the σ sums, good to about 1e-9.
 
-    Each distinct x costs about half a second; further y are almost free.
+    Each distinct x costs half a second, and some ten seconds at |x| = 4096. Further y are almost free.
+
+    Parameters
+    ----------
+    x, y : array_like, shape (..., 4)
+        Four-vectors in units of 1/m_μ. They broadcast.
+    variant : {"L0", "L1", "L2", "L3"} or Lambda
+        The kernels of eqs. (305) and (308).
+    threads : int, optional
+        By default all allowed CPUs, at most ``OMP_NUM_THREADS``.
+
+    Returns
+    -------
+    ndarray, shape (..., 6, 4, 4, 4)
+
+    Raises
+    ------
+    ValueError
+        If a point is NaN, or a side is longer than 5000.
+
+    Examples
+    --------
+    >>> import hlbl
+    >>> x, y = [0.3, 0, 0, 0.1], [0, 0.2, 0.4, 0]
+    >>> exact = hlbl.reference_kernel(x, y)
+    >>> bool(abs(hlbl.kernel(x, y) - exact).max() < 1e-6 * abs(exact).max())
+    True
     """
     x, y, variant = four_vectors(x, "x"), four_vectors(y, "y"), check_variant(variant)
     shape = point_shape(x, y)
@@ -40,7 +66,7 @@ def reference_kernel(
         return values
 
     total, zero = plain(x, y), np.zeros_like(x)
-    if variant == "L1":
+    if variant == "L1":  # eq. (305)
         total -= (plain(x, x) + plain(y, y)) / 2
     elif variant == "L3":
         total -= plain(x, x) - plain(zero, x) + plain(zero, y)
@@ -53,6 +79,6 @@ def reference_kernel(
 
 
 def _damped_jacobian(x: Array, strength: float) -> Array:
-    """∂_μ (x_α exp(−Λx²/2))"""
+    """∂_μ (x_α exp(−Λx²/2)) of eq. (308)"""
     gaussian = np.exp(-strength * np.sum(x * x, axis=1) / 2)[:, None, None]
     return np.asarray(gaussian * (np.eye(4) - strength * x[:, :, None] * x[:, None, :]))

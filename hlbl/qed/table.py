@@ -17,7 +17,32 @@ class TableError(OSError):
 
 
 class Table:
-    """A kernel table, read into memory and verified against its checksum."""
+    """A kernel table, read into memory and verified against its checksum.
+
+    Parameters
+    ----------
+    path : path-like
+
+    Attributes
+    ----------
+    range : float
+        The longest side, in units of 1/m_μ.
+    accuracy : float
+        The largest relative error that was measured when it was built.
+    vector_path : str
+        "avx512", "avx2" or "baseline".
+
+    Raises
+    ------
+    TableError
+        If the file cannot be used.
+
+    Examples
+    --------
+    >>> import hlbl
+    >>> hlbl.Table(hlbl.default_table().path).range
+    4096.0
+    """
 
     def __init__(self, path: PathLike) -> None:
         self.path = Path(path).absolute()
@@ -73,7 +98,24 @@ _default: Table | None = None
 
 
 def default_table() -> Table:
-    """The table in use: that of `use_table`, else $HLBL_TABLE, else the shipped one. Read at first need."""
+    """The table in use: that of `use_table`, else ``$HLBL_TABLE``, else the shipped one.
+
+    Returns
+    -------
+    Table
+        It is read at the first call.
+
+    Raises
+    ------
+    TableError
+        If the file cannot be used.
+
+    Examples
+    --------
+    >>> import hlbl
+    >>> hlbl.default_table().accuracy < 1e-6
+    True
+    """
     global _default
     if _default is None:
         _default = Table(os.environ.get("HLBL_TABLE") or SHIPPED_TABLE)
@@ -81,7 +123,23 @@ def default_table() -> Table:
 
 
 def use_table(table: Table | PathLike | None) -> None:
-    """Makes `table` this process's default; None goes back to $HLBL_TABLE or the shipped one."""
+    """Makes a table this process's default.
+
+    Parameters
+    ----------
+    table : Table, path-like or None
+        None goes back to ``$HLBL_TABLE`` or the shipped one.
+
+    Raises
+    ------
+    TableError
+        If the file cannot be used.
+
+    Examples
+    --------
+    >>> import hlbl
+    >>> hlbl.use_table(None)
+    """
     global _default
     _default = None if table is None else as_table(table)
 

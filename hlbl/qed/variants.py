@@ -13,7 +13,24 @@ NAMES = ("L0", "L1", "L2", "L3")
 
 @dataclass(frozen=True)
 class Lambda:
-    """The kernel L̄^(Λ): L2 at Λ = 0, and L0 as Λ → ∞. Lattice work commonly uses Λ = 0.4."""
+    """The kernel L̄^(Λ) of eq. (308). It is L2 at Λ = 0, and tends to L0 as Λ → ∞.
+
+    Parameters
+    ----------
+    value : float
+        Λ, a pure number. Lattice work commonly uses 0.4.
+
+    Raises
+    ------
+    ValueError
+        If it is negative or not finite.
+
+    Examples
+    --------
+    >>> import hlbl
+    >>> hlbl.Lambda(0.4)
+    Lambda(0.4)
+    """
 
     value: float
 

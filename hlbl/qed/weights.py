@@ -19,7 +19,17 @@ _SHORTEST_WEIGHT_SIDE = 1e-4
 
 
 class WeightFunctions(NamedTuple):
-    """Weight functions at (|x|, cos β, |y|). Only the derivatives of g⁰ are infrared finite."""
+    """The weight functions at (|x|, cos β, |y|), for m_μ = 1.
+
+    Attributes
+    ----------
+    dg0_dcos, dg0_dx, dg0_dy : ndarray
+        The derivatives of g⁰ in eq. (40), which is itself infrared divergent.
+    g1, g2 : ndarray
+        Those of V_δ, eq. (41).
+    l1, l2, l3 : ndarray
+        Those of T_αβ, eq. (42).
+    """
 
     dg0_dcos: Array
     dg0_dx: Array
@@ -32,7 +42,32 @@ class WeightFunctions(NamedTuple):
 
 
 def z_n(n: ArrayLike, u: ArrayLike, derivative: int = 0) -> Array:
-    """z_n at |u|, or its first or second derivative by |u|. `n` and `u` broadcast."""
+    """The Gegenbauer coefficients of the muon-line function, J(ε, u) = Σ z_n C_n(ε·û): eqs. (71) and (72).
+
+    Parameters
+    ----------
+    n : array_like of int
+        From 0 to 10000.
+    u : array_like
+        The length |u|, in units of 1/m_μ. It broadcasts with `n`.
+    derivative : {0, 1, 2}
+        How often to differentiate by |u|.
+
+    Returns
+    -------
+    ndarray
+
+    Raises
+    ------
+    ValueError
+        If an argument is out of range, or the shapes do not broadcast.
+
+    Examples
+    --------
+    >>> import hlbl
+    >>> print(f"{hlbl.z_n(0, 1.0):.5f}")
+    0.01609
+    """
     order = whole_number(derivative, "derivative", 0, 2)
     (degrees, radii), shape = _flatten(
         n=bounded_array(n, "n", 0, 10_000), u=bounded_array(u, "u", 1e-100, 1e100)
@@ -48,7 +83,31 @@ def z_n(n: ArrayLike, u: ArrayLike, derivative: int = 0) -> Array:
 
 
 def sigma(x: ArrayLike, cos_phi: ArrayLike, u: ArrayLike) -> Array:
-    """σ₀ … σ₅ at (|x|, cos φ₁, |u|), along the first axis of the result."""
+    """The sums σ₀ … σ₅ of eqs. (189) to (196).
+
+    They are the components of the averages of J(ε, u) J(ε, x − u) over the muon's direction ε,
+    eqs. (94) to (96); σ₀ is the plain average. docs/derivations.md gives all six.
+
+    Parameters
+    ----------
+    x, cos_phi, u : array_like
+        |x|, the cosine of the angle φ₁ between x and u, and |u|, in units of 1/m_μ. They broadcast.
+
+    Returns
+    -------
+    ndarray, shape (6, ...)
+
+    Raises
+    ------
+    ValueError
+        If an argument is out of range, or u = x, where the sums diverge.
+
+    Examples
+    --------
+    >>> import hlbl
+    >>> hlbl.sigma(1.0, 0.3, [0.5, 2.0]).shape
+    (6, 2)
+    """
     (size, cosine, radius), shape = _flatten(
         x=bounded_array(x, "|x|", 1e-30, LONGEST_SIDE),
         cos_phi=bounded_array(cos_phi, "cos_phi", -1, 1),
@@ -65,10 +124,32 @@ def sigma(x: ArrayLike, cos_phi: ArrayLike, u: ArrayLike) -> Array:
 def weight_functions(
     x: ArrayLike, cos_beta: ArrayLike, y: ArrayLike, threads: int | None = None
 ) -> WeightFunctions:
-    """The weight functions at the lengths |x|, |y| and the angle β, from the σ sums.
+    """The weight functions of eqs. (40) to (42), from the multipole sums of eqs. (180) to (186).
 
-    The arguments broadcast. Each distinct |x| costs about half a second; further |y| and β are
-    almost free. At y = x, dg0_dcos diverges logarithmically and is returned as infinity.
+    Each distinct |x| costs about half a second. Further |y| and β are almost free.
+
+    Parameters
+    ----------
+    x, cos_beta, y : array_like
+        |x|, the cosine of the angle between x and y, and |y|, in units of 1/m_μ. They broadcast.
+    threads : int, optional
+        By default all allowed CPUs, at most ``OMP_NUM_THREADS``.
+
+    Returns
+    -------
+    WeightFunctions
+        At y = x, `dg0_dcos` diverges logarithmically and is infinity.
+
+    Raises
+    ------
+    ValueError
+        If a length is outside 1e-4 to 5000, or the shapes do not broadcast.
+
+    Examples
+    --------
+    >>> import hlbl
+    >>> print(f"{hlbl.weight_functions(0.4, 0.6, 0.872).g1:.6e}")
+    2.723074e-05
     """
     (size, cosine, length), shape = _flatten(
         x=bounded_array(x, "|x|", _SHORTEST_WEIGHT_SIDE, LONGEST_SIDE),
@@ -110,6 +191,7 @@ def _at_one_x(x: float, cos_beta: Array, y: Array) -> Array:
     swap, length, cosine, _ = convergent_side(x, y * cos_beta, y * np.sqrt(sin_squared))
     direct = multipole.weight_components(convolve(x, length, cosine), x, length, cosine).T
     g1, g2, l1, l2, l3, x_along, x_across, z_along, z_across = direct
+    # Under y → x − y, eqs. (43) to (48).
     swapped = [g1 + g2, -g2, l1 + l2 + 2 * l3, l2, -l2 - l3, z_along, -z_across, x_along, -x_across]
     *tensor_weights, x_along, x_across, z_along, z_across = np.where(swap, swapped, direct)
     dg0_dcos = np.where((y == x) & (cos_beta == 1), np.inf, x * y * x_across)

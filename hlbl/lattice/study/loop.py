@@ -32,7 +32,17 @@ class Case(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class FreeLoopResult:
-    """a_μ on one lattice, and f(|y|) at y = n (1, 1, 1, 1) for 0 < n < L/2. `spacing` is a·m_μ."""
+    """What `lepton_loop` returns.
+
+    Attributes
+    ----------
+    amu : float
+        By the trapezoid rule.
+    y, integrand : ndarray
+        |y| in units of 1/m_μ and f(|y|), at y = n (1, 1, 1, 1) for 0 < n < L/2.
+    spacing : float
+        a·m_μ
+    """
 
     amu: float
     y: Array
@@ -110,10 +120,46 @@ def lepton_loop(
     threads: int | None = None,
     table: Table | PathLike | None = None,
 ) -> FreeLoopResult:
-    """a_μ of a free Wilson fermion of mass `mass_ratio` × m_μ, on size⁴ sites with L·m_l = `box`.
+    """a_μ of a free Wilson fermion on one lattice, as in the paper's section VIII.C.
 
-    currents: local ("l") or conserved ("c") at x, and then at z.
-    comm: an MPI communicator, whose ranks share the values of y.
+    Parameters
+    ----------
+    size : int
+        The lattice has size⁴ sites. It must be even.
+    mass_ratio : float
+        m_l/m_μ
+    method : {1, 2}
+    variant : {"L0", "L1", "L2", "L3"} or Lambda
+        The kernels of eqs. (305) and (308).
+    currents : {"ll", "lc", "cl", "cc"}
+        Local or conserved, eq. (314), at x and at z.
+    box : float
+        L·m_l
+    wrap : str
+        As for `Geometry`.
+    comm : mpi4py communicator, optional
+        Its ranks share the values of y.
+    threads : int, optional
+        By default all allowed CPUs, at most ``OMP_NUM_THREADS``.
+    table : Table or path-like, optional
+        A kernel table of your own.
+
+    Returns
+    -------
+    FreeLoopResult
+
+    Raises
+    ------
+    ValueError
+        If an argument is out of range, or a·m_l exceeds ½.
+    MemoryError
+        If the lattice does not fit this machine.
+
+    Examples
+    --------
+    >>> from hlbl.lattice import lepton_loop
+    >>> lepton_loop(8, box=3.2).y
+    array([0.4, 0.8, 1.2])
     """
     threads = threads_per_rank(comm, threads)
     rank, ranks = rank_and_size(comm)
