@@ -144,6 +144,13 @@ def test_every_kind_of_storage_gives_the_same_sum():
     assert method2_sum(GEOMETRY, Y, MOMENT, PLAIN + 0j).value == method2_sum(GEOMETRY, Y, MOMENT, PLAIN).value
 
 
+@pytest.mark.parametrize("scale", [1e-200, 1e-41, 1e-33, 1e37, 1e200])
+def test_numbers_beyond_single_precision(scale):
+    terms = method2_sum(GEOMETRY, Y, MOMENT, PLAIN, bins=[1, 2, 3]).binned
+    scaled = method2_sum(GEOMETRY, Y, scale * MOMENT, scale * PLAIN, bins=[1, 2, 3]).binned
+    np.testing.assert_allclose(scaled / scale, terms, rtol=0, atol=1e-6 * np.abs(terms).max())
+
+
 def test_sub_volumes_add_up():
     parts = [method1_sum(GEOMETRY, Y, MOMENT[:, k : k + 2], offset=(0, k, 0, 0)).local for k in (0, 2)]
     assert sum(parts) == pytest.approx(method1_sum(GEOMETRY, Y, MOMENT).value, rel=1e-12, abs=0)

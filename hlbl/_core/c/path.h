@@ -5,6 +5,8 @@
 
 #include "site_group.h"
 
+#include "projection.h"
+
 #include "four_point_sum.h"
 #include "stars.h"
 #include "two_point_sum.h"

@@ -1,6 +1,7 @@
 /* Sums of the kernel times a two-point function Pi_{mu lambda}, which leave (pair, nu) free.
  *
- * Each structure of tensor.h is contracted by hand. Needs site_group.h.
+ * Each structure of tensor.h is contracted by hand. All is in double precision, so that a loop's mean can
+ * be taken off afterwards. Needs site_group.h.
  */
 
 /* Pi and its products with the axes: right[i] = Pi e_i, left[i] = e_i Pi, both[i][j] = e_i Pi e_j. */
