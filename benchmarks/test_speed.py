@@ -6,10 +6,17 @@ from scipy.special import k0e
 from workloads import POINT_SETS, lattice_job
 
 import hlbl
-from hlbl.models import LeptonLoop, PionPole, ScalarLoop
+from hlbl.models import LeptonLoop, PionPole, ScalarLoop, ZExpansion
 
 MODELS = {"lepton": LeptonLoop(hlbl.M_MU), "scalar": ScalarLoop(), "pole": PionPole()}
 every_model = pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
+Z = np.array([[0.2373, -0.0606, 0.0956], [-0.0606, -0.1272, 0.0764], [0.0956, 0.0764, -0.482]])
+NOISE = np.random.default_rng(0).normal(0, 0.001, (200, 3, 3))
+FORM_FACTORS = {
+    "LMD+V": "LMD+V",
+    "z": ZExpansion(Z, m_pi=134.9768),
+    "200 z": ZExpansion(Z + NOISE + NOISE.swapaxes(1, 2), m_pi=134.9768, resampled="bootstrap"),
+}
 RADII = np.geomspace(0.01, 40, 20_000)
 
 
@@ -56,6 +63,22 @@ def test_amu(measure, model):
 @every_model
 def test_integrand_at_50_lengths(measure, model):
     measure(lambda: hlbl.integrand(model, np.geomspace(0.01, 10, 50)), rounds=1)
+
+
+@pytest.mark.parametrize("form_factor", FORM_FACTORS.values(), ids=FORM_FACTORS)
+def test_amu_of_a_form_factor(measure, form_factor):
+    measure(lambda: hlbl.amu(PionPole(form_factor=form_factor)), rounds=1)
+
+
+def test_amu_of_the_electron_loop(measure):
+    measure(lambda: hlbl.amu(LeptonLoop(hlbl.M_E)), rounds=3)
+
+
+def test_finite_volume_at_one_y(measure):
+    box = hlbl.lattice.Geometry((48, 24, 24, 24), spacing_fm=0.0854)
+    measure(
+        lambda: hlbl.lattice.finite_volume(PionPole(420, 860), box, [[4] * 4], hlbl.Lambda(0.4), 2), rounds=1
+    )
 
 
 def test_method2_site(measure):

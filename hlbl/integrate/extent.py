@@ -8,7 +8,6 @@ from hlbl._support.arrays import Array
 from hlbl.integrate.leptons import symbol
 from hlbl.integrate.nodes import over_shapes
 from hlbl.integrate.triangles import Integrand
-from hlbl.qed.chain import LONGEST_SIDE
 
 _STEP = 0.6
 _SMALLEST = 2e-8
@@ -55,8 +54,7 @@ def find_extent(integrand: Integrand, negligible: float, tolerated: float) -> Ex
         raise ValueError(
             f"{integrand.model!r} is too long-ranged for {symbol(integrand.lepton)}: its integral outruns "
             f"the kernel table, whose range is {integrand.table.range:g} over the outer lepton's mass. "
-            "The model's mass is too small for that; masses are in MeV, and `hlbl table build --range` "
-            f"reaches {LONGEST_SIDE:g} at most"
+            "The model's mass is too small for that; masses are in MeV"
         )
     matters = np.flatnonzero(density > negligible * total)
     top, bottom = max(matters[0] - 1, 0), min(matters[-1] + 1, len(density) - 1)

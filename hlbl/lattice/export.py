@@ -40,7 +40,7 @@ def write_kernel(
     variant : {"L0", "L1", "L2", "L3"} or Lambda
         The kernels of eqs. (305) and (308).
     method : {1, 2}
-        The dataset `kernel` has the shape ``(*extents, 6, 4, 4, 4)``. For method 2 an axis of length 3
+        The dataset `kernel` has the shape (*extents, 6, 4, 4, 4). For method 2 an axis of length 3
         follows the sites, for A, B and A + A′ − B.
     dtype : {float64, float32}
     overwrite : bool

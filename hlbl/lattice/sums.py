@@ -183,7 +183,7 @@ def _connected(
 
         def summand(x: Array, weights: Array, values: list[np.ndarray | None]) -> Array:
             # A correlator that is read in another pass counts as zero, and the wider type wins.
-            dtype = np.result_type(*(rows for rows in values if rows is not None))
+            dtype = np.result_type(np.float32, *(rows for rows in values if rows is not None))
             present = [
                 np.zeros((len(x), size), dtype) if rows is None else rows.astype(dtype, copy=False)
                 for rows, size in zip(values, (384, 256), strict=False)
