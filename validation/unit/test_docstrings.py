@@ -1,0 +1,43 @@
+"""The reference: every public name's docstring, its examples, and the map of equations."""
+
+import doctest
+import inspect
+import re
+
+import pytest
+from support import ROOT
+
+import hlbl
+
+PUBLIC = {
+    f"{module.__name__}.{name}": getattr(module, name)
+    for module in (hlbl, hlbl.models, hlbl.lattice, hlbl.plot)
+    for name in module.__all__
+    if callable(getattr(module, name)) and (module is hlbl or name not in ("Model", "check_model"))
+}
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_a_public_name_is_documented_and_its_examples_run(name, capsys):
+    item = PUBLIC[name]
+    assert item.__doc__
+    if inspect.isfunction(item):
+        text = inspect.getdoc(item)
+        assert "Examples\n--------\n>>>" in text
+        headings = " ".join(
+            re.findall(r"^\S.*", text.partition("Parameters\n")[2].split("\n\n")[0], re.MULTILINE)
+        )
+        assert set(inspect.signature(item).parameters) <= set(re.findall(r"\w+", headings))
+        assert "Returns\n" in text or inspect.signature(item).return_annotation in (None, "None")
+    runner = doctest.DocTestRunner()
+    for example in doctest.DocTestFinder().find(item, name, globs={}):
+        runner.run(example)
+    assert not runner.failures, capsys.readouterr().out
+
+
+def test_the_map_of_equations_names_what_exists():
+    places = re.findall(r"`([\w/.]+)::(\w+)`", (ROOT / "docs" / "equations.md").read_text())
+    assert len(places) > 50
+    for path, name in places:
+        source = (ROOT / ("validation" if name.startswith("test_") else "hlbl") / path).read_text()
+        assert re.search(rf"^\s*(?:\w[\w *]*[ *]{name}[(:]|\[{name}\] =)", source, re.MULTILINE), (path, name)
