@@ -6,10 +6,14 @@ import shutil
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
-from support import DATA, ROOT, run
+from support import DATA, HLBL, ROOT, run
 
-LAYERS = ["_support", "_core", "qed", "models", "integrate", "lattice", "plot", "cli"]
+import hlbl
+from hlbl.lattice import Geometry, method2_sum, unit_gauge_correlators
+
+LAYERS = ["_support", "_core", "qed", "models", "integrate", "lattice", "plot", "published", "cli"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -19,7 +23,11 @@ def test_the_generated_algebra_is_current():
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_run_one_way(layer):
-    files = [*(ROOT / "hlbl" / layer).glob("*.p[yx]*"), *(ROOT / "hlbl").glob(f"{layer}.py")]
+    files = [
+        *(ROOT / "hlbl" / layer).rglob("*.py"),
+        *(ROOT / "hlbl" / layer).glob("*.p[yx][xd]"),
+        *(ROOT / "hlbl").glob(f"{layer}.py"),
+    ]
     assert files
     for file in files:
         imported = re.findall(
@@ -62,7 +70,7 @@ def test_the_manual(page, capsys):
         assert (page.parent / target).exists(), target
     run_examples("\n".join(blocks(page, "python")), capsys)
 
-    for source in blocks(page, "c"):
+    for source in blocks(page, "c")[:1]:
         Path("prog.c").write_text(source)
     shutil.copyfile(DATA / "lattice_study.json", "sums.json")
     prelude = f'hlbl() {{ "{sys.executable}" -m hlbl "$@"; }}; '
@@ -71,3 +79,17 @@ def test_the_manual(page, capsys):
     ):
         output = run("bash", "-ec", prelude + command).stdout
         assert all(line.split("…")[0] in output for line in shown), (command, output)
+
+
+def test_the_manuals_openmp_program_agrees_with_python():
+    geometry, y = Geometry((8,) * 4, 0.1), [1, 2, 0, 3]
+    free = unit_gauge_correlators(geometry, y, 0.2)
+    moment, plain = free.moment.astype(np.float32), free.plain.astype(np.float32)
+    Path("correlators.bin").write_bytes(moment.tobytes() + plain.tobytes())
+    Path("sum.c").write_text(blocks(ROOT / "docs" / "c-library.md", "c")[1])
+    flags = run(*HLBL, "config", "--cflags", "--libs").stdout.split()
+    run("cc", "-fopenmp", "-Wall", "-Werror", "sum.c", *flags, "-o", "sum")
+    printed = float(run("./sum", env={"OMP_NUM_THREADS": "3"}).stdout)
+    assert printed == pytest.approx(
+        method2_sum(geometry, y, moment, plain, hlbl.Lambda(0.4)).value, rel=1e-10
+    )

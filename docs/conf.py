@@ -1,0 +1,30 @@
+"""Builds the manual: sphinx-build -W docs build/manual"""
+
+import re
+
+import hlbl
+
+project, author, release = "hlbl", "The hlbl developers", hlbl.__version__
+copyright = author
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+html_theme, html_title = "furo", f"hlbl {release}"
+default_role = "py:obj"
+autodoc_typehints = "none"
+autodoc_member_order = "bysource"
+autodoc_default_options = {"members": True, "imported-members": True}
+napoleon_use_ivar = True
+napoleon_use_param = napoleon_use_rtype = False
+
+
+def escape_formulas(app, what, name, obj, options, lines):
+    """In our docstrings |y| is a length, (*extents, 4) is a shape, and iΠ̂_[ρσ] is no link."""
+    for k, line in enumerate(lines):
+        if line.strip() == ".. rubric:: Examples":
+            break
+        lines[k] = re.sub(r"(?<!\\)\||(?<=\w)_(?=[\[(⟨])|(?<=[(\[ ])\*(?=\w+[,\]])", r"\\\g<0>", line)
+
+
+def setup(app):
+    app.connect("autodoc-process-docstring", escape_formulas, priority=600)  # after napoleon
