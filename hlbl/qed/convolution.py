@@ -14,7 +14,7 @@ from hlbl._core import multipole
 from hlbl._core.sigma import smooth_cutoff
 from hlbl._support.arrays import Array
 from hlbl._support.quadrature import gauss, gauss_panels, interpolation, panel_interpolation
-from hlbl._support.threads import checkpoint
+from hlbl._support.threads import checkpoint, chunks
 
 _NEAR_EDGES = np.array([0.003, 0.012, 0.05, 0.2, 0.6, 1.5])
 _PANEL_WIDTH = 1.5
@@ -30,6 +30,8 @@ _FOR_DERIVATIVES = 6
 _RIDGE = 7
 # At t = 0 nothing falls, and the filter's length sets the digits. It has to grow with the ridge.
 _FILTERED, _FILTERED_PER_ROOT = 120, 14
+# Radii × angles × multipoles between two chances for Ctrl-C.
+_WORK_PER_CALL = 3_000_000
 
 
 @dataclass(frozen=True)
@@ -54,15 +56,17 @@ def convolve(x: float, y: Array, cos_beta: Array, resolution: float = 1.0) -> Ar
     )
     panels, moments = [], []
     for start, end in zip(edges[:-1], edges[1:], strict=True):
-        checkpoint()
         distance = min(abs(start), abs(end))
         content = _multipoles_needed(x, distance, resolution, inside=start < 0)
         panel = _Panel(start, round(end - start, 9), min(content, limit))
         radii = x * np.exp(start + panel.width * gauss(nodes)[0])
         rule = _angular_rule(content, panel.multipoles, distance < 0.19, nodes)
-        values = multipole.angular_moments(x, radii, *rule, panel.multipoles)
+        values = []
+        for part in chunks(nodes, max(1, _WORK_PER_CALL // (len(rule[0]) * panel.multipoles))):
+            checkpoint()
+            values.append(multipole.angular_moments(x, radii[part], *rule, panel.multipoles))
         panels.append(panel)
-        moments.append(values * (radii**2)[:, None])
+        moments.append(np.concatenate(values, axis=1) * (radii**2)[:, None])
 
     coefficients = _solve_radially(panels, moments)
     # At |y| = |x| the series is singular at β = 0, and converges only with a filter.
