@@ -72,6 +72,7 @@ def test_encodings(analyse, encoding):
         "".join(",".join(line.split(",")[::-1]) + "\n" for line in LONG.splitlines()),
         WIDE.replace("conf,0.25,0.5,1.0", "cfg,y=0.25,y=0.5,y=1"),
         WIDE.replace("conf", ""),
+        WIDE.replace("conf", "Messung"),
         "".join(line.split(",", 1)[1] + "\n" for line in WIDE.splitlines()),
     ],
 )
@@ -93,6 +94,7 @@ def test_other_headers(analyse, text):
         (LONG.replace(",y,", ",y [1/m_mu],"), "--unit says fm"),
         ("y,f,err\n1,2,3\n", "no column conf"),
         ("conf,y,f,kernel\n1,1,2,L0\n1,1,3,L2\n", "column 'kernel'"),
+        (WIDE.replace("conf,0.25", "run,0.75"), "no increasing lengths"),
         ("conf;y;f\n", "no rows"),
         ("", "neither"),
     ],

@@ -131,6 +131,14 @@ class _Reader:
     ) -> tuple[list[str], Iterator[Row]]:
         """Plain numbers: either conf, y, f, or a first row of lengths."""
         rows = [first, *rest]
+        # Whatever the corner says, one word above a column of numbers starts a header.
+        worded = [number(cells[0]) is None for _, cells in rows]
+        if len(rows) > 1 and worded[0] and not any(worded[1:]):
+            if _are_lengths(first[1][1:]):
+                return first[1], iter(rows[1:])
+            raise ValueError(
+                f"line {first[0]} has {', '.join(first[1][1:])}, which are no increasing lengths |y|"
+            )
         if (
             above is not None
             and len(above[1]) in (len(first[1]), len(first[1]) - 1)
