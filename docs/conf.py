@@ -14,7 +14,8 @@ default_role = "py:obj"
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 autodoc_default_options = {"members": True, "imported-members": True}
-napoleon_use_ivar = True
+napoleon_google_docstring = False
+napoleon_custom_sections = [("Attributes", "params_style")]  # several names may share an entry
 napoleon_use_param = napoleon_use_rtype = False
 
 

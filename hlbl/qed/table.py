@@ -56,7 +56,7 @@ class Table:
 
     @property
     def identity(self) -> tuple[float, float]:
-        """Equal for copies of one table: its range, and its measured error with all its digits."""
+        """Its range and its measured error, which tell it from all tables but its copies."""
         return self.range, self.accuracy
 
     def __reduce__(self) -> tuple[type["Table"], tuple[Path]]:

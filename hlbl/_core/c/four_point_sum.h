@@ -53,8 +53,10 @@ static int four_point_site(const hlbl_sum *sum, size_t site, double *sums, doubl
 
 static int is_all_zero(const hlbl_sum *sum, const void *data, size_t site, int components)
 {
-    const char *start = data ? site_row(sum, data, site, components) : NULL;
-    return !data || (!start[0] && !memcmp(start, start + 1, (size_t)(site_row(sum, data, site + 1, components) - start) - 1));
+    if (!data)
+        return 1;
+    const char *start = site_row(sum, data, site, components), *end = site_row(sum, data, site + 1, components);
+    return !start[0] && !memcmp(start, start + 1, (size_t)(end - start) - 1); /* each byte equals the next */
 }
 
 /* projected[output][structure]; `fits` says for each lane whether those numbers can be trusted. */
@@ -91,7 +93,9 @@ static void four_point_group(site_group *g, doubles projected[2][HLBL_STRUCTURES
     }
     for (int lane = 0; lane < g->count; lane++) {
         const size_t site = g->site[lane];
-        if (!fits[lane] && !(is_all_zero(sum, sum->correlator, site, HLBL_COMPONENTS) && is_all_zero(sum, sum->plain, site, 256)))
+        if (fits[lane])
+            continue;
+        if (!(is_all_zero(sum, sum->correlator, site, HLBL_COMPONENTS) && is_all_zero(sum, sum->plain, site, 256)))
             four_point_site(sum, site, sums, terms);
     }
     g->count = 0;

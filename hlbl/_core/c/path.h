@@ -2,6 +2,7 @@
 #include "simd.h"
 
 #include "evaluate.h"
+#include "lanes.h"
 
 #include "site_group.h"
 

@@ -34,7 +34,8 @@ HLBL_INLINE void traced(const floats e[2][4], const floats *t, const int kept, f
     const int stride = 16 >> 2 * kept, diagonal = 16 + 4 + 1 - stride;
     floats trace[4];
     HLBL_UNROLL for (int k = 0; k < 4; k++)
-        trace[k] = (t[k * stride] + t[k * stride + diagonal]) + (t[k * stride + 2 * diagonal] + t[k * stride + 3 * diagonal]);
+        trace[k] = (t[k * stride] + t[k * stride + diagonal]) +
+                   (t[k * stride + 2 * diagonal] + t[k * stride + 3 * diagonal]);
     HLBL_UNROLL for (int i = 0; i < 2; i++)
         out[i] = trace[0] * e[i][0] + trace[1] * e[i][1] + trace[2] * e[i][2] + trace[3] * e[i][3];
 }

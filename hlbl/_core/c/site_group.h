@@ -1,7 +1,8 @@
 /* What the lattice sums share: the kernel at several sites at once, one in each lane of a vector.
  *
  * A variant is a sum of pieces, eqs. (305) and (308): the plain kernel, and kernels on the triangle's
- * sides. Only the factors of the pieces depend on Lambda, so more variants cost little. Needs evaluate.h.
+ * sides. Only the factors of the pieces depend on Lambda, so more variants cost little. Needs evaluate.h
+ * and lanes.h.
  */
 
 #define REAL doubles
@@ -88,9 +89,11 @@ HLBL_INLINE const char *site_row(const hlbl_sum *sum, const void *data, size_t s
 /* Each term's look-up fetches a part of the site's data, so that reading overlaps with arithmetic. */
 HLBL_INLINE const char *part_to_fetch(const hlbl_sum *sum, size_t site, int components, int term)
 {
-    if (sum->plain)
-        return term == 2 ? site_row(sum, sum->plain, site, 256) : site_row(sum, sum->correlator, 2 * site + (size_t)term, components / 2);
-    return term == 0 ? site_row(sum, sum->correlator, site, components) : NULL;
+    if (!sum->plain)
+        return term == 0 ? site_row(sum, sum->correlator, site, components) : NULL;
+    if (term == 2)
+        return site_row(sum, sum->plain, site, 256);
+    return site_row(sum, sum->correlator, 2 * site + (size_t)term, components / 2); /* one half of the moment */
 }
 
 /* Makes all look-ups, and puts the geometry into lanes. Spare lanes repeat the last site. */
@@ -189,7 +192,8 @@ static void plain_lanes(const site_group *g, int t, doubles *restrict out)
 }
 
 /* The coefficients of a subtracted piece of term t, whose arguments are "x" = p_i - p_k and
- * "y" = p_j - p_k. `z_slot` is where a piece linear in Lambda has its factor z, and else -1. */
+ * "y" = p_j - p_k. `z_slot` is where a piece linear in Lambda has its factor z, and else -1.
+ * Only the coefficients that `occurs` names are set. */
 HLBL_INLINE void piece_tensor(const site_group *g, int t, int piece, const int z_slot, doubles *restrict out)
 {
     const hlbl_term *term = &g->sum->plan->term[t];
@@ -213,7 +217,8 @@ HLBL_INLINE void piece_tensor(const site_group *g, int t, int piece, const int z
     }
     const doubles monomial[6] = {n[0] * n[0] * n[0], n[0] * n[0] * n[1], n[0] * n[1] * n[1], n[1] * n[1] * n[1], n[0], n[1]};
     HLBL_UNROLL for (int k = 0; k < HLBL_STRUCTURES; k++)
-        out[k] = line_number[k] < LINE_NUMBERS ? numbers[line_number[k] % LINE_NUMBERS] * monomial[line_monomial[k]] : (doubles){0};
+        if (line_number[k] < LINE_NUMBERS)
+            out[k] = numbers[line_number[k]] * monomial[line_monomial[k]];
 }
 
 /* Calls use(g, t, piece, z_slot, ...) with a constant z_slot, so that zeros cost nothing. */
@@ -235,7 +240,9 @@ HLBL_INLINE int occurs(const int z_slot, const int k)
 {
     if (z_slot < 0)
         return line_number[k] < LINE_NUMBERS;
-    return k < HLBL_DEE || (k < HLBL_ED ? (k - HLBL_DEE) / 8 != z_slot : k / 2 == HLBL_ED / 2 + z_slot || k / 2 == HLBL_EDD / 2 + z_slot);
+    if (k < HLBL_ED) /* EEE, and DEE of the two other slots */
+        return k < HLBL_DEE || (k - HLBL_DEE) / 8 != z_slot;
+    return k / 2 == HLBL_ED / 2 + z_slot || k / 2 == HLBL_EDD / 2 + z_slot;
 }
 
 /* The factors of one variant's pieces, as [term][piece]. */

@@ -1,0 +1,10 @@
+"""Plots of integrands, lattice results and weight functions. They need matplotlib."""
+
+from hlbl.plot.canvas import check_target, panels, save, variant_label
+from hlbl.plot.continuum import model_profile, profiles, weight_functions
+from hlbl.plot.lattices import analysis, extrapolation, finite_volume, lattice_integrand
+
+__all__ = [
+    "analysis", "check_target", "extrapolation", "finite_volume", "lattice_integrand", "model_profile",
+    "panels", "profiles", "save", "variant_label", "weight_functions",
+]  # fmt: skip
