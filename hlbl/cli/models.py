@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hlbl._support.constants import M_MU
+from hlbl._support.uncertain import RESAMPLINGS
 from hlbl.cli.parsing import Options, Parser, UsageError, numbers
 
 _LOOP = ("charge", "colours")
@@ -39,9 +40,7 @@ def add_model(parser: Parser, name: str = "model", kinds: list[str] = MODELS, **
     )
     group.add_argument("--z-m-pi", type=float, help="its pion mass in MeV (default: that of the pi0 pole)")
     group.add_argument("--z-q2-max", type=float, help="its Q^2_max in GeV^2 (default 4)")
-    group.add_argument(
-        "--z-resampled", choices=("jackknife", "bootstrap"), help="the file has one such sample in each row"
-    )
+    group.add_argument("--z-resampled", choices=RESAMPLINGS, help="the file has one such sample in each row")
     group.add_argument(
         "--diagram", choices=("connected", "2+2", "3+1"), help="take the model's share in this diagram of QCD"
     )

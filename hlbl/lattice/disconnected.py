@@ -7,7 +7,6 @@ With P = Π − ⟨Π⟩, Method 1's product of kernel and four-point function b
 Each term is a sum over x times a sum over z, so a configuration is four small arrays.
 """
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -189,7 +188,7 @@ def disconnected_integrand(
     if vertices.ndim not in (1, 2):
         raise ValueError(f"ys must have the shape (4,) or (n, 4), not {vertices.shape}")
     factors = np.array([prefactor(geometry, y, charge, z_v, local_currents) for y in np.atleast_2d(vertices)])
-    lengths = np.array([geometry.spacing * math.hypot(*geometry.vertex(y)) for y in np.atleast_2d(vertices)])
+    lengths = np.array([geometry.length(y) for y in np.atleast_2d(vertices)])
     kernels, moments = _checked_sums(sums, vertices.shape[:-1])
     several = kernels.ndim > moments.ndim
     # [configuration, variant, vertex, 48], centred to keep the digits of the covariance.

@@ -136,6 +136,10 @@ class Geometry:
             )
         return self.wrapped(vector)
 
+    def length(self, y: ArrayLike) -> float:
+        """|y| of the wrapped vertex, in units of 1/m_μ."""
+        return self.spacing * math.hypot(*self.vertex(y))
+
     def difference(self, x: Array, y: Array) -> Array:
         """x − y as the kernel's argument."""
         return self.wrapped(x - y) if self.wrap_difference else x - y

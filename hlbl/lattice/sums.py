@@ -1,6 +1,5 @@
 """Σ_x kernel · correlator at one y: the integrand f(|y|) of Method 1 and Method 2."""
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -212,7 +211,7 @@ def _connected(
     if isinstance(variants, Variant):
         total, local = total[:, 0], local[:, 0]
     return LatticeSum(
-        y=geometry.spacing * math.hypot(*geometry.vertex(y)),
+        y=geometry.length(y),
         value=total[0].sum(axis=-1),
         imaginary=total[1:].sum(axis=(0, -1)),
         binned=None if bins is None else total[0],

@@ -14,7 +14,7 @@ from scipy import fft
 
 from hlbl._support.arrays import Array, bounded_number, check_memory, real_array
 from hlbl.lattice.geometry import Geometry, check_geometry
-from hlbl.lattice.study.correlators import CURRENTS
+from hlbl.lattice.study.correlators import check_currents
 
 Field = NDArray[np.complex128]
 _PAULI = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
@@ -152,12 +152,11 @@ def unit_gauge_correlators(
     ((8, 4, 4, 4, 6, 4, 4, 4), (8, 4, 4, 4, 4, 4, 4, 4))
     """
     check_geometry(geometry).vertex(y)
-    if currents not in CURRENTS:
-        raise ValueError(f"currents must be one of {', '.join(CURRENTS)}, not {currents!r}")
+    at_x, at_z = tuple(check_currents(currents))
     mass = bounded_number(bare_mass, "bare_mass", -0.5, 100)
     twist = bounded_number(twisted_mass, "twisted_mass", -100, 100)
     check_memory(_BYTES_PER_SITE * math.prod(geometry.extents), "this lattice", "use a smaller one")
-    fermion, (at_x, at_z) = _Fermion(geometry, mass, twist), (currents[0], currents[1])
+    fermion = _Fermion(geometry, mass, twist)
     origin = tuple(geometry.origin[axis] for axis in geometry.axis_of_index)
     vertex = tuple((origin + real_array(y, "y").astype(int)) % fermion.shape)
 

@@ -8,7 +8,7 @@ from hlbl.models.pole import Eta, EtaPrime, PionPole
 
 DIAGRAMS = ("connected", "2+2", "3+1")
 # By the number of degenerate flavours. Each row follows from the quarks' charges, and adds up to 1.
-# The paper's section VIII\,D gives the connected 3 and 1/3. The first kind that fits a model counts.
+# The paper's section VIII.D gives the connected 3 and 1/3. The first kind that fits a model counts.
 _SHARES: dict[type, dict[int, str]] = {
     EtaPrime: {2: "0 1 0", 3: "0 1 0"},
     Eta: {3: "3 -2 0"},

@@ -9,14 +9,13 @@ import numpy as np
 
 from hlbl._support.constants import FM
 from hlbl._support.errors import warn
+from hlbl._support.uncertain import RESAMPLINGS
 from hlbl.cli import parsing
 from hlbl.cli.models import add_model, make_model, refuse_parameters
 from hlbl.cli.parsing import Commands, Options, UsageError, check_plot, report
 
 if TYPE_CHECKING:
     from hlbl.lattice.files.ensemble import Ensemble
-
-_SCHEMES = ("jackknife", "bootstrap")
 
 
 def register(group: Commands) -> None:
@@ -45,8 +44,8 @@ def register(group: Commands) -> None:
     parser.add_argument(
         "--spacing-error", type=float, metavar="RELATIVE", help="of the lattice spacing, such as 0.01"
     )
-    parser.add_argument("--resampling", choices=_SCHEMES, default="jackknife", help="default %(default)s")
-    parser.add_argument("--resampled", choices=_SCHEMES, help="a table's rows are such samples already")
+    parser.add_argument("--resampling", choices=RESAMPLINGS, default="jackknife", help="default %(default)s")
+    parser.add_argument("--resampled", choices=RESAMPLINGS, help="a table's rows are such samples already")
     for name, default, meaning in (
         ("bin-size", 1, "configurations in a bin"),
         ("samples", 1000, "of the bootstrap"),

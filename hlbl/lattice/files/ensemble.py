@@ -12,6 +12,7 @@ from hlbl.lattice.disconnected import DisconnectedSums, disconnected_integrand
 from hlbl.lattice.files.inputs import natural_order
 from hlbl.lattice.files.sums_file import SumsFile
 from hlbl.lattice.geometry import Geometry
+from hlbl.lattice.measurements import SAME_LENGTH
 from hlbl.lattice.resampling import Resampling
 
 
@@ -42,7 +43,7 @@ class Ensemble:
                 ]
             else:
                 values[row[conf], k] = sums["f"][variant].real
-        y = np.array([geometry.spacing * math.hypot(*geometry.vertex(y)) for y in settings["ys"]])
+        y = np.array([geometry.length(y) for y in settings["ys"]])
         return cls(names, y, values, settings)
 
     @property
@@ -69,7 +70,8 @@ class Ensemble:
 
     def up_to(self, end: float) -> "Ensemble":
         """Only the lengths that an integral up to `end` needs."""
-        kept = self.y <= np.min(self.y[self.y >= end * (1 - 1e-9)], initial=math.inf) * (1 + 1e-9)
+        last = np.min(self.y[self.y >= end * (1 - SAME_LENGTH)], initial=math.inf)
+        kept = self.y <= last * (1 + SAME_LENGTH)
         ys = {"ys": np.array(self.settings["ys"])[kept].tolist()} if self.settings else {}
         return replace(self, y=self.y[kept], values=self.values[:, kept], settings=self.settings | ys)
 

@@ -16,6 +16,12 @@ from hlbl.qed.table import Table
 CURRENTS = ("ll", "lc", "cl", "cc")
 
 
+def check_currents(currents: str) -> str:
+    if currents not in CURRENTS:
+        raise ValueError(f"currents must be one of {', '.join(CURRENTS)}, not {currents!r}")
+    return currents
+
+
 class FreeLattice:
     """What all y of one lattice share.
 

@@ -13,7 +13,7 @@ from hlbl._support.progress import progress_bar
 from hlbl._support.threads import checkpoint, chunks, parallel_map
 from hlbl.lattice.factors import shell_weight
 from hlbl.lattice.mpi import agree, gather_results, rank_and_size, threads_per_rank
-from hlbl.lattice.study.correlators import CURRENTS, FreeLattice
+from hlbl.lattice.study.correlators import CURRENTS, FreeLattice, check_currents
 from hlbl.lattice.study.site_rule import SiteRule
 from hlbl.lattice.study.wilson import bare_mass
 from hlbl.lattice.trapezoid import partial_sums
@@ -165,8 +165,7 @@ def lepton_loop(
     rank, ranks = rank_and_size(comm)
 
     def settings() -> dict[str, Any]:
-        if currents not in CURRENTS:
-            raise ValueError(f"currents must be one of {', '.join(CURRENTS)}, not {currents!r}")
+        check_currents(currents)
         return {
             "size": check_size(size),
             "case": Case(method_number(method), bounded_number(mass_ratio, "mass_ratio", 1e-3, 1e3)),
