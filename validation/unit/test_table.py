@@ -14,11 +14,13 @@ import pytest
 from support import DATA, HLBL, deviation, python, random_points, run
 
 import hlbl
+from hlbl._core.evaluator import vector_paths
 from hlbl.integrate.nodes import over_shapes
 from hlbl.integrate.triangles import Integrand
 from hlbl.models import LeptonLoop, ScalarLoop
 from hlbl.qed import build, cells
 from hlbl.qed.table import SHIPPED_TABLE
+from hlbl.qed.table_file import write_table
 
 
 def test_the_shipped_file_describes_itself():
@@ -51,6 +53,23 @@ def test_a_rebuilt_part_matches_the_shipped_file():
         for new, (first, fine, coarse, quantum) in zip(rebuilt.cells, shipped, strict=True):
             old = series(file["rows"][first : first + fine + coarse], coarse, quantum)
             assert np.abs(series(new.rows, new.coarse, new.quantum) - old).max() < 3e-7 * np.abs(old).max()
+
+
+@pytest.mark.parametrize("path", vector_paths())
+@pytest.mark.parametrize("degrees", [8, 12])
+def test_sums_of_many_integer_terms_do_not_overflow(path, degrees, monkeypatch):
+    """One series as fine rows, which are summed as integers, and as coarse rows, which never are."""
+    monkeypatch.setenv("HLBL_SIMD", path)
+    generator, grid = np.random.default_rng(0), cells.Grid((0, 128), (0, 128), (0, 64))
+    chosen = np.transpose(np.unravel_index(generator.permutation(degrees**3)[:402], (degrees,) * 3))
+    rows, _ = cells._encode(generator.integers(20000, 32000, (402, 28)), chosen)
+    (x, y), results = random_points(200, size=0.3), []
+    for coarse, quantum in ((0, 1.0), (402, 1 / cells.COARSE_UNIT)):
+        layer = cells.Layer([cells.FittedCell(rows, coarse, quantum)] * 3, np.zeros((12, 2, 16), "<f4"))
+        file = Path(f"{coarse}.h5")
+        write_table(file, cells.gather(grid, [layer]), {"range": 3.0, "max_error": 1.0})
+        results.append(hlbl.kernel(x, y, table=hlbl.Table(file)))
+    assert 0 < np.abs(results[0] - results[1]).max() < 2e-5 * np.abs(results[1]).max()
 
 
 def test_a_table_of_ones_own(monkeypatch):

@@ -31,7 +31,7 @@ typedef struct {
     table_position at;
     int is_triangle;
     unsigned has_chart, has_line;
-    ALIGNED float chart[3][ROW_NUMBERS]; /* by the point in the middle of the muon line */
+    ALIGNED float chart[3][HLBL_ROW_NUMBERS]; /* by the point in the middle of the muon line */
     ALIGNED float line[3][2][16];        /* by the point opposite the side */
     float lambda[VARIANT_GROUP];
     quad gaussian[VARIANT_GROUP];
@@ -79,10 +79,8 @@ static void diagonal_tensor(lookups *l, int to, int from, const unsigned char *s
 
 HLBL_INLINE void expand_into(const float *numbers, const int permutation, float *restrict out)
 {
-    float stored[HLBL_STORED], all[HLBL_STRUCTURES];
-    HLBL_UNROLL for (int k = 0; k < HLBL_STORED; k++)
-        stored[k] = numbers[place_in_row(k)];
-    hlbl_expand(stored, all);
+    float all[HLBL_STRUCTURES];
+    hlbl_expand(numbers, all);
     HLBL_UNROLL for (int k = 0; k < HLBL_STRUCTURES; k++)
         out[hlbl_moved[permutation][k]] = hlbl_moved_sign[permutation][k] * all[k];
     HLBL_UNROLL for (int k = HLBL_STRUCTURES; k < HLBL_PADDED; k++)

@@ -1,6 +1,6 @@
 /* Sums the Chebyshev series of the table's cells. Needs simd.h. */
 
-enum { ROW_VECTORS = 64 / HLBL_VECTOR_BYTES, ROW_NUMBERS = 32 };
+enum { ROW_VECTORS = HLBL_ROW_NUMBERS / FLOAT_LANES };
 
 /* A position in the table: T_n of the three local coordinates, and the cells of the three charts. */
 typedef struct {
@@ -77,56 +77,61 @@ HLBL_INLINE void sum_line(const hlbl_table *table, double length, float out[2][1
     }
 }
 
-/* Adds an even number of rows, alternately to two sums. */
-HLBL_INLINE void add_rows(const hlbl_row *rows, const float *weights, size_t count, const char *fetch,
-                          floats sum[2][2][ROW_VECTORS])
+/* T_i T_j T_k, for the degrees in the lowest twelve bits of each lane. */
+HLBL_INLINE floats term_weights(const table_position *at, words degrees, const int has_high_degree)
 {
-    for (size_t n = 0; n < count; n += 2) {
-        if (fetch)
-            __builtin_prefetch(fetch + 32 * n, 0, 2);
-        HLBL_UNROLL for (size_t side = 0; side < 2; side++) {
-            HLBL_UNROLL for (int k = 0; k < ROW_VECTORS; k++) {
-                bits pair;
-                memcpy(&pair, (const char *)&rows[n + side] + k * sizeof pair, sizeof pair);
-                sum[side][0][k] += weights[n + side] * __builtin_convertvector((words)(pair << 16), floats);
-                sum[side][1][k] += weights[n + side] * __builtin_convertvector((words)pair, floats);
-            }
-        }
-    }
+    floats factor[3];
+    HLBL_UNROLL for (int k = 0; k < 3; k++)
+        factor[k] = has_high_degree ? pick(at->chebyshev[k], degrees >> 4 * k)
+                                    : pick_of_eight(at->chebyshev[k], degrees >> 4 * k);
+    return factor[0] * factor[1] * factor[2];
 }
 
-/* Coefficient 2k of the cell goes to out[k], and 2k + 1 to out[16 + k]. */
+/* A weight for each row: two integers of 16 bits if it is small, and a float if it is large. */
+HLBL_INLINE void weigh_rows(const uint32_t *degrees, const hlbl_cell *cell, const table_position *at,
+                            const int has_high_degree, uint32_t *restrict small, float *restrict large)
+{
+    const float shift = 0x1.8p23f; /* adding this leaves the nearest integer in the low bits */
+    for (size_t n = 0; n < cell->small; n += FLOAT_LANES) {
+        const words both = load_words(degrees + n);
+        const bits first = (bits)(term_weights(at, both, has_high_degree) * (float)HLBL_UNIT_WEIGHT + shift);
+        const bits second = (bits)(term_weights(at, both >> 12, has_high_degree) * (float)HLBL_UNIT_WEIGHT + shift);
+        const bits pair = (first & 0xffff) | second << 16;
+        memcpy(small + n, &pair, sizeof pair);
+    }
+    for (size_t n = 0; n < cell->large; n += FLOAT_LANES)
+        store(large + n, term_weights(at, load_words(degrees + cell->small + n), has_high_degree));
+}
+
+/* The stored coefficients of a chart, as out[HLBL_ROW_NUMBERS]. */
 HLBL_INLINE void sum_cell(const hlbl_table *table, const hlbl_cell *cell, const table_position *at, float *out)
 {
-    ALIGNED float weights[HLBL_MOST_ROWS];
-    const hlbl_row *rows = table->rows + cell->first;
-    const size_t fine = cell->fine, coarse = cell->coarse;
-    for (size_t n = 0; n < fine + coarse; n += FLOAT_LANES) {
-        const words degrees = load_words(table->degrees + cell->first + n);
-#if HLBL_VECTOR_BYTES == 32
-        if (_mm256_testz_si256((__m256i)degrees, _mm256_set1_epi32(0x080808))) { /* all below 8: half the shuffles */
-            store(weights + n, _mm256_permutevar8x32_ps(load(at->chebyshev[0]), (__m256i)degrees) *
-                                   _mm256_permutevar8x32_ps(load(at->chebyshev[1]), (__m256i)(degrees >> 8)) *
-                                   _mm256_permutevar8x32_ps(load(at->chebyshev[2]), (__m256i)(degrees >> 16)));
-            continue;
-        }
-#endif
-        store(weights + n, pick(at->chebyshev[0], degrees) * pick(at->chebyshev[1], degrees >> 8) *
-                               pick(at->chebyshev[2], degrees >> 16));
-    }
-    floats sum[2][2][ROW_VECTORS] = {{{{0}}}};
-    add_rows(rows, weights, fine, at->soon_needed, sum);
-    HLBL_UNROLL for (int k = 0; k < 4 * ROW_VECTORS; k++)
-        sum[k % 2][k / 2 % 2][k / 4] *= 1.0f / 32768;
-    add_rows(rows + fine, weights + fine, coarse, NULL, sum); /* the largest terms come last */
-    const float unit = 0.5f * cell->quantum * at->envelope;
-    HLBL_UNROLL for (int k = 0; k < 2 * ROW_VECTORS; k++) {
-        const int half = k / ROW_VECTORS, part = k % ROW_VECTORS;
-        store(out + k * FLOAT_LANES, unit * (sum[0][half][part] + sum[1][half][part]));
-    }
-}
+    ALIGNED uint32_t small_weights[HLBL_MOST_ROWS / 2];
+    ALIGNED float large_weights[HLBL_MOST_ROWS];
+    if (FLOAT_LANES == 8 && !cell->has_high_degree)
+        weigh_rows(table->degrees + cell->first, cell, at, 0, small_weights, large_weights);
+    else
+        weigh_rows(table->degrees + cell->first, cell, at, 1, small_weights, large_weights);
 
-HLBL_INLINE int place_in_row(int coefficient)
-{
-    return coefficient / 2 + coefficient % 2 * (ROW_NUMBERS / 2);
+    const hlbl_row *row = table->rows + cell->first;
+    words small_sum[ROW_VECTORS] = {{0}};
+    for (const uint32_t *weight = small_weights; weight < small_weights + cell->small; weight += 2, row += 2) {
+        for (int n = 0; n < 2 && at->soon_needed; n++)
+            __builtin_prefetch(at->soon_needed + 64 * (weight - small_weights + n), 0, 2);
+        HLBL_UNROLL for (int n = 0; n < 2; n++)
+            HLBL_UNROLL for (int k = 0; k < ROW_VECTORS; k++)
+                small_sum[k] += multiply_pairs(load_words(row[n].small + k * FLOAT_LANES), (words)(weight[n] + (bits){0}));
+    }
+
+    /* Rows go alternately to two sums, which then need not wait for each other. */
+    floats sum[2][ROW_VECTORS] = {{{0}}};
+    HLBL_UNROLL for (int k = 0; k < ROW_VECTORS; k++)
+        sum[0][k] = __builtin_convertvector(small_sum[k], floats) * (1.0f / HLBL_UNIT_WEIGHT);
+    for (const float *weight = large_weights; weight < large_weights + cell->large; weight += 2, row += 2) {
+        HLBL_UNROLL for (int n = 0; n < 2; n++)
+            HLBL_UNROLL for (int k = 0; k < ROW_VECTORS; k++)
+                sum[n][k] += weight[n] * load(row[n].large + k * FLOAT_LANES);
+    }
+    HLBL_UNROLL for (int k = 0; k < ROW_VECTORS; k++)
+        store(out + k * FLOAT_LANES, cell->quantum * at->envelope * (sum[0][k] + sum[1][k]));
 }

@@ -132,6 +132,30 @@ HLBL_INLINE floats pick(const float *table, words index)
 #endif
 }
 
+/* The same for indices below 8, which halves the work in AVX2. */
+HLBL_INLINE floats pick_of_eight(const float *table, words index)
+{
+#if HLBL_VECTOR_BYTES == 32
+    return _mm256_permutevar8x32_ps(load(table), (__m256i)index);
+#else
+    return pick(table, index);
+#endif
+}
+
+/* a_0 b_0 + a_1 b_1, where each lane holds two signed integers of 16 bits. */
+HLBL_INLINE words multiply_pairs(words a, words b)
+{
+#if HLBL_VECTOR_BYTES == 64
+    return (words)_mm512_madd_epi16((__m512i)a, (__m512i)b);
+#elif HLBL_VECTOR_BYTES == 32
+    return (words)_mm256_madd_epi16((__m256i)a, (__m256i)b);
+#elif defined(__SSE2__)
+    return (words)_mm_madd_epi16((__m128i)a, (__m128i)b);
+#else
+    return ((words)((bits)a << 16) >> 16) * ((words)((bits)b << 16) >> 16) + (a >> 16) * (b >> 16);
+#endif
+}
+
 typedef float quad __attribute__((vector_size(16)));
 
 /* exp(-t) for t >= 0, to 1e-7; exactly 1 at 0, and 0 beyond 40. */

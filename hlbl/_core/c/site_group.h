@@ -28,7 +28,7 @@ typedef struct {
     size_t site[GROUP];
     hlbl_frame frame[GROUP];
     lookups at[GROUP];
-    doubles chart[3][ROW_NUMBERS], rank[3];
+    doubles chart[3][HLBL_ROW_NUMBERS], rank[3];
     doubles e[2][4], omega[6], corner[3][2], side[3], inverse_side[3];
     doubles line[3][2][16]; /* as in `lookups` */
 } site_group;
@@ -123,7 +123,7 @@ static void look_up_group(site_group *g, int components)
         for (int lane = 0; lane < GROUP; lane++)
             rows[lane] = g->at[lane].chart[j];
         if (g->at[0].has_chart >> j & 1)
-            into_lanes(rows, 1, ROW_NUMBERS, g->chart[j]);
+            into_lanes(rows, 1, HLBL_ROW_NUMBERS, g->chart[j]);
     }
     HLBL_UNROLL for (int pair = 0; pair < 6; pair++) {
         const int r = hlbl_pairs[pair][0], s = hlbl_pairs[pair][1];
@@ -177,10 +177,8 @@ static void plain_lanes(const site_group *g, int t, doubles *restrict out)
 {
     const hlbl_term *term = &g->sum->plan->term[t];
     const longs direct = g->rank[term->point[0]] > g->rank[term->point[2]];
-    doubles stored[HLBL_STORED], all[HLBL_STRUCTURES];
-    HLBL_UNROLL for (int k = 0; k < HLBL_STORED; k++)
-        stored[k] = g->chart[term->point[1]][place_in_row(k)];
-    HLBL_EXPAND(stored, all, (doubles){0})
+    doubles all[HLBL_STRUCTURES];
+    HLBL_EXPAND(g->chart[term->point[1]], all, (doubles){0})
     switch (hlbl_permutation(term->slot[0], term->slot[1], term->slot[2])) {
     case 0: reorder(all, direct, 0, out); break;
     case 1: reorder(all, direct, 1, out); break;

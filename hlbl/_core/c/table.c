@@ -1,15 +1,10 @@
 /* Reads a table without the HDF5 library, through the header in the file's user block. */
-#ifndef _GNU_SOURCE
-#define _GNU_SOURCE
-#endif
 #include <stdio.h>
 #include <stdlib.h>
-#include <sys/mman.h>
 
 #include "table.h"
 
 enum { SIZE_EDGES, RATIO_EDGES, ANGLE_EDGES, CELLS, ROWS, LINES, ARRAYS };
-enum { HUGE_PAGE = 2 << 20 };
 
 typedef struct {
     char magic[8];
@@ -22,60 +17,72 @@ typedef struct {
 } header;
 
 static const char magic[8] = "HLBLKERN";
-static const size_t element_size[ARRAYS] = {4, 4, 4, sizeof(hlbl_cell), sizeof(hlbl_row), sizeof(hlbl_line)};
+static const size_t element_size[ARRAYS] = {4, 4, 4, sizeof(hlbl_file_cell), sizeof(hlbl_file_row), sizeof(hlbl_line)};
 
-/* zlib's CRC-32, eight bytes a step. */
-static uint32_t checksum(const unsigned char *data, size_t size)
+/* zlib's CRC-32 of the rest of a stream, STEP bytes at a time. */
+static uint32_t checksum(FILE *stream)
 {
-    uint32_t slice[8][256], crc = 0xffffffffu;
+    enum { STEP = 16 };
+    uint32_t slice[STEP][256], crc = 0xffffffffu;
     for (uint32_t byte = 0; byte < 256; byte++) {
         uint32_t r = byte;
-        for (int bit = 1; bit <= 64; bit++) {
+        for (int bit = 1; bit <= 8 * STEP; bit++) {
             r = (r >> 1) ^ (r & 1 ? 0xedb88320u : 0);
             if (bit % 8 == 0)
                 slice[bit / 8 - 1][byte] = r;
         }
     }
-    for (; size >= 8; size -= 8, data += 8) {
-        uint64_t word;
-        memcpy(&word, data, 8);
-        word ^= crc;
-        crc = 0;
-        HLBL_UNROLL for (int k = 0; k < 8; k++)
-            crc ^= slice[7 - k][(word >> 8 * k) & 255];
+    unsigned char buffer[32768];
+    for (size_t size; (size = fread(buffer, 1, sizeof buffer, stream));) {
+        const unsigned char *data = buffer;
+        for (; size >= STEP; size -= STEP, data += STEP) {
+            uint32_t next = 0;
+            HLBL_UNROLL for (int k = STEP - 1; k >= 0; k--) /* only the first four bytes wait for the last step */
+                next ^= slice[STEP - 1 - k][data[k] ^ (k < 4 ? crc >> 8 * k & 255 : 0)];
+            crc = next;
+        }
+        for (; size; size--)
+            crc = (crc >> 8) ^ slice[0][(crc ^ *data++) & 255];
     }
-    for (; size; size--)
-        crc = (crc >> 8) ^ slice[0][(crc ^ *data++) & 255];
     return ~crc;
 }
 
-static hlbl_status read_file(FILE *stream, hlbl_table *table)
+/* Reads the header, and verifies the whole file. */
+static hlbl_status read_header(FILE *stream, header *head)
 {
-    header head;
     const long length = fseek(stream, 0, SEEK_END) ? -1 : ftell(stream);
     if (length < 0 || fseek(stream, 0, SEEK_SET))
         return HLBL_CANNOT_READ;
-    const size_t got = fread(&head, 1, sizeof head, stream);
-    if (got < sizeof magic || memcmp(head.magic, magic, sizeof magic))
+    const size_t got = fread(head, 1, sizeof *head, stream);
+    if (got < sizeof magic || memcmp(head->magic, magic, sizeof magic))
         return HLBL_NOT_A_TABLE;
-    if (got < sizeof head || head.version == 0)
+    if (got < sizeof *head || head->version == 0)
         return HLBL_DAMAGED;
-    if (head.version > HLBL_FORMAT_VERSION)
+    if (head->version > HLBL_FORMAT_VERSION)
         return HLBL_NEWER_FORMAT;
-    if (head.file_size != (uint64_t)length)
+    if (head->file_size != (uint64_t)length)
         return HLBL_DAMAGED;
-    const size_t size = (size_t)head.file_size, room = (size / HUGE_PAGE + 1) * HUGE_PAGE;
-    if (posix_memalign(&table->file, HUGE_PAGE, room))
-        return HLBL_NO_MEMORY;
-#ifdef MADV_HUGEPAGE
-    madvise(table->file, room, MADV_HUGEPAGE); /* scattered look-ups would miss the TLB */
-#endif
-    unsigned char *bytes = table->file;
-    memcpy(bytes, &head, sizeof head);
-    if (fread(bytes + sizeof head, 1, size - sizeof head, stream) != size - sizeof head)
+    if (fseek(stream, offsetof(header, file_size), SEEK_SET))
         return HLBL_CANNOT_READ;
-    const size_t skipped = offsetof(header, file_size);
-    return checksum(bytes + skipped, size - skipped) == head.checksum ? HLBL_OK : HLBL_DAMAGED;
+    const uint32_t found = checksum(stream);
+    return ferror(stream) ? HLBL_CANNOT_READ : found == head->checksum ? HLBL_OK : HLBL_DAMAGED;
+}
+
+/* All arrays but the rows, which are most of the file and are converted as they are read. */
+static hlbl_status read_arrays(FILE *stream, const header *head, void *array[ARRAYS])
+{
+    for (int k = 0; k < ARRAYS; k++) {
+        const uint64_t offset = head->array[k].offset, count = head->array[k].count;
+        if (offset % 64 || offset > head->file_size || count > (head->file_size - offset) / element_size[k])
+            return HLBL_DAMAGED;
+        if (k == ROWS)
+            continue;
+        if (!(array[k] = aligned_alloc(64, (count * element_size[k] / 64 + 1) * 64)))
+            return HLBL_NO_MEMORY;
+        if (fseek(stream, (long)offset, SEEK_SET) || fread(array[k], element_size[k], count, stream) != count)
+            return HLBL_CANNOT_READ;
+    }
+    return HLBL_OK;
 }
 
 static hlbl_status index_axis(const uint32_t *edges, uint64_t count, hlbl_axis *axis)
@@ -101,17 +108,8 @@ static hlbl_status index_axis(const uint32_t *edges, uint64_t count, hlbl_axis *
 }
 
 /* Checks every offset once, so that look-ups need not. */
-static hlbl_status index_file(hlbl_table *table)
+static hlbl_status index_arrays(const header *head, void *const array[ARRAYS], hlbl_table *table)
 {
-    const header *head = table->file;
-    const void *array[ARRAYS];
-    for (int k = 0; k < ARRAYS; k++) {
-        const uint64_t offset = head->array[k].offset;
-        if (offset % 64 || offset > head->file_size ||
-            head->array[k].count > (head->file_size - offset) / element_size[k])
-            return HLBL_DAMAGED;
-        array[k] = (const char *)table->file + offset;
-    }
     hlbl_axis *axes[3] = {&table->size, &table->ratio, &table->angle};
     for (int k = 0; k < 3; k++) {
         const hlbl_status status = index_axis(array[k], head->array[k].count, axes[k]);
@@ -123,18 +121,30 @@ static hlbl_status index_file(hlbl_table *table)
         !(head->range > 0 && head->range < 1e6))
         return HLBL_DAMAGED;
     table->range = head->range, table->log_range = log(head->range), table->accuracy = head->accuracy;
-    table->cells = array[CELLS], table->lines = array[LINES], table->rows = array[ROWS];
     for (uint64_t k = 0; k < head->array[CELLS].count; k++) {
-        const hlbl_cell *cell = &table->cells[k];
+        const hlbl_file_cell *cell = (const hlbl_file_cell *)array[CELLS] + k;
         if ((uint64_t)cell->first + cell->fine + cell->coarse > head->array[ROWS].count ||
             (uint64_t)cell->fine + cell->coarse > HLBL_MOST_ROWS || cell->fine % 2 || cell->coarse % 2)
             return HLBL_DAMAGED;
     }
-    if (!(table->degrees = calloc(head->array[ROWS].count + 16, sizeof *table->degrees)))
-        return HLBL_NO_MEMORY;
-    for (uint64_t k = 0; k < head->array[ROWS].count; k++)
-        memcpy(&table->degrees[k], table->rows[k].degree, sizeof *table->degrees);
     return HLBL_OK;
+}
+
+static hlbl_status read_table(FILE *stream, hlbl_table *table)
+{
+    header head;
+    void *array[ARRAYS] = {NULL};
+    hlbl_status status = read_header(stream, &head);
+    if (!status)
+        status = read_arrays(stream, &head, array);
+    if (!status)
+        status = index_arrays(&head, array, table);
+    if (!status)
+        status = hlbl_repack(table, head.array[CELLS].count, array[CELLS], stream, (long)head.array[ROWS].offset);
+    table->lines = array[LINES];
+    for (int k = 0; k < LINES; k++)
+        free(array[k]);
+    return status;
 }
 
 hlbl_status hlbl_open(const char *path, hlbl_table **result)
@@ -146,11 +156,9 @@ hlbl_status hlbl_open(const char *path, hlbl_table **result)
     if (!table)
         return HLBL_NO_MEMORY;
     FILE *stream = hlbl_open_file(path);
-    hlbl_status status = stream ? read_file(stream, table) : HLBL_CANNOT_READ;
+    hlbl_status status = stream ? read_table(stream, table) : HLBL_CANNOT_READ;
     if (stream)
         fclose(stream);
-    if (!status)
-        status = index_file(table);
     if (!status && !(table->path = hlbl_choose_path()))
         status = HLBL_BAD_VECTOR_PATH;
     if (status)
@@ -168,6 +176,8 @@ void hlbl_close(hlbl_table *table)
     free(table->ratio.bins);
     free(table->angle.bins);
     free(table->degrees);
-    free(table->file);
+    free(table->cells);
+    free(table->lines);
+    free(table->rows);
     free(table);
 }

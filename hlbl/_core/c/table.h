@@ -13,18 +13,39 @@
 enum { HLBL_FORMAT_VERSION = 1, HLBL_DEGREES = 12, HLBL_CHARTS = 3, HLBL_BINS_PER_UNIT = 64 };
 enum { HLBL_MOST_ROWS = 512 }; /* in a cell */
 
-/* One Chebyshev term T_i T_j T_k of a cell, in one cache line. As a signed number, pair[k] is 65536
- * times coefficient 2k + 1, and pair[k] << 16 is 65536 times coefficient 2k. */
+/* ---- The cells as the file has them. */
+
+/* One Chebyshev term T_i T_j T_k. As a signed number, pair[k] is 65536 times coefficient 2k + 1, and
+ * pair[k] << 16 is 65536 times coefficient 2k. */
 typedef struct {
     uint32_t pair[HLBL_STORED / 2];
     uint8_t degree[4];
     uint32_t unused;
-} hlbl_row;
+} hlbl_file_row;
 
 /* `fine` rows in units of `quantum`, then `coarse` rows in units of 32768 quanta. Both counts are even. */
 typedef struct {
     uint32_t first, fine, coarse;
     float quantum;
+} hlbl_file_cell;
+
+/* ---- The cells as look-ups read them; repack.c converts. */
+
+enum { HLBL_ROW_NUMBERS = 32 };      /* HLBL_STORED, padded to whole vectors */
+enum { HLBL_UNIT_WEIGHT = 1 << 14 }; /* the integer that stands for T_i T_j T_k = 1 */
+
+/* One large term, or two small ones, which one instruction multiplies and adds. All are in quanta. */
+typedef union {
+    float large[HLBL_ROW_NUMBERS];
+    int16_t small[HLBL_ROW_NUMBERS][2];
+} hlbl_row;
+
+/* `small` rows, then `large` rows. Both counts are even. */
+typedef struct {
+    uint32_t first;
+    uint16_t small, large;
+    float quantum;
+    uint32_t has_high_degree; /* 8 or more */
 } hlbl_cell;
 
 /* The Chebyshev series of L(v, 0) and L(0, v) on one interval of sizes; see line.h. */
@@ -106,12 +127,14 @@ struct hlbl_table {
     const hlbl_path *path;
     double range, log_range, accuracy;
     hlbl_axis size, ratio, angle; /* ln(range/c), ln(b/a) and sqrt((a+b-c)/a) for sides a <= b <= c */
-    const hlbl_cell *cells;       /* [size][ratio][angle][chart] */
-    const hlbl_line *lines;       /* [size] */
-    const hlbl_row *rows;
-    uint32_t *degrees; /* those of each row again, adjacent, and padded for vector loads */
-    void *file;
+    hlbl_cell *cells;             /* [size][ratio][angle][chart] */
+    hlbl_line *lines;             /* [size] */
+    hlbl_row *rows;
+    uint32_t *degrees; /* for each row i, j, k of its first term and of its second, in four bits each */
 };
+
+/* Sets `cells`, `rows` and `degrees` from a file's cells, which have been checked, and from its rows. */
+hlbl_status hlbl_repack(hlbl_table *table, size_t count, const hlbl_file_cell *cells, FILE *stream, long rows_offset);
 
 /* The table's file, or for a null path the default one; null if it cannot be opened. */
 FILE *hlbl_open_file(const char *path);
