@@ -7,11 +7,13 @@
 /* Single precision is enough for the kernel, and twice as fast. The four-point functions get double. */
 #define REAL float
 #define VECTOR floats
+#define INDICES words
 #define NAMED(name) name##_floats
 #include "assemble.h"
 
 #define REAL double
 #define VECTOR doubles
+#define INDICES longs
 #define NAMED(name) name##_doubles
 #include "assemble.h"
 

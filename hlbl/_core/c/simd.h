@@ -92,31 +92,6 @@ HLBL_INLINE void write_floats(void *to, floats value)
 #endif
 }
 
-/* sum + sign * value, in the lanes whose bit is set in `where`; both are known when compiling. */
-#if HLBL_VECTOR_BYTES == 64
-#define ADD_WHERE(vector, suffix)                                                                \
-    HLBL_INLINE vector add_where_##vector(vector sum, unsigned where, int sign, vector value)    \
-    {                                                                                            \
-        where &= (1u << sizeof sum / sizeof sum[0]) - 1;                                         \
-        if (!where)                                                                              \
-            return sum;                                                                          \
-        return sign > 0 ? _mm512_mask_add_##suffix(sum, where, sum, value)                       \
-                        : _mm512_mask_sub_##suffix(sum, where, sum, value);                      \
-    }
-#else
-#define ADD_WHERE(vector, suffix)                                                                \
-    HLBL_INLINE vector add_where_##vector(vector sum, unsigned where, int sign, vector value)    \
-    {                                                                                            \
-        vector mask = {0};                                                                       \
-        HLBL_UNROLL for (unsigned k = 0; k < sizeof sum / sizeof sum[0]; k++)                    \
-            mask[k] = where >> k & 1;                                                            \
-        where &= (1u << sizeof sum / sizeof sum[0]) - 1;                                         \
-        return !where ? sum : sign > 0 ? sum + mask * value : sum - mask * value;                \
-    }
-#endif
-ADD_WHERE(floats, ps)
-ADD_WHERE(doubles, pd)
-
 /* table[index], lane by lane, for a table of 16 numbers. */
 HLBL_INLINE floats pick(const float *table, words index)
 {

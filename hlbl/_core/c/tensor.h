@@ -14,6 +14,8 @@
 #define HLBL_TENSOR_H
 
 #define HLBL_INLINE static inline __attribute__((always_inline))
+#define HLBL_APART static __attribute__((noinline))
+#define HLBL_LOOP _Pragma("GCC unroll 1")
 #define HLBL_UNROLL _Pragma("GCC unroll 64")
 #define HLBL_PI 3.14159265358979323846
 
