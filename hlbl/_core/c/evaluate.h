@@ -36,7 +36,7 @@ typedef struct {
     ALIGNED float chart[3][HLBL_ROW_NUMBERS]; /* by the point in the middle of the muon line */
     ALIGNED float line[3][2][16];        /* by the point opposite the side */
     float lambda[VARIANT_GROUP];
-    quad gaussian[VARIANT_GROUP];
+    floats gaussian[VARIANT_GROUP];
 } lookups;
 
 HLBL_INLINE void start_lookups(lookups *l, const hlbl_table *table, const hlbl_frame *frame)
@@ -83,10 +83,10 @@ HLBL_INLINE void expand_into(const float *numbers, const int permutation, float 
 {
     float all[HLBL_STRUCTURES];
     hlbl_expand(numbers, all);
-    HLBL_UNROLL for (int k = 0; k < HLBL_STRUCTURES; k++)
+    memset(out + HLBL_EEE, 0, sizeof(float[HLBL_DEE]));
+    memset(out + HLBL_PADDED - 16, 0, sizeof(float[16]));
+    HLBL_UNROLL for (int k = HLBL_DEE; k < HLBL_STRUCTURES; k++)
         out[hlbl_moved[permutation][k]] = hlbl_moved_sign[permutation][k] * all[k];
-    HLBL_UNROLL for (int k = HLBL_STRUCTURES; k < HLBL_PADDED; k++)
-        out[k] = 0;
 }
 
 /* The stored coefficients of the chart that has point j in the middle of the muon line. */
@@ -132,15 +132,21 @@ HLBL_INLINE void add_scaled(const tensor *base, float weight, const tensor *adde
         store(out->c + k, load(base->c + k) + weight * load(added->c + k));
 }
 
+/* A Lambda beyond 1e30 would overflow, and changes nothing. */
+HLBL_INLINE float single_lambda(const hlbl_variant *variant)
+{
+    return (float)(variant->lambda < 1e30 ? variant->lambda : 1e30);
+}
+
 /* exp(-Lambda side^2 / 2) for every variant of the group and every side. */
 static void set_gaussians(lookups *l, size_t count, const hlbl_variant *variants)
 {
     for (size_t v = 0; v < count; v++) {
         if (variants[v].kind != HLBL_LAMBDA)
             continue;
-        const double *side = l->frame->side, lambda = variants[v].lambda < 1e30 ? variants[v].lambda : 1e30;
-        const quad lengths = {(float)side[0], (float)side[1], (float)side[2], 0};
-        l->lambda[v] = (float)lambda;
+        const double *side = l->frame->side;
+        const floats lengths = {(float)side[0], (float)side[1], (float)side[2], 0};
+        l->lambda[v] = single_lambda(&variants[v]);
         l->gaussian[v] = decay(0.5f * l->lambda[v] * lengths * lengths);
     }
 }
@@ -249,6 +255,12 @@ static int evaluate(const hlbl_table *table, const hlbl_plan *plan, size_t count
     axes_floats axes;
     start_lookups(&l, table, &frame);
     set_axes_floats(&axes, &frame);
+    if (plan->terms == 1 && plan->plain_outputs && count == 1 && variants->kind == HLBL_L0) { /* a short cut */
+        tensor plain;
+        plain_tensor(&l, plan->term, &plain);
+        assemble_floats(&axes, plain.c, to.start);
+        return 1;
+    }
     for (size_t first = 0; first < count; first += VARIANT_GROUP) {
         const size_t group = count - first < VARIANT_GROUP ? count - first : VARIANT_GROUP;
         tensor terms[6][VARIANT_GROUP];

@@ -1,12 +1,13 @@
 /* The sums of Method 1 and Method 2, eqs. (29) and (310).
  *
  * Instead of assembling 384 components of the kernel, the correlator is projected on its 50 structures.
- * Needs projection.h.
+ * Needs pieces.h and projection.h.
  */
 
-/* Sites whose projections lie outside these bounds, or are NaN, are redone in double precision. */
-#define SMALLEST_SINGLE 1e-29f
-#define LARGEST_SINGLE 1e35f
+/* Sites whose projections leave these bounds, or are NaN, are redone in double precision. The lower
+ * bound is for their product with the kernel's envelope. */
+#define SMALLEST_SINGLE 1e-31f
+#define LARGEST_SINGLE 1e28f
 
 HLBL_INLINE void record_term(const hlbl_sum *sum, size_t site, size_t variant, double term, double *sums, double *terms)
 {
@@ -15,9 +16,9 @@ HLBL_INLINE void record_term(const hlbl_sum *sum, size_t site, size_t variant, d
         terms[site * sum->variant_count + variant] = term;
 }
 
-HLBL_INLINE void piece_product(const site_group *g, int t, int piece, const int z_slot, const doubles *partner, doubles *out)
+HLBL_INLINE void piece_product(const site_group *g, int t, int piece, const int z_slot, const floats *partner, floats *out)
 {
-    doubles c[HLBL_STRUCTURES], total[4] = {{0}};
+    floats c[HLBL_STRUCTURES], total[4] = {{0}};
     piece_tensor(g, t, piece, z_slot, c);
     HLBL_UNROLL for (int k = 0; k < HLBL_STRUCTURES; k++)
         if (occurs(z_slot, k))
@@ -32,7 +33,7 @@ static int four_point_site(const hlbl_sum *sum, size_t site, double *sums, doubl
     const double *x = sum->sites.weights + 4 * site;
     double first[HLBL_COMPONENTS], second[HLBL_COMPONENTS] = {0}, kernel[HLBL_COMPONENTS];
     for (size_t k = 0; k < HLBL_COMPONENTS; k++) {
-        const size_t rho = hlbl_pairs[k / 64][0], sigma = hlbl_pairs[k / 64][1], at = 256 * site + 4 * (k % 64);
+        const size_t rho = hlbl_pairs[k / 64][0], sigma = hlbl_pairs[k / 64][1], at = PLAIN_COMPONENTS * site + 4 * (k % 64);
         first[k] = hlbl_number(sum->correlator, sum->precision, HLBL_COMPONENTS * site + k);
         if (sum->plain)
             second[k] = (x[rho] * hlbl_number(sum->plain, sum->precision, at + sigma) -
@@ -55,87 +56,90 @@ static int is_all_zero(const hlbl_sum *sum, const void *data, size_t site, int c
 {
     if (!data)
         return 1;
-    const char *start = site_row(sum, data, site, components), *end = site_row(sum, data, site + 1, components);
-    return !start[0] && !memcmp(start, start + 1, (size_t)(end - start) - 1); /* each byte equals the next */
+    const size_t bytes = row_bytes(sum, components);
+    const char *start = (const char *)data + site * bytes;
+    return !start[0] && !memcmp(start, start + 1, bytes - 1); /* each byte equals the next */
 }
 
-/* projected[output][structure]; `fits` says for each lane whether those numbers can be trusted. */
-static void four_point_group(site_group *g, doubles projected[2][HLBL_STRUCTURES], const int32_t *fits, double *sums,
-                             double *terms)
+/* The product of each piece of each term with the projections, as [term][piece]. */
+static void multiply_pieces(const site_group *g, unsigned pieces, floats projected[2][HLBL_STRUCTURES],
+                            floats products[3][PIECES])
 {
-    const hlbl_sum *sum = g->sum;
-    const hlbl_plan *plan = sum->plan;
-    doubles products[3][PIECES] = {{{0}}}, factors[4][PIECES];
+    const hlbl_plan *plan = g->sum->plan;
     for (int t = 0; t < plan->terms; t++) {
-        doubles mixed[HLBL_STRUCTURES], c[HLBL_STRUCTURES], total[5] = {{0}};
-        const doubles *partner = projected[0];
+        floats mixed[HLBL_STRUCTURES], c[HLBL_STRUCTURES], total[5] = {{0}};
+        const floats *partner = projected[0];
         if (plan->weight[0][t] != 1 || plan->weight[1][t] != 0) {
-            HLBL_UNROLL for (int k = 0; k < HLBL_STRUCTURES; k++)
-                mixed[k] = (double)plan->weight[0][t] * projected[0][k] + (double)plan->weight[1][t] * projected[1][k];
+            for (int k = 0; k < HLBL_STRUCTURES; k++)
+                mixed[k] = plan->weight[0][t] * projected[0][k] + plan->weight[1][t] * projected[1][k];
             partner = mixed;
         }
         plain_lanes(g, t, c);
         HLBL_UNROLL for (int k = HLBL_DEE; k < HLBL_STRUCTURES; k++)
             total[k % 5] += c[k] * partner[k];
         products[t][PLAIN] = (total[0] + total[1]) + (total[2] + total[3]) + total[4];
-        for (int piece = PLAIN + 1; piece < PIECES; piece++)
-            if (g->pieces >> piece & 1)
+        for (int piece = PLAIN + 1; piece < PIECES; piece++) {
+            products[t][piece] = (floats){0};
+            if (pieces >> piece & 1)
                 FOR_PIECE(g, t, piece, piece_product, partner, &products[t][piece]);
-    }
-    for (size_t v = 0; v < sum->variant_count; v++) {
-        doubles total = {0};
-        variant_factors(g, &sum->variants[v], factors);
-        for (int t = 0; t < plan->terms; t++)
-            HLBL_UNROLL for (int piece = 0; piece < PIECES; piece++)
-                total += factors[t][piece] * products[t][piece];
-        for (int lane = 0; lane < g->count; lane++)
-            record_term(sum, g->site[lane], v, fits[lane] ? total[lane] : 0, sums, terms);
-    }
-    for (int lane = 0; lane < g->count; lane++) {
-        const size_t site = g->site[lane];
-        if (fits[lane])
-            continue;
-        if (!(is_all_zero(sum, sum->correlator, site, HLBL_COMPONENTS) && is_all_zero(sum, sum->plain, site, 256)))
-            four_point_site(sum, site, sums, terms);
-    }
-    g->count = 0;
-}
-
-/* The second group may be empty. */
-static void four_point_groups(site_group *g, double *sums, double *terms)
-{
-    const int groups = g[1].count ? 2 : 1, outputs = g->sum->plan->outputs;
-    floats projected[2][HLBL_STRUCTURES], size = {0};
-    doubles wide[2][2][HLBL_STRUCTURES];
-    int32_t fits[FLOAT_LANES];
-    for (int n = 0; n < groups; n++)
-        look_up_group(&g[n], HLBL_COMPONENTS);
-    project_sites((const site_group *[]){g, g + groups - 1}, projected);
-    for (int output = 0; output < outputs; output++) {
-        for (int k = 0; k < HLBL_STRUCTURES; k++) {
-            doubles halves[2];
-            write_floats(halves, projected[output][k]);
-            wide[0][output][k] = halves[0], wide[1][output][k] = halves[1];
-            size += (floats)((words)projected[output][k] & INT32_MAX);
         }
     }
-    const words within = (size > SMALLEST_SINGLE) & (size < LARGEST_SINGLE);
-    memcpy(fits, &within, sizeof fits);
-    for (int n = 0; n < groups; n++)
-        four_point_group(&g[n], wide[n], fits + n * GROUP, sums, terms);
+}
+
+/* Which lanes single precision can be trusted in. */
+HLBL_INLINE words fits_single(const site_group *g, floats projected[2][HLBL_STRUCTURES])
+{
+    floats sizes[2] = {{0}};
+    for (int output = 0; output < g->sum->plan->outputs; output++)
+        HLBL_UNROLL for (int k = 0; k < HLBL_STRUCTURES; k++)
+            sizes[k % 2] += (floats)((words)projected[output][k] & INT32_MAX);
+    const floats size = sizes[0] + sizes[1];
+    return (size * g->envelope > SMALLEST_SINGLE) & (size < LARGEST_SINGLE);
+}
+
+/* Adds the regular sites. Those that single precision cannot serve cease to be regular. */
+static void four_point_group(site_group *g, unsigned pieces, double *sums, double *terms)
+{
+    const hlbl_sum *sum = g->sum;
+    floats projected[2][HLBL_STRUCTURES], products[3][PIECES], factors[4][PIECES];
+    look_up_pieces(g, pieces, HLBL_COMPONENTS);
+    project_correlator(g, projected[0]);
+    if (sum->plain)
+        project_plain(g, projected[1]);
+    multiply_pieces(g, pieces, projected, products);
+    const words fits = fits_single(g, projected);
+    for (int lane = 0; lane < g->count; lane++) {
+        const size_t site = g->first + (size_t)lane;
+        if (!fits[lane])
+            g->is_regular[lane] &= is_all_zero(sum, sum->correlator, site, HLBL_COMPONENTS) &&
+                                   is_all_zero(sum, sum->plain, site, PLAIN_COMPONENTS);
+    }
+    for (size_t v = 0; v < sum->variant_count; v++) {
+        floats total = {0};
+        variant_factors(g, &sum->variants[v], factors);
+        for (int t = 0; t < sum->plan->terms; t++) {
+            floats term = {0};
+            HLBL_UNROLL for (int piece = 0; piece < PIECES; piece++)
+                term += factors[t][piece] * products[t][piece];
+            total += term;
+        }
+        for (int lane = 0; lane < g->count; lane++)
+            if (g->is_regular[lane])
+                record_term(sum, g->first + (size_t)lane, v, total[lane], sums, terms);
+    }
 }
 
 static int four_point_sum(const hlbl_sum *sum, double *sums, double *terms)
 {
-    site_group g[2];
+    const unsigned pieces = needed_pieces(sum);
+    site_group g = {.sum = sum};
     int in_range = 1;
-    start_group(&g[0], sum);
-    start_group(&g[1], sum);
-    for (size_t site = 0; site < sum->sites.count; site++) {
-        if (!join_group(&g[g[0].count == GROUP], site))
-            in_range &= four_point_site(sum, site, sums, terms);
-        if (g[1].count == GROUP || (g[0].count && site + 1 == sum->sites.count))
-            four_point_groups(g, sums, terms);
+    for (size_t first = 0; first < sum->sites.count; first += GROUP) {
+        if (place_group(&g, first))
+            four_point_group(&g, pieces, sums, terms);
+        for (int lane = 0; lane < g.count; lane++)
+            if (!g.is_regular[lane])
+                in_range &= four_point_site(sum, first + (size_t)lane, sums, terms);
     }
     return in_range;
 }

@@ -50,7 +50,7 @@ static const ALIGNED float monomial_factors[3][3][16] = {
 };
 
 /* Never inlined, so that equal lines give equal bits and the subtracted kernels' zeros are exact. */
-static __attribute__((noinline)) void line_tensor(const line_kernel *line, float *restrict out)
+HLBL_APART void line_tensor(const line_kernel *line, float *restrict out)
 {
     ALIGNED float monomials[16];
     HLBL_UNROLL for (int k = 0; k < 16; k += FLOAT_LANES) {

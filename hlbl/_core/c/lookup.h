@@ -7,7 +7,7 @@ typedef struct {
     ALIGNED float chebyshev[3][16];
     const hlbl_cell *cells;
     float envelope;
-    const char *soon_needed; /* the caller's data, or null; a look-up fetches about 2 kB of them */
+    int is_short; /* whether only T_0 to T_7 are set, which halves some work in AVX2 */
 } table_position;
 
 /* T_n(u) / u^(n mod 2) as [power of u^2][n], so that all n are evaluated at once. */
@@ -21,27 +21,48 @@ static const ALIGNED float chebyshev_powers[6][16] = {
 };
 static const ALIGNED float is_odd[16] = {0, 1, 0, 1, 0, 1, 0, 1, 0, 1, 0, 1};
 
-/* Returns the cell, and sets the Chebyshev polynomials of the position within it. */
-HLBL_INLINE uint32_t locate(const hlbl_axis *axis, double coordinate, float *chebyshev)
+/* Returns the cell, and sets the position within it, from -1 to 1. A NaN counts as zero. */
+HLBL_INLINE uint32_t find_cell(const hlbl_axis *axis, double coordinate, float *position)
 {
     coordinate = coordinate > 0 ? coordinate : 0;
     coordinate = coordinate < axis->end ? coordinate : axis->end;
     const hlbl_bin *bin = &axis->bins[(int)(coordinate * HLBL_BINS_PER_UNIT)];
-    const float u = (float)(coordinate - bin->centre) * bin->inverse_half_width, u2 = u * u;
-    HLBL_UNROLL for (int n = 0; n < 16; n += FLOAT_LANES) {
-        floats pair[3];
-        HLBL_UNROLL for (int k = 0; k < 3; k++)
-            pair[k] = load(chebyshev_powers[2 * k] + n) + u2 * load(chebyshev_powers[2 * k + 1] + n);
-        const floats odd = load(is_odd + n);
-        store(chebyshev + n, (pair[0] + u2 * u2 * (pair[1] + u2 * u2 * pair[2])) * (1 - odd + odd * u));
-    }
+    *position = (float)(coordinate - bin->centre) * bin->inverse_half_width;
     return bin->cell;
 }
 
-/* The table holds the kernel divided by this. Below its smallest size, that quotient is frozen. */
-HLBL_INLINE float envelope(double longest)
+/* T_n(u) for n below `count`, which is 8 or 16. */
+HLBL_INLINE void set_chebyshev(float u, const int count, float *chebyshev)
 {
-    return (float)(longest / (1 + longest * longest));
+    const float u2 = u * u;
+    HLBL_UNROLL for (int n = 0; n < count; n += FLOAT_LANES) {
+        floats pair[3];
+        HLBL_UNROLL for (int k = 0; k < 3; k++)
+            pair[k] = load(chebyshev_powers[2 * k] + n) + u2 * load(chebyshev_powers[2 * k + 1] + n);
+        const floats odd = load(is_odd + n), high = n + FLOAT_LANES > 8 ? pair[1] + u2 * u2 * pair[2] : pair[1];
+        store(chebyshev + n, (pair[0] + u2 * u2 * high) * (1 - odd + odd * u));
+    }
+}
+
+/* The table holds the kernel divided by this. Below its smallest size, that quotient is frozen. */
+#define ENVELOPE(longest) ((longest) / (1 + (longest) * (longest)))
+
+/* The coordinates are those of hlbl_table. */
+HLBL_INLINE void locate_triangle(const hlbl_table *table, double size, double ratio, double angle, table_position *at)
+{
+    float u[3];
+    size_t cell = find_cell(&table->size, size, &u[0]);
+    cell = cell * table->ratio.cells + find_cell(&table->ratio, ratio, &u[1]);
+    cell = cell * table->angle.cells + find_cell(&table->angle, angle, &u[2]);
+    at->cells = table->cells + cell * HLBL_CHARTS;
+    at->is_short = FLOAT_LANES == 8 &&
+                   !(at->cells[0].has_high_degree | at->cells[1].has_high_degree | at->cells[2].has_high_degree);
+    HLBL_UNROLL for (int k = 0; k < 3; k++) {
+        if (at->is_short)
+            set_chebyshev(u[k], 8, at->chebyshev[k]);
+        else
+            set_chebyshev(u[k], 16, at->chebyshev[k]);
+    }
 }
 
 /* Returns 0 if the shortest side is so short that the kernel is that of two coinciding points. */
@@ -54,12 +75,8 @@ HLBL_INLINE int find_triangle(const hlbl_table *table, const hlbl_frame *f, tabl
     const double angle = sqrt(slack > 0 ? slack : 0), ratio = log(b * inverse);
     if (ratio > table->ratio.end)
         return 0;
-    size_t cell = locate(&table->size, size, at->chebyshev[0]);
-    cell = cell * table->ratio.cells + locate(&table->ratio, ratio, at->chebyshev[1]);
-    cell = cell * table->angle.cells + locate(&table->angle, angle, at->chebyshev[2]);
-    at->cells = table->cells + cell * HLBL_CHARTS;
-    at->envelope = envelope(c);
-    at->soon_needed = NULL;
+    locate_triangle(table, size, ratio, angle, at);
+    at->envelope = (float)ENVELOPE(c);
     return 1;
 }
 
@@ -67,14 +84,15 @@ HLBL_INLINE int find_triangle(const hlbl_table *table, const hlbl_frame *f, tabl
 HLBL_INLINE void sum_line(const hlbl_table *table, double length, float out[2][16])
 {
     ALIGNED float chebyshev[16];
-    const hlbl_line *line = table->lines + locate(&table->size, table->log_range - log(length), chebyshev);
-    const float scale = envelope(length);
-    HLBL_UNROLL for (int k = 0; k < 32; k += FLOAT_LANES) {
-        floats sum[2] = {{0}, {0}};
-        HLBL_UNROLL for (int n = HLBL_DEGREES - 1; n >= 0; n--)
-            sum[n % 2] += chebyshev[n] * load(&line->coefficient[n][k / 16][k % 16]);
-        store(&out[k / 16][k % 16], scale * (sum[0] + sum[1]));
-    }
+    float u;
+    const uint32_t interval = find_cell(&table->size, table->log_range - log(length), &u);
+    set_chebyshev(u, 16, chebyshev);
+    floats sum[32 / FLOAT_LANES] = {{0}};
+    for (int n = table->line_terms[interval] - 1; n >= 0; n--)
+        HLBL_UNROLL for (int k = 0; k < 32; k += FLOAT_LANES)
+            sum[k / FLOAT_LANES] += chebyshev[n] * load(&table->lines[interval].coefficient[n][k / 16][k % 16]);
+    HLBL_UNROLL for (int k = 0; k < 32; k += FLOAT_LANES)
+        store(&out[k / 16][k % 16], (float)ENVELOPE(length) * sum[k / FLOAT_LANES]);
 }
 
 /* T_i T_j T_k, for the degrees in the lowest twelve bits of each lane. */
@@ -108,7 +126,7 @@ HLBL_INLINE void sum_cell(const hlbl_table *table, const hlbl_cell *cell, const 
 {
     ALIGNED uint32_t small_weights[HLBL_MOST_ROWS / 2];
     ALIGNED float large_weights[HLBL_MOST_ROWS];
-    if (FLOAT_LANES == 8 && !cell->has_high_degree)
+    if (FLOAT_LANES == 8 && at->is_short)
         weigh_rows(table->degrees + cell->first, cell, at, 0, small_weights, large_weights);
     else
         weigh_rows(table->degrees + cell->first, cell, at, 1, small_weights, large_weights);
@@ -116,8 +134,6 @@ HLBL_INLINE void sum_cell(const hlbl_table *table, const hlbl_cell *cell, const 
     const hlbl_row *row = table->rows + cell->first;
     words small_sum[ROW_VECTORS] = {{0}};
     for (const uint32_t *weight = small_weights; weight < small_weights + cell->small; weight += 2, row += 2) {
-        for (int n = 0; n < 2 && at->soon_needed; n++)
-            __builtin_prefetch(at->soon_needed + 64 * (weight - small_weights + n), 0, 2);
         HLBL_UNROLL for (int n = 0; n < 2; n++)
             HLBL_UNROLL for (int k = 0; k < ROW_VECTORS; k++)
                 small_sum[k] += multiply_pairs(load_words(row[n].small + k * FLOAT_LANES), (words)(weight[n] + (bits){0}));

@@ -2,10 +2,12 @@
 #include "simd.h"
 
 #include "evaluate.h"
+#include "frame_lanes.h"
 #include "lanes.h"
 
 #include "site_group.h"
 
+#include "pieces.h"
 #include "projection.h"
 
 #include "four_point_sum.h"

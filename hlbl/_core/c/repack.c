@@ -1,6 +1,7 @@
 /* Converts the cells of a file to the layout that is fastest to sum; table.h has both.
  *
  * Three terms in four are below 4e-5 of the kernel, so 16 bits are enough for them and for their weights.
+ * Loops over a row are marked HLBL_LOOP, because GCC would unroll them and then not vectorise them.
  */
 #ifndef _GNU_SOURCE
 #define _GNU_SOURCE
@@ -9,9 +10,6 @@
 #include <sys/mman.h>
 
 #include "table.h"
-
-/* GCC would unroll these short loops, and then no longer vectorise them. */
-#define VECTORISED _Pragma("GCC unroll 1")
 
 enum { COARSE_UNIT = 1 << 15, DEGREE_CODES = 1 << 12, HIGH_DEGREE_BITS = 0x888, WIDEST_VECTOR = 16 };
 enum { HUGE_PAGE = 2 << 20 };
@@ -37,7 +35,7 @@ static void add_file_row(term_list *list, const hlbl_file_row *row, float unit)
     const uint32_t degrees = (row->degree[0] & 15u) | (row->degree[1] & 15u) << 4 | (row->degree[2] & 15u) << 8;
     int32_t pair[HLBL_ROW_NUMBERS / 2] = {0}, is_used = 0;
     memcpy(pair, row->pair, sizeof row->pair);
-    VECTORISED for (int k = 0; k < HLBL_ROW_NUMBERS / 2; k++)
+    HLBL_LOOP for (int k = 0; k < HLBL_ROW_NUMBERS / 2; k++)
         is_used |= pair[k];
     if (!is_used)
         return;
@@ -46,7 +44,7 @@ static void add_file_row(term_list *list, const hlbl_file_row *row, float unit)
         list->by_degrees[degrees] = &list->term[list->count++];
     }
     float *restrict coefficient = list->by_degrees[degrees]->coefficient;
-    VECTORISED for (int k = 0; k < HLBL_ROW_NUMBERS / 2; k++) {
+    HLBL_LOOP for (int k = 0; k < HLBL_ROW_NUMBERS / 2; k++) {
         coefficient[2 * k] += unit / 65536 * (float)(int32_t)((uint32_t)pair[k] << 16);
         coefficient[2 * k + 1] += unit / 65536 * (float)pair[k];
     }
@@ -56,18 +54,18 @@ static void add_file_row(term_list *list, const hlbl_file_row *row, float unit)
 static int take_as_small(const float *restrict coefficient, float *restrict spent)
 {
     int is_too_large = 0;
-    VECTORISED for (int k = 0; k < HLBL_ROW_NUMBERS; k++)
+    HLBL_LOOP for (int k = 0; k < HLBL_ROW_NUMBERS; k++)
         is_too_large |= (fabsf(coefficient[k]) > INT16_MAX) | (spent[k] + fabsf(coefficient[k]) > small_budget);
     if (is_too_large)
         return 0;
-    VECTORISED for (int k = 0; k < HLBL_ROW_NUMBERS; k++)
+    HLBL_LOOP for (int k = 0; k < HLBL_ROW_NUMBERS; k++)
         spent[k] += fabsf(coefficient[k]);
     return 1;
 }
 
 static void write_small_row(const chebyshev_term *first, const chebyshev_term *second, hlbl_row *restrict row)
 {
-    VECTORISED for (int k = 0; k < HLBL_ROW_NUMBERS; k++) {
+    HLBL_LOOP for (int k = 0; k < HLBL_ROW_NUMBERS; k++) {
         const float a = first->coefficient[k], b = second->coefficient[k];
         row->small[k][0] = (int16_t)(a + copysignf(0.5f, a)), row->small[k][1] = (int16_t)(b + copysignf(0.5f, b));
     }
@@ -148,4 +146,26 @@ hlbl_status hlbl_repack(hlbl_table *table, size_t count, const hlbl_file_cell *c
     }
     free(list);
     return status;
+}
+
+static float largest_of_term(const hlbl_line *line, int n)
+{
+    float largest = 0;
+    for (int k = 0; k < 32; k++)
+        largest = fmaxf(largest, fabsf(line->coefficient[n][k / 16][k % 16]));
+    return largest;
+}
+
+hlbl_status hlbl_count_line_terms(hlbl_table *table)
+{
+    const float negligible = 1e-8f; /* of the first term: a sixth of its rounding error */
+    if (!(table->line_terms = malloc(table->size.cells)))
+        return HLBL_NO_MEMORY;
+    for (uint32_t k = 0; k < table->size.cells; k++) {
+        int terms = HLBL_DEGREES;
+        while (terms > 1 && largest_of_term(&table->lines[k], terms - 1) < negligible * largest_of_term(&table->lines[k], 0))
+            terms--;
+        table->line_terms[k] = (unsigned char)terms;
+    }
+    return HLBL_OK;
 }

@@ -36,6 +36,32 @@ HLBL_INLINE doubles choose_doubles(longs mask, doubles yes, doubles no)
 #endif
 }
 
+HLBL_INLINE floats choose_floats(words mask, floats yes, floats no)
+{
+#if HLBL_VECTOR_BYTES == 32
+    return _mm256_blendv_ps(no, yes, (floats)mask);
+#else
+    return (floats)(((words)yes & mask) | ((words)no & ~mask));
+#endif
+}
+
+/* Zero in the other lanes, even if they held a NaN. */
+HLBL_INLINE doubles only_where(longs mask, doubles value)
+{
+    return (doubles)((longs)value & mask);
+}
+
+HLBL_INLINE doubles square_root(doubles x)
+{
+#if HLBL_VECTOR_BYTES == 64
+    return _mm512_sqrt_pd(x);
+#elif HLBL_VECTOR_BYTES == 32
+    return _mm256_sqrt_pd(x);
+#else
+    return (doubles){sqrt(x[0]), sqrt(x[1])};
+#endif
+}
+
 HLBL_INLINE int any_lane(longs mask)
 {
     int64_t any = 0;
@@ -92,6 +118,31 @@ HLBL_INLINE void write_floats(void *to, floats value)
 #endif
 }
 
+/* Rounds to single precision, into the lower (0) or upper (1) half of a vector. */
+HLBL_INLINE void set_half(floats *to, int half, doubles value)
+{
+    typedef float narrow __attribute__((vector_size(HLBL_VECTOR_BYTES / 2)));
+    const narrow rounded = __builtin_convertvector(value, narrow);
+    memcpy((float *)to + half * DOUBLE_LANES, &rounded, sizeof rounded);
+}
+
+/* DOUBLE_LANES floats, widened. */
+HLBL_INLINE doubles load_widened(const float *from)
+{
+#if HLBL_VECTOR_BYTES == 64
+    return _mm512_cvtps_pd(_mm256_loadu_ps(from));
+#elif HLBL_VECTOR_BYTES == 32
+    return _mm256_cvtps_pd(_mm_loadu_ps(from)); /* GCC would convert each half on its own */
+#else
+    return (doubles){from[0], from[1]};
+#endif
+}
+
+HLBL_INLINE doubles get_half(const floats *from, int half)
+{
+    return load_widened((const float *)from + half * DOUBLE_LANES);
+}
+
 /* table[index], lane by lane, for a table of 16 numbers. */
 HLBL_INLINE floats pick(const float *table, words index)
 {
@@ -131,17 +182,14 @@ HLBL_INLINE words multiply_pairs(words a, words b)
 #endif
 }
 
-typedef float quad __attribute__((vector_size(16)));
-
 /* exp(-t) for t >= 0, to 1e-7; exactly 1 at 0, and 0 beyond 40. */
-HLBL_INLINE quad decay(quad t)
+HLBL_INLINE floats decay(floats t)
 {
-    typedef int32_t integers __attribute__((vector_size(16)));
-    const integers visible = t < 40;
-    t = (quad)((integers)t & visible);
-    const integers halvings = __builtin_convertvector(t * 1.44269504f + 0.5f, integers);
-    const quad r = __builtin_convertvector(halvings, quad) * 0.693147181f - t, r2 = r * r;
-    const quad series = 1 + (r + r2 * ((0.5f + r * (1.0f / 6)) +
-                                       r2 * ((1.0f / 24 + r * (1.0f / 120)) + r2 * (1.0f / 720 + r * (1.0f / 5040)))));
-    return (quad)(((integers)series - (halvings << 23)) & visible);
+    const words visible = t < 40;
+    t = (floats)((words)t & visible);
+    const words halvings = __builtin_convertvector(t * 1.44269504f + 0.5f, words);
+    const floats r = __builtin_convertvector(halvings, floats) * 0.693147181f - t, r2 = r * r;
+    const floats series = 1 + (r + r2 * ((0.5f + r * (1.0f / 6)) +
+                                         r2 * ((1.0f / 24 + r * (1.0f / 120)) + r2 * (1.0f / 720 + r * (1.0f / 5040)))));
+    return (floats)(((words)series - (halvings << 23)) & visible);
 }

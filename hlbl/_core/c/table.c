@@ -142,6 +142,8 @@ static hlbl_status read_table(FILE *stream, hlbl_table *table)
     if (!status)
         status = hlbl_repack(table, head.array[CELLS].count, array[CELLS], stream, (long)head.array[ROWS].offset);
     table->lines = array[LINES];
+    if (!status)
+        status = hlbl_count_line_terms(table);
     for (int k = 0; k < LINES; k++)
         free(array[k]);
     return status;
@@ -178,6 +180,7 @@ void hlbl_close(hlbl_table *table)
     free(table->degrees);
     free(table->cells);
     free(table->lines);
+    free(table->line_terms);
     free(table->rows);
     free(table);
 }

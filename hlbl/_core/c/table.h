@@ -129,12 +129,16 @@ struct hlbl_table {
     hlbl_axis size, ratio, angle; /* ln(range/c), ln(b/a) and sqrt((a+b-c)/a) for sides a <= b <= c */
     hlbl_cell *cells;             /* [size][ratio][angle][chart] */
     hlbl_line *lines;             /* [size] */
+    unsigned char *line_terms;    /* [size]: how many terms of a line matter */
     hlbl_row *rows;
     uint32_t *degrees; /* for each row i, j, k of its first term and of its second, in four bits each */
 };
 
 /* Sets `cells`, `rows` and `degrees` from a file's cells, which have been checked, and from its rows. */
 hlbl_status hlbl_repack(hlbl_table *table, size_t count, const hlbl_file_cell *cells, FILE *stream, long rows_offset);
+
+/* Sets `line_terms` from `lines`. */
+hlbl_status hlbl_count_line_terms(hlbl_table *table);
 
 /* The table's file, or for a null path the default one; null if it cannot be opened. */
 FILE *hlbl_open_file(const char *path);

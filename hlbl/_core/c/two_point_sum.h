@@ -1,25 +1,53 @@
 /* Sums of the kernel times a two-point function Pi_{mu lambda}, which leave (pair, nu) free.
  *
- * Each structure of tensor.h is contracted by hand. All is in double precision, so that a loop's mean can
- * be taken off afterwards. Needs site_group.h.
+ * Each structure of tensor.h is contracted by hand. That is done in double precision, on one half of a
+ * group at a time, so that a loop's mean can be taken off afterwards. Needs pieces.h.
  */
 
-/* Pi and its products with the axes: right[i] = Pi e_i, left[i] = e_i Pi, both[i][j] = e_i Pi e_j. */
+/* The axes, and Pi with its products: right[i] = Pi e_i, left[i] = e_i Pi, both[i][j] = e_i Pi e_j. */
 typedef struct {
+    doubles e[2][4], omega[6], levers[4];
     doubles pi[16], right[2][4], left[2][4], both[2][2], trace;
 } two_point_lanes;
 
-HLBL_INLINE void prepare_two_point(const site_group *g, two_point_lanes *p)
+/* (y - x)_alpha as a factor */
+HLBL_INLINE double lever(const hlbl_sites *sites, size_t site, int alpha)
 {
-    read_group(g, g->sum->correlator, 16, p->pi);
+    return -(sites->difference_weights ? sites->difference_weights[4 * site + alpha] : site_difference(sites, site, alpha));
+}
+
+/* Sites that are not regular get a Pi of zero. */
+static void prepare_two_point(const site_group *g, int half, two_point_lanes *p)
+{
+    const hlbl_sum *sum = g->sum;
+    const int first = half * DOUBLE_LANES;
+    const size_t bytes = row_bytes(sum, 16);
+    double spare[GROUP * 16];
+    const char *rows = (const char *)group_rows(g, sum->correlator, bytes, spare) + (size_t)first * bytes;
+    if (sum->precision == HLBL_FLOAT)
+        into_lanes(rows, 1, 16, p->pi);
+    else
+        into_lanes(rows, 0, 16, p->pi);
+    longs is_regular = {0};
+    for (int lane = 0; lane < DOUBLE_LANES; lane++) {
+        is_regular[lane] = -g->is_regular[first + lane];
+        for (int alpha = 0; alpha < 4; alpha++)
+            p->levers[alpha][lane] = is_regular[lane] ? lever(&sum->sites, g->first + (size_t)(first + lane), alpha) : 0;
+    }
+    HLBL_UNROLL for (int k = 0; k < 16; k++)
+        p->pi[k] = only_where(is_regular, p->pi[k]);
+    HLBL_UNROLL for (int k = 0; k < 8; k++)
+        p->e[k / 4][k % 4] = get_half(&g->e[k / 4][k % 4], half);
+    HLBL_UNROLL for (int pair = 0; pair < 6; pair++)
+        p->omega[pair] = get_half(&g->omega[pair], half);
     p->trace = (p->pi[0] + p->pi[5]) + (p->pi[10] + p->pi[15]);
     HLBL_UNROLL for (int k = 0; k < 8; k++) {
-        const doubles *e = g->e[k / 4], *row = p->pi + 4 * (k % 4), *column = p->pi + k % 4;
+        const doubles *e = p->e[k / 4], *row = p->pi + 4 * (k % 4), *column = p->pi + k % 4;
         p->right[k / 4][k % 4] = row[0] * e[0] + row[1] * e[1] + row[2] * e[2] + row[3] * e[3];
         p->left[k / 4][k % 4] = column[0] * e[0] + column[4] * e[1] + column[8] * e[2] + column[12] * e[3];
     }
     HLBL_UNROLL for (int k = 0; k < 4; k++) {
-        const doubles *e = g->e[k / 2], *v = p->right[k % 2];
+        const doubles *e = p->e[k / 2], *v = p->right[k % 2];
         p->both[k / 2][k % 2] = e[0] * v[0] + e[1] * v[1] + e[2] * v[2] + e[3] * v[3];
     }
 }
@@ -28,10 +56,10 @@ HLBL_INLINE void prepare_two_point(const site_group *g, two_point_lanes *p)
  *
  *   sum_j form_j e_j[nu] + omega with_omega[nu] + delta_nu^with_delta + Pi_{. nu}^with_column + Pi_{nu .}^with_row
  */
-static void contract_two_point(const site_group *g, const two_point_lanes *p, const doubles *c, doubles *restrict out)
+static void contract_two_point(const two_point_lanes *p, const doubles *c, doubles *restrict out)
 {
     const doubles *eee = c + HLBL_EEE, *dee = c + HLBL_DEE, *ed = c + HLBL_ED, *ded = c + HLBL_DED, *edd = c + HLBL_EDD;
-    const doubles(*e)[4] = g->e;
+    const doubles(*e)[4] = p->e;
     doubles of_omega[2], of_delta[2], partner[2][2][4], with_omega[4], with_delta[4], with_column[4], with_row[4];
     HLBL_UNROLL for (int i = 0; i < 2; i++) {
         of_omega[i] = ed[2 + i] * p->trace, of_delta[i] = ded[2 + i] * p->trace;
@@ -61,7 +89,7 @@ static void contract_two_point(const site_group *g, const two_point_lanes *p, co
                 form[j] = form[j] + partner[j][i][r] * e[i][s] - partner[j][i][s] * e[i][r];
         }
         HLBL_UNROLL for (int nu = 0; nu < 4; nu++) {
-            const doubles value = form[0] * e[0][nu] + form[1] * e[1][nu] + g->omega[pair] * with_omega[nu] +
+            const doubles value = form[0] * e[0][nu] + form[1] * e[1][nu] + p->omega[pair] * with_omega[nu] +
                                   p->pi[4 * r + nu] * with_column[s] - p->pi[4 * s + nu] * with_column[r] +
                                   p->pi[4 * nu + r] * with_row[s] - p->pi[4 * nu + s] * with_row[r];
             out[4 * pair + nu] = nu == r ? value + with_delta[s] : nu == s ? value - with_delta[r] : value;
@@ -75,59 +103,58 @@ HLBL_INLINE int sums_a_variant(const hlbl_plan *plan)
     return plan->outputs == 1 ? 1 : HLBL_TWO_POINT_SUMS;
 }
 
-/* (y - x)_alpha as a factor */
-HLBL_INLINE double lever(const hlbl_sites *sites, size_t site, int alpha)
+HLBL_INLINE void add_piece(const site_group *g, int t, int piece, const int z_slot, floats factor, floats *restrict c)
 {
-    return -(sites->difference_weights ? sites->difference_weights[4 * site + alpha] : site_difference(sites, site, alpha));
-}
-
-HLBL_INLINE void add_piece(const site_group *g, int t, int piece, const int z_slot, doubles factor, doubles *restrict c)
-{
-    doubles added[HLBL_STRUCTURES];
+    floats added[HLBL_STRUCTURES];
     piece_tensor(g, t, piece, z_slot, added);
     HLBL_UNROLL for (int k = 0; k < HLBL_STRUCTURES; k++)
         if (occurs(z_slot, k))
             c[k] += factor * added[k];
 }
 
+/* Adds term t to totals[HLBL_FREE], and for the last arrangement its four moments to the sums that follow. */
+HLBL_INLINE void add_two_point(const two_point_lanes *p, const floats *c, int half, int t, doubles *restrict totals)
+{
+    doubles wide[HLBL_STRUCTURES], free[HLBL_FREE];
+    HLBL_UNROLL for (int k = 0; k < HLBL_STRUCTURES; k++)
+        wide[k] = get_half(&c[k], half);
+    contract_two_point(p, wide, free);
+    HLBL_UNROLL for (int k = 0; k < HLBL_FREE; k++)
+        totals[k] += free[k];
+    for (int alpha = 0; t == 3 && alpha < 4; alpha++)
+        HLBL_UNROLL for (int k = 0; k < HLBL_FREE; k++)
+            totals[(1 + alpha) * HLBL_FREE + k] += p->levers[alpha] * free[k];
+}
+
 /* totals[variant][sum][HLBL_FREE] */
-static void two_point_group(site_group *g, doubles *restrict totals)
+static void two_point_group(site_group *g, unsigned pieces, doubles *restrict totals)
 {
     const hlbl_sum *sum = g->sum;
     const hlbl_plan *plan = sum->plan;
-    doubles factors[VARIANT_GROUP][4][PIECES], present = {0}, levers[4] = {{0}};
-    two_point_lanes p;
-    look_up_group(g, 16);
-    prepare_two_point(g, &p);
-    for (int lane = 0; lane < GROUP; lane++) {
-        present[lane] = lane < g->count;
-        for (int alpha = 0; alpha < 4; alpha++)
-            levers[alpha][lane] = lane < g->count ? lever(&sum->sites, g->site[lane], alpha) : 0;
-    }
+    floats factors[VARIANT_GROUP][4][PIECES];
+    two_point_lanes p[2];
+    look_up_pieces(g, pieces, 16);
+    for (int half = 0; half < 2; half++)
+        prepare_two_point(g, half, &p[half]);
     for (size_t v = 0; v < sum->variant_count; v++)
         variant_factors(g, &sum->variants[v], factors[v]);
     for (int t = 0; t < plan->terms; t++) {
-        doubles c[VARIANT_GROUP][HLBL_STRUCTURES], free[HLBL_FREE];
+        floats c[VARIANT_GROUP][HLBL_STRUCTURES];
         plain_lanes(g, t, c[0]);
         for (size_t v = 1; v < sum->variant_count; v++)
             memcpy(c[v], c[0], sizeof c[0]);
         for (int piece = PLAIN + 1; piece < PIECES; piece++)
-            for (size_t v = 0; g->pieces >> piece & 1 && v < sum->variant_count; v++)
+            for (size_t v = 0; pieces >> piece & 1 && v < sum->variant_count; v++)
                 FOR_PIECE(g, t, piece, add_piece, factors[v][t][piece], c[v]);
         for (size_t v = 0; v < sum->variant_count; v++) {
             doubles *own = totals + (v * (size_t)sums_a_variant(plan) + (size_t)(plan->outputs == 1 ? 0 : t)) * HLBL_FREE;
-            contract_two_point(g, &p, c[v], free);
-            HLBL_UNROLL for (int k = 0; k < HLBL_FREE; k++)
-                own[k] += present * free[k];
-            for (int alpha = 0; t == 3 && alpha < 4; alpha++)
-                HLBL_UNROLL for (int k = 0; k < HLBL_FREE; k++)
-                    own[(1 + alpha) * HLBL_FREE + k] += levers[alpha] * free[k];
+            HLBL_LOOP for (int half = 0; half < 2; half++)
+                add_two_point(&p[half], c[v], half, t, own);
         }
     }
-    g->count = 0;
 }
 
-/* The plain way, for a site that fits no group. */
+/* The plain way, for a site that is not regular. */
 static int two_point_site(const hlbl_sum *sum, size_t site, double *sums)
 {
     const hlbl_plan *plan = sum->plan;
@@ -162,16 +189,17 @@ static int two_point_sum(const hlbl_sum *whole, double *sums)
         sum.variant_count = whole->variant_count - first < VARIANT_GROUP ? whole->variant_count - first : VARIANT_GROUP;
         doubles totals[VARIANT_GROUP * HLBL_TWO_POINT_SUMS * HLBL_FREE];
         memset(totals, 0, sum.variant_count * per_variant * sizeof *totals);
-        site_group g;
-        start_group(&g, &sum);
-        for (size_t site = 0; site < sum.sites.count; site++) {
-            if (!join_group(&g, site))
-                in_range &= two_point_site(&sum, site, sums);
-            if (g.count == GROUP || (g.count && site + 1 == sum.sites.count))
-                two_point_group(&g, totals);
+        const unsigned pieces = needed_pieces(&sum);
+        site_group g = {.sum = &sum};
+        for (size_t start = 0; start < sum.sites.count; start += GROUP) {
+            if (place_group(&g, start))
+                two_point_group(&g, pieces, totals);
+            for (int lane = 0; lane < g.count; lane++)
+                if (!g.is_regular[lane])
+                    in_range &= two_point_site(&sum, start + (size_t)lane, sums);
         }
         for (size_t k = 0; k < sum.variant_count * per_variant; k++)
-            for (int lane = 0; lane < GROUP; lane++)
+            for (int lane = 0; lane < DOUBLE_LANES; lane++)
                 sums[k] += totals[k][lane];
     }
     return in_range;

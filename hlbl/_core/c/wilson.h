@@ -65,7 +65,7 @@ HLBL_INLINE void propagator(const hlbl_free_loop *loop, const int *x, int direct
 }
 
 /* out[current][pair] */
-static __attribute__((noinline)) void weighted_leg(const hlbl_free_loop *loop, int from_y, const int *x, dirac *out)
+HLBL_APART void weighted_leg(const hlbl_free_loop *loop, int from_y, const int *x, dirac *out)
 {
     const size_t size = (size_t)loop->size, half = size / 2 + 1;
     const int moved = from_y && loop->translated;

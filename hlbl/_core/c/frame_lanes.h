@@ -1,0 +1,68 @@
+/* The frames of frame.h for several triangles at once, one in each lane, and so without branches.
+ *
+ * Needs simd.h.
+ */
+
+/* Triangles with a shorter side than this do not fit single precision, and are left to hlbl_frame_init. */
+#define SHORTEST_IN_LANES 1e-15
+
+typedef struct {
+    doubles axis[2][4], plane[3][2], side[3], rank[3]; /* as in hlbl_frame */
+    doubles a, b, c;                                   /* the sides, from the shortest to the longest */
+} frame_lanes;
+
+HLBL_INLINE doubles dot_lanes(const doubles *u, const doubles *v)
+{
+    return u[0] * v[0] + u[1] * v[1] + u[2] * v[2] + u[3] * v[3];
+}
+
+HLBL_INLINE doubles guarded_inverse(doubles length)
+{
+    return 1 / choose_doubles(length > SHORTEST_IN_LANES, length, SHORTEST_IN_LANES + (doubles){0});
+}
+
+/* Lanes whose points coincide get finite numbers without meaning. */
+HLBL_INLINE void frames_init(frame_lanes *f, const doubles x[4], const doubles y[4])
+{
+    const doubles zero = {0}, difference[4] = {x[0] - y[0], x[1] - y[1], x[2] - y[2], x[3] - y[3]};
+    f->side[0] = square_root(dot_lanes(y, y)), f->side[1] = square_root(dot_lanes(x, x));
+    f->side[2] = square_root(dot_lanes(difference, difference));
+
+    /* Q faces the longest side and Z the shortest. Of x and y, "upper" faces the longer side. */
+    const longs x_is_upper = f->side[0] > f->side[1];
+    const doubles longer = choose_doubles(x_is_upper, f->side[0], f->side[1]);
+    const doubles shorter = choose_doubles(x_is_upper, f->side[1], f->side[0]);
+    const longs origin_is_q = f->side[2] >= longer, origin_is_z = f->side[2] < shorter;
+    f->a = choose_doubles(origin_is_z, f->side[2], shorter), f->c = choose_doubles(origin_is_q, f->side[2], longer);
+    f->b = choose_doubles(origin_is_q, longer, choose_doubles(origin_is_z, shorter, f->side[2]));
+    const doubles upper_rank = only_where(~origin_is_q, zero + HLBL_Q); /* HLBL_P is zero */
+    const doubles lower_rank = only_where(~origin_is_z, zero + HLBL_Z);
+    f->rank[0] = choose_doubles(x_is_upper, upper_rank, lower_rank);
+    f->rank[1] = choose_doubles(x_is_upper, lower_rank, upper_rank);
+    f->rank[2] = HLBL_Q + HLBL_Z - upper_rank - lower_rank;
+
+    doubles edge[4], across[4];
+    const doubles inverse = guarded_inverse(f->c);
+    HLBL_UNROLL for (int k = 0; k < 4; k++) {
+        const doubles upper = choose_doubles(x_is_upper, x[k], y[k]), lower = choose_doubles(x_is_upper, y[k], x[k]);
+        const doubles p = only_where(origin_is_q, upper) + only_where(origin_is_z, lower);
+        f->axis[0][k] = (only_where(~origin_is_z, lower) - p) * inverse;
+        edge[k] = only_where(~origin_is_q, upper) - p;
+    }
+    const doubles along = dot_lanes(edge, f->axis[0]);
+    HLBL_UNROLL for (int k = 0; k < 4; k++)
+        across[k] = edge[k] - along * f->axis[0][k];
+    const doubles rest = dot_lanes(across, f->axis[0]); /* for nearly collinear points */
+    HLBL_UNROLL for (int k = 0; k < 4; k++)
+        across[k] -= rest * f->axis[0][k];
+    const doubles height = square_root(dot_lanes(across, across));
+    const longs is_plane = height > 1e-14 * along + 1e-140;
+    const doubles scale = only_where(is_plane, 1 / choose_doubles(is_plane, height, zero + 1));
+    HLBL_UNROLL for (int k = 0; k < 4; k++)
+        f->axis[1][k] = across[k] * scale;
+    HLBL_UNROLL for (int point = 0; point < 3; point++) {
+        const longs is_q = f->rank[point] == HLBL_Q, is_z = f->rank[point] == HLBL_Z;
+        f->plane[point][0] = only_where(is_q, along) + only_where(is_z, f->c);
+        f->plane[point][1] = only_where(is_q, height);
+    }
+}
