@@ -84,6 +84,15 @@ cdef class Variants:
         free(self.items)
 
 
+cdef void fill(
+    const c.hlbl_table* table, int combination, Variants variants, const c.hlbl_points* points, double* out,
+    size_t point_step,
+) noexcept nogil:
+    """hlbl_kernels, for points at any steps."""
+    cdef c.hlbl_destination to = c.hlbl_destination(out, variants.count * 384, 384, point_step)
+    table.path.evaluate(table, c.hlbl_plan_of(combination), variants.count, variants.items, points, to)
+
+
 cdef class Evaluator:
     """An open table. Raises OSError with the C library's message."""
 
@@ -125,13 +134,11 @@ cdef class Evaluator:
         double[:, ::1] out,
     ):
         """Fills out[point]. The four numbers of a point must be adjacent, and in range."""
-        cdef Py_ssize_t n
+        if not x.shape[0]:
+            return
+        cdef c.hlbl_points points = c.hlbl_points(&x[0, 0], &y[0, 0], x.shape[0], x.strides[0], y.strides[0])
         with nogil:
-            for n in range(x.shape[0]):
-                c.hlbl_kernels(
-                    self.table, <c.hlbl_combination>combination, variants.count, variants.items,
-                    1, &x[n, 0], &y[n, 0], &out[n, 0],
-                )
+            fill(self.table, combination, variants, &points, &out[0, 0], out.strides[0] // sizeof(double))
 
     def one_kernel(self, Variants variants, x, y):
         """A short cut: the kernel if x and y are plainly one point in range, and else None."""
@@ -173,10 +180,9 @@ cdef class Evaluator:
             return None
         if to < at_y + max(4, y_step * count) and at_y < to + step * count:
             return None
+        cdef c.hlbl_points points = c.hlbl_points(
+            at_x, at_y, count, 4 * sizeof(double), y_step * sizeof(double)
+        )
         with nogil:
-            for n in range(count):
-                c.hlbl_kernels(
-                    self.table, <c.hlbl_combination>combination, variants.count, variants.items,
-                    1, at_x + 4 * n, at_y + y_step * n, to + step * n,
-                )
+            fill(self.table, combination, variants, &points, to, step)
         return result

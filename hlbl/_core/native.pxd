@@ -63,9 +63,15 @@ cdef extern from "table.h" nogil:
         hlbl_term term[6]
         float weight[6][6]
 
+    ctypedef struct hlbl_points:
+        const void* x
+        const void* y
+        size_t count
+        Py_ssize_t x_step, y_step
+
     ctypedef struct hlbl_destination:
         void* start
-        size_t output_step, variant_step
+        size_t output_step, variant_step, point_step
 
     ctypedef struct hlbl_leg_view:
         int field
@@ -99,7 +105,7 @@ cdef extern from "table.h" nogil:
         double (*dot)(const double*, const double*, size_t) noexcept nogil
         void (*free_correlators)(const hlbl_free_loop*, const int*, hlbl_free_correlators*) noexcept nogil
         int (*evaluate)(
-            const hlbl_table*, const hlbl_plan*, size_t, const hlbl_variant*, const void*, const void*,
+            const hlbl_table*, const hlbl_plan*, size_t, const hlbl_variant*, const hlbl_points*,
             hlbl_destination,
         ) noexcept nogil
         void (*tensors)(

@@ -33,8 +33,9 @@ cdef class Plan:
         self, Evaluator evaluator, Variants variants, const double* x, const double* y, double* kernels
     ) noexcept nogil:
         """kernels[output, variant, 384]"""
-        cdef c.hlbl_destination to = c.hlbl_destination(kernels, variants.count * 384, 384)
-        evaluator.table.path.evaluate(evaluator.table, &self.plan, variants.count, variants.items, x, y, to)
+        cdef c.hlbl_destination to = c.hlbl_destination(kernels, variants.count * 384, 384, 0)
+        cdef c.hlbl_points at = c.hlbl_points(x, y, 1, 0, 0)
+        evaluator.table.path.evaluate(evaluator.table, &self.plan, variants.count, variants.items, &at, to)
 
 
 # The kernels that each method contracts with the four-point function's tensors.

@@ -64,13 +64,10 @@ hlbl_status hlbl_kernels(const hlbl_table *table, hlbl_combination combination, 
         if (!hlbl_variant_is_valid(&variants[v]))
             return HLBL_BAD_ARGUMENT;
     const hlbl_plan *plan = hlbl_plan_of(combination);
-    hlbl_destination to = {out, variant_count * HLBL_COMPONENTS, HLBL_COMPONENTS};
-    int all_in_range = 1;
-    for (size_t n = 0; n < count; n++) {
-        all_in_range &= table->path->evaluate(table, plan, variant_count, variants, point_at(x, n), point_at(y, n), to);
-        to.start = (char *)to.start + sizeof(double) * (size_t)plan->outputs * to.output_step;
-    }
-    return all_in_range ? HLBL_OK : HLBL_OUT_OF_RANGE;
+    const size_t output_step = variant_count * HLBL_COMPONENTS;
+    const hlbl_points points = {x, y, count, sizeof(double[4]), sizeof(double[4])};
+    const hlbl_destination to = {out, output_step, HLBL_COMPONENTS, (size_t)plan->outputs * output_step};
+    return table->path->evaluate(table, plan, variant_count, variants, &points, to) ? HLBL_OK : HLBL_OUT_OF_RANGE;
 }
 
 hlbl_status hlbl_kernel(const hlbl_table *table, hlbl_variant variant, size_t count, const double *x,

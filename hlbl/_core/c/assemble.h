@@ -59,11 +59,12 @@ HLBL_INLINE VECTOR NAMED(exchanged)(const VECTOR *t, const int part, const int f
 #endif
 }
 
-HLBL_INLINE void NAMED(set_axes)(NAMED(axes) *restrict axes, const hlbl_frame *frame)
+/* Component k of e_i is axis[(4i + k) stride]. */
+HLBL_APART void NAMED(set_axes)(NAMED(axes) *restrict axes, const double *axis, size_t stride)
 {
     VECTOR e[4][2];
     HLBL_UNROLL for (int k = 0; k < 8; k++) {
-        axes->e[k % 4][k / 4] = (REAL)frame->axis[k / 4][k % 4];
+        axes->e[k % 4][k / 4] = (REAL)axis[(size_t)k * stride];
         e[k % 4][k / 4] = axes->e[k % 4][k / 4] - (VECTOR){0};
     }
     HLBL_UNROLL for (int pair = 0; pair < 6; pair++) {

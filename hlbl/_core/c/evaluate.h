@@ -19,6 +19,7 @@
 
 #include "lookup.h"
 
+#include "frame_lanes.h"
 #include "line.h"
 
 enum { VARIANT_GROUP = 4 };
@@ -43,7 +44,6 @@ HLBL_INLINE void start_lookups(lookups *l, const hlbl_table *table, const hlbl_f
 {
     l->table = table, l->frame = frame;
     l->has_chart = l->has_line = 0;
-    l->is_triangle = find_triangle(table, frame, &l->at);
 }
 
 /* L(v, 0) or L(0, v), for v = p_to - p_from. */
@@ -89,11 +89,23 @@ HLBL_INLINE void expand_into(const float *numbers, const int permutation, float 
         out[hlbl_moved[permutation][k]] = hlbl_moved_sign[permutation][k] * all[k];
 }
 
+#define EXPAND(permutation) \
+    static void expand_##permutation(const float *numbers, float *out) { expand_into(numbers, permutation, out); }
+EXPAND(0) EXPAND(1) EXPAND(2) EXPAND(3) EXPAND(4) EXPAND(5)
+static void (*const expand[6])(const float *, float *) = {expand_0, expand_1, expand_2, expand_3, expand_4, expand_5};
+
+/* The ends of the muon line may be exchanged; a chart has mu at the end of higher rank. */
+HLBL_INLINE void expand_chart(const float *numbers, const unsigned char *slot, int starts_higher, tensor *out)
+{
+    const int mu = starts_higher ? 0 : 2;
+    expand[hlbl_permutation(slot[mu], slot[1], slot[2 - mu])](numbers, out->c);
+}
+
 /* The stored coefficients of the chart that has point j in the middle of the muon line. */
 HLBL_INLINE const float *chart(lookups *l, int j)
 {
     if (!(l->has_chart & 1u << j)) {
-        sum_cell(l->table, l->at.cells + l->frame->rank[j], &l->at, l->chart[j]);
+        sum_cell(l->table, &l->at, l->frame->rank[j], l->chart[j]);
         l->has_chart |= 1u << j;
     }
     return l->chart[j];
@@ -112,17 +124,7 @@ static void plain_tensor(lookups *l, const hlbl_term *term, tensor *out)
             diagonal_tensor(l, i, k, slot, out);
         return;
     }
-    const float *numbers = chart(l, j);
-    /* The ends of the muon line may be exchanged; a chart has mu at the end of higher rank. */
-    const int mu = rank[i] > rank[k] ? 0 : 2;
-    switch (hlbl_permutation(slot[mu], slot[1], slot[2 - mu])) {
-    case 0: expand_into(numbers, 0, out->c); break;
-    case 1: expand_into(numbers, 1, out->c); break;
-    case 2: expand_into(numbers, 2, out->c); break;
-    case 3: expand_into(numbers, 3, out->c); break;
-    case 4: expand_into(numbers, 4, out->c); break;
-    default: expand_into(numbers, 5, out->c); break;
-    }
+    expand_chart(chart(l, j), slot, rank[i] > rank[k], out);
 }
 
 /* out = base + weight * added */
@@ -225,6 +227,7 @@ static void tensors(const hlbl_table *table, const hlbl_plan *plan, const hlbl_v
 {
     lookups l;
     start_lookups(&l, table, frame);
+    l.is_triangle = find_triangle(table, frame, &l.at);
     set_gaussians(&l, 1, variant);
     for (int t = 0; t < plan->terms; t++) {
         tensor term;
@@ -237,36 +240,22 @@ static void tensors(const hlbl_table *table, const hlbl_plan *plan, const hlbl_v
 static void assemble(const hlbl_frame *frame, const double *coefficients, void *out)
 {
     axes_doubles axes;
-    set_axes_doubles(&axes, frame);
+    set_axes_doubles(&axes, (const double *)frame->axis, 1);
     assemble_doubles(&axes, coefficients, out);
 }
 
-static int evaluate(const hlbl_table *table, const hlbl_plan *plan, size_t count, const hlbl_variant *variants,
-                    const void *x, const void *y, hlbl_destination to)
+/* All outputs and variants of one point. */
+static void write_kernels(lookups *l, const hlbl_plan *plan, size_t count, const hlbl_variant *variants,
+                          hlbl_destination to)
 {
-    hlbl_frame frame;
-    lookups l;
-    if (!hlbl_in_range(table, hlbl_frame_init(&frame, x, y))) {
-        for (int output = 0; output < plan->outputs; output++)
-            for (size_t v = 0; v < count; v++)
-                hlbl_fill_nan(hlbl_kernel_address(to, output, v), HLBL_COMPONENTS);
-        return 0;
-    }
     axes_floats axes;
-    start_lookups(&l, table, &frame);
-    set_axes_floats(&axes, &frame);
-    if (plan->terms == 1 && plan->plain_outputs && count == 1 && variants->kind == HLBL_L0) { /* a short cut */
-        tensor plain;
-        plain_tensor(&l, plan->term, &plain);
-        assemble_floats(&axes, plain.c, to.start);
-        return 1;
-    }
+    set_axes_floats(&axes, (const double *)l->frame->axis, 1);
     for (size_t first = 0; first < count; first += VARIANT_GROUP) {
         const size_t group = count - first < VARIANT_GROUP ? count - first : VARIANT_GROUP;
         tensor terms[6][VARIANT_GROUP];
-        set_gaussians(&l, group, variants + first);
+        set_gaussians(l, group, variants + first);
         for (int t = 0; t < plan->terms; t++)
-            variant_tensors(&l, &plan->term[t], group, variants + first, terms[t]);
+            variant_tensors(l, &plan->term[t], group, variants + first, terms[t]);
         for (int output = 0; output < plan->outputs; output++) {
             for (size_t v = 0; v < group; v++) {
                 tensor sum;
@@ -284,5 +273,61 @@ static int evaluate(const hlbl_table *table, const hlbl_plan *plan, size_t count
             }
         }
     }
+}
+
+/* Returns 0, and writes NaN, if point n is out of range. */
+HLBL_APART int evaluate_point(const hlbl_table *table, const hlbl_plan *plan, size_t count, const hlbl_variant *variants,
+                              const hlbl_points *points, size_t n, const frame_lanes *lanes, hlbl_destination to)
+{
+    const int lane = n % DOUBLE_LANES;
+    hlbl_frame frame;
+    lookups l;
+    start_lookups(&l, table, &frame);
+    if (lanes->is_regular[lane]) {
+        frame_of_lane(lanes, lane, &frame);
+        locate_lane(table, lanes, lane, &l.at);
+        l.is_triangle = 1;
+    } else if (hlbl_in_range(table, hlbl_frame_init(&frame, hlbl_x_of(points, n), hlbl_y_of(points, n)))) {
+        l.is_triangle = find_triangle(table, &frame, &l.at);
+    } else {
+        for (int output = 0; output < plan->outputs; output++)
+            for (size_t v = 0; v < count; v++)
+                hlbl_fill_nan(hlbl_kernel_address(to, output, v), HLBL_COMPONENTS);
+        return 0;
+    }
+    write_kernels(&l, plan, count, variants, to);
     return 1;
+}
+
+/* A short cut for one term of L0 on a regular triangle. */
+HLBL_INLINE void evaluate_plain(const hlbl_table *table, const hlbl_term *term, const frame_lanes *f, int lane, void *out)
+{
+    ALIGNED float numbers[HLBL_ROW_NUMBERS];
+    table_position at;
+    axes_floats axes;
+    tensor plain;
+    locate_lane(table, f, lane, &at);
+    set_axes_floats(&axes, (const double *)f->axis + lane, DOUBLE_LANES);
+    sum_cell(table, &at, (int)f->rank[term->point[1]][lane], numbers);
+    expand_chart(numbers, term->slot, f->rank[term->point[0]][lane] > f->rank[term->point[2]][lane], &plain);
+    assemble_floats(&axes, plain.c, out);
+}
+
+static int evaluate(const hlbl_table *table, const hlbl_plan *plan, size_t count, const hlbl_variant *variants,
+                    const hlbl_points *points, hlbl_destination to)
+{
+    const int is_plain = plan->outputs == 1 && plan->plain_outputs && count == 1 && variants->kind == HLBL_L0;
+    int all_in_range = 1;
+    frame_lanes lanes;
+    for (size_t n = 0; n < points->count; n++) {
+        const int lane = n % DOUBLE_LANES;
+        if (lane == 0)
+            place_triangles(table, points, n, 1, &lanes);
+        if (is_plain && lanes.is_regular[lane])
+            evaluate_plain(table, plan->term, &lanes, lane, to.start);
+        else
+            all_in_range &= evaluate_point(table, plan, count, variants, points, n, &lanes, to);
+        to.start = (char *)to.start + sizeof(double) * to.point_step;
+    }
+    return all_in_range;
 }

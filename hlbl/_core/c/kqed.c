@@ -74,7 +74,7 @@ static void run(int name, size_t count, const hlbl_variant *variants, KQED_POINT
         usable[v] = valid ? variants[v] : named[0];
         spoilt |= (unsigned)!valid << v;
     }
-    if (t.table && !t.table->path->evaluate(t.table, plan, count, usable, x, y, to))
+    if (t.table && !t.table->path->evaluate(t.table, plan, count, usable, &(hlbl_points){x, y, 1, 0, 0}, to))
         report(x, y, t, "|x|, |y| or |x-y| is NaN or out of range");
     if (!spoilt)
         return;
@@ -86,12 +86,12 @@ static void run(int name, size_t count, const hlbl_variant *variants, KQED_POINT
 
 static hlbl_destination into_pairs(void *K)
 {
-    return (hlbl_destination){K, ONE, 2 * ONE};
+    return (hlbl_destination){K, ONE, 2 * ONE, 0};
 }
 
 static hlbl_destination into_kernels(void *K)
 {
-    return (hlbl_destination){K, SIDE_BY_SIDE, ONE};
+    return (hlbl_destination){K, SIDE_BY_SIDE, ONE, 0};
 }
 
 static void run_lambdas(int name, const double M[4], KQED_POINT, hlbl_destination to)

@@ -48,7 +48,8 @@ HLBL_INLINE void set_chebyshev(float u, const int count, float *chebyshev)
 #define ENVELOPE(longest) ((longest) / (1 + (longest) * (longest)))
 
 /* The coordinates are those of hlbl_table. */
-HLBL_INLINE void locate_triangle(const hlbl_table *table, double size, double ratio, double angle, table_position *at)
+HLBL_APART void locate_triangle(const hlbl_table *table, double size, double ratio, double angle,
+                                table_position *restrict at)
 {
     float u[3];
     size_t cell = find_cell(&table->size, size, &u[0]);
@@ -122,8 +123,9 @@ HLBL_INLINE void weigh_rows(const uint32_t *degrees, const hlbl_cell *cell, cons
 }
 
 /* The stored coefficients of a chart, as out[HLBL_ROW_NUMBERS]. */
-HLBL_INLINE void sum_cell(const hlbl_table *table, const hlbl_cell *cell, const table_position *at, float *out)
+HLBL_APART void sum_cell(const hlbl_table *table, const table_position *at, int chart, float *restrict out)
 {
+    const hlbl_cell *cell = at->cells + chart;
     ALIGNED uint32_t small_weights[HLBL_MOST_ROWS / 2];
     ALIGNED float large_weights[HLBL_MOST_ROWS];
     if (FLOAT_LANES == 8 && at->is_short)
@@ -148,6 +150,7 @@ HLBL_INLINE void sum_cell(const hlbl_table *table, const hlbl_cell *cell, const 
             HLBL_UNROLL for (int k = 0; k < ROW_VECTORS; k++)
                 sum[n][k] += weight[n] * load(row[n].large + k * FLOAT_LANES);
     }
+    const float unit = cell->quantum * at->envelope;
     HLBL_UNROLL for (int k = 0; k < ROW_VECTORS; k++)
-        store(out + k * FLOAT_LANES, cell->quantum * at->envelope * (sum[0][k] + sum[1][k]));
+        store(out + k * FLOAT_LANES, unit * (sum[0][k] + sum[1][k]));
 }

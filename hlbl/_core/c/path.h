@@ -2,7 +2,6 @@
 #include "simd.h"
 
 #include "evaluate.h"
-#include "frame_lanes.h"
 #include "lanes.h"
 
 #include "site_group.h"

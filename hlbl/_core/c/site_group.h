@@ -1,6 +1,6 @@
 /* What the lattice sums share: the frames and look-ups of consecutive sites, one in each lane of a vector.
  *
- * Needs evaluate.h, frame_lanes.h and lanes.h.
+ * Needs evaluate.h and lanes.h.
  */
 
 enum { GROUP = FLOAT_LANES, PLAIN_COMPONENTS = 256 };
@@ -15,8 +15,8 @@ typedef struct {
     /* The other sites need `lone_kernel`: two points coincide, x - y is wrapped, or they are out of range. */
     int is_regular[GROUP];
     floats e[2][4], omega[6], corner[3][2], side[3], inverse_side[3], rank[3], envelope;
-    double size[GROUP], ratio[GROUP], angle[GROUP], size_of_side[3][GROUP]; /* the table's coordinates */
-    floats chart[3][HLBL_STORED], line[3][2][LINE_NUMBERS];                 /* as in `lookups` */
+    frame_lanes half[2];                                    /* the geometry needs double precision */
+    floats chart[3][HLBL_STORED], line[3][2][LINE_NUMBERS]; /* as in `lookups` */
 } site_group;
 
 HLBL_INLINE double site_difference(const hlbl_sites *sites, size_t site, int k)
@@ -45,7 +45,8 @@ static int lone_kernel(const hlbl_sum *sum, size_t site, const hlbl_term *term, 
             argument[n][k] = sites->spacing * (to < from ? 1 : -1) * opposite[3 - to - from];
         }
     }
-    return evaluate(sum->table, &alone, 1, variant, argument[0], argument[1], (hlbl_destination){out, 0, 0});
+    const hlbl_points point = {argument[0], argument[1], 1, 0, 0};
+    return evaluate(sum->table, &alone, 1, variant, &point, (hlbl_destination){out, 0, 0, 0});
 }
 
 HLBL_INLINE size_t row_bytes(const hlbl_sum *sum, int components)
@@ -87,56 +88,34 @@ HLBL_INLINE void fetch_ahead(site_group *g, const int lines)
     g->to_fetch[k].start += 64 * lines;
 }
 
-/* The geometry needs double precision, so it takes one half of the group at a time. */
-HLBL_APART void place_half(site_group *restrict g, const double *rows, int half)
+static void narrow_half(site_group *g, int half)
 {
-    const hlbl_table *table = g->sum->table;
-    const hlbl_sites *sites = &g->sum->sites;
-    const int first = half * DOUBLE_LANES;
-    doubles x[4], y[4];
-    frame_lanes f;
-    HLBL_UNROLL for (int k = 0; k < 4; k++) {
-        doubles component = {0};
-        HLBL_UNROLL for (int lane = 0; lane < DOUBLE_LANES; lane++)
-            component[lane] = rows[4 * (first + lane) + k];
-        x[k] = sites->spacing * component, y[k] = sites->spacing * sites->y[k] - (doubles){0};
-    }
-    frames_init(&f, x, y);
+    const frame_lanes *f = &g->half[half];
     HLBL_UNROLL for (int k = 0; k < 8; k++)
-        set_half(&g->e[k / 4][k % 4], half, f.axis[k / 4][k % 4]);
-
-    doubles size = {0}, ratio = {0};
+        set_half(&g->e[k / 4][k % 4], half, f->axis[k / 4][k % 4]);
     HLBL_UNROLL for (int k = 0; k < 3; k++) {
-        set_half(&g->corner[k][0], half, f.plane[k][0]), set_half(&g->corner[k][1], half, f.plane[k][1]);
-        set_half(&g->side[k], half, f.side[k]), set_half(&g->rank[k], half, f.rank[k]);
-        const doubles own = table->log_range - logarithm(f.side[k]);
-        write_doubles(g->size_of_side[k] + first, own);
-        size += only_where(f.rank[k] == HLBL_Q, own);
-        ratio += only_where(f.rank[k] == HLBL_Z, own) - only_where(f.rank[k] == HLBL_P, own);
+        set_half(&g->corner[k][0], half, f->plane[k][0]), set_half(&g->corner[k][1], half, f->plane[k][1]);
+        set_half(&g->side[k], half, f->side[k]), set_half(&g->rank[k], half, f->rank[k]);
     }
-    const doubles slack = 1 - (f.c - f.b) * guarded_inverse(f.a);
-    write_doubles(g->size + first, size), write_doubles(g->ratio + first, ratio);
-    write_doubles(g->angle + first, square_root(only_where(slack > 0, slack)));
-
-    /* Each comparison is false for a NaN. */
-    const longs is_regular = (f.a > SHORTEST_IN_LANES) & (f.side[2] <= table->range) & (f.c <= table->range) &
-                             (ratio <= table->ratio.end);
-    HLBL_UNROLL for (int lane = 0; lane < DOUBLE_LANES; lane++)
-        g->is_regular[first + lane] = is_regular[lane] != 0;
-    set_half(&g->envelope, half, ENVELOPE(f.c));
+    set_half(&g->envelope, half, f->envelope);
 }
+
+/* A member of `frame_lanes`, at one lane of the group. */
+#define AT_LANE(g, lane, member) ((g)->half[(lane) / DOUBLE_LANES].member[(lane) % DOUBLE_LANES])
 
 /* Takes the sites from `first` on. Returns whether any of them is regular. */
 static int place_group(site_group *g, size_t first)
 {
     const hlbl_sites *sites = &g->sum->sites;
     int any_is_regular = 0;
-    double spare[GROUP * 4];
+    const hlbl_points points = {sites->x, sites->y, sites->count, sizeof(double[4]), 0};
     g->first = first, g->count = sites->count - first < GROUP ? (int)(sites->count - first) : GROUP;
-    const double *rows = group_rows(g, sites->x, sizeof(double[4]), spare);
-    place_half(g, rows, 0), place_half(g, rows, 1);
+    for (int half = 0; half < 2; half++) {
+        place_triangles(g->sum->table, &points, first + (size_t)half * DOUBLE_LANES, sites->spacing, &g->half[half]);
+        narrow_half(g, half);
+    }
     for (int lane = 0; lane < GROUP; lane++) {
-        g->is_regular[lane] &= lane < g->count && !is_wrapped(sites, first + (size_t)lane);
+        g->is_regular[lane] = AT_LANE(g, lane, is_regular) && lane < g->count && !is_wrapped(sites, first + (size_t)lane);
         any_is_regular |= g->is_regular[lane];
     }
     HLBL_UNROLL for (int pair = 0; pair < 6; pair++) {
@@ -152,10 +131,8 @@ static void look_up_charts(site_group *g)
 {
     const hlbl_sum *sum = g->sum;
     table_position at[GROUP];
-    for (int lane = 0; lane < GROUP; lane++) {
-        locate_triangle(sum->table, g->size[lane], g->ratio[lane], g->angle[lane], &at[lane]);
-        at[lane].envelope = g->envelope[lane];
-    }
+    for (int lane = 0; lane < GROUP; lane++)
+        locate_lane(sum->table, &g->half[lane / DOUBLE_LANES], lane % DOUBLE_LANES, &at[lane]);
     unsigned charts = 0;
     for (int t = 0; t < sum->plan->terms; t++)
         charts |= 1u << sum->plan->term[t].point[1];
@@ -164,9 +141,9 @@ static void look_up_charts(site_group *g)
             continue;
         ALIGNED float chart[GROUP][HLBL_ROW_NUMBERS];
         for (int lane = 0; lane < GROUP; lane++) {
-            fetch_ahead(g, 8);
+            fetch_ahead(g, 12);
             if (g->is_regular[lane])
-                sum_cell(sum->table, at[lane].cells + (int)g->rank[j][lane], &at[lane], chart[lane]);
+                sum_cell(sum->table, &at[lane], (int)g->rank[j][lane], chart[lane]);
             else
                 memset(chart[lane], 0, sizeof chart[lane]);
         }
@@ -182,7 +159,7 @@ static void look_up_line(site_group *g, int side)
     ALIGNED float position[GROUP];
     ALIGNED uint32_t interval[GROUP];
     for (int lane = 0; lane < GROUP; lane++)
-        interval[lane] = find_cell(&table->size, g->size_of_side[side][lane], &position[lane]);
+        interval[lane] = find_cell(&table->size, AT_LANE(g, lane, size_of_side[side]), &position[lane]);
     const floats u = load(position), scale = ENVELOPE(g->side[side]);
     floats chebyshev[HLBL_DEGREES] = {scale, scale * u};
     HLBL_UNROLL for (int n = 2; n < HLBL_DEGREES; n++)

@@ -78,10 +78,27 @@ typedef struct {
     float weight[6][6]; /* [output][term] */
 } hlbl_plan;
 
-/* Where the kernels go: kernel (output, variant) starts that many steps, in doubles, after `start`. */
+/* Pairs of four-vectors. The steps from one to the next are in bytes, and may be zero. */
+typedef struct {
+    const void *x, *y;
+    size_t count;
+    ptrdiff_t x_step, y_step;
+} hlbl_points;
+
+HLBL_INLINE const void *hlbl_x_of(const hlbl_points *points, size_t n)
+{
+    return (const char *)points->x + (ptrdiff_t)n * points->x_step;
+}
+
+HLBL_INLINE const void *hlbl_y_of(const hlbl_points *points, size_t n)
+{
+    return (const char *)points->y + (ptrdiff_t)n * points->y_step;
+}
+
+/* Where the kernels go: kernel (point, output, variant) starts that many steps, in doubles, after `start`. */
 typedef struct {
     void *start;
-    size_t output_step, variant_step;
+    size_t output_step, variant_step, point_step;
 } hlbl_destination;
 
 /* A lattice sum whose arguments have been checked. `plain` is null except in Method 2. */
@@ -105,9 +122,9 @@ HLBL_INLINE double hlbl_number(const void *data, hlbl_precision precision, size_
 /* The evaluator, compiled for one set of vector instructions. */
 typedef struct {
     const char *name;
-    /* Returns 0 and writes NaN if the point is out of range. */
-    int (*evaluate)(const hlbl_table *, const hlbl_plan *, size_t, const hlbl_variant *,
-                    const void *x, const void *y, hlbl_destination);
+    /* Returns 0 if a point is out of range; that point gets NaN. */
+    int (*evaluate)(const hlbl_table *, const hlbl_plan *, size_t variant_count, const hlbl_variant *,
+                    const hlbl_points *, hlbl_destination);
     /* The coefficients of every term, as out[term][HLBL_STRUCTURES]. */
     void (*tensors)(const hlbl_table *, const hlbl_plan *, const hlbl_variant *, const hlbl_frame *,
                     double *out);
