@@ -60,6 +60,8 @@ cdef const char* plain_start(array) except? NULL:
 cdef inline bint within(const double* x, const double* y, double range) noexcept nogil:
     """A little stricter than the evaluator, so that the two cannot disagree by rounding."""
     cdef double limit = (range * (1 + 0.99 * c.HLBL_RANGE_SLACK)) ** 2
+    if square(x) + square(y) < 0.4 * limit:  # a short cut: (x − y)² ≤ 2x² + 2y²
+        return True
     cdef double[4] d = [x[0] - y[0], x[1] - y[1], x[2] - y[2], x[3] - y[3]]
     return square(x) <= limit and square(y) <= limit and square(d) <= limit
 
@@ -167,8 +169,9 @@ cdef class Evaluator:
         cdef Py_ssize_t n, count = x.size // 4, y_step = 4 * (y.shape == shape)
         if not (0 < count <= most and shape[len(shape) - 1] == 4 and (y_step or y.shape == (4,))):
             return None
+        cdef double longest = c.hlbl_range(self.table)
         for n in range(count):
-            if not within(at_x + 4 * n, at_y + y_step * n, c.hlbl_range(self.table)):
+            if not within(at_x + 4 * n, at_y + y_step * n, longest):
                 return None
         shape = shape[:len(shape) - 1] + axes
         result = EMPTY(shape) if out is None else out

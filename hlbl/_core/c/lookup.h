@@ -97,48 +97,79 @@ HLBL_INLINE void sum_line(const hlbl_table *table, double length, float out[2][1
 }
 
 /* T_i T_j T_k, for the degrees in the lowest twelve bits of each lane. */
-HLBL_INLINE floats term_weights(const table_position *at, words degrees, const int has_high_degree)
+HLBL_INLINE floats term_weights(const table_position *at, words degrees, const int is_short)
 {
     floats factor[3];
     HLBL_UNROLL for (int k = 0; k < 3; k++)
-        factor[k] = has_high_degree ? pick(at->chebyshev[k], degrees >> 4 * k)
-                                    : pick_of_eight(at->chebyshev[k], degrees >> 4 * k);
+        factor[k] = is_short ? pick_of_eight(at->chebyshev[k], degrees >> 4 * k) : pick(at->chebyshev[k], degrees >> 4 * k);
     return factor[0] * factor[1] * factor[2];
 }
 
-/* A weight for each row: two integers of 16 bits if it is small, and a float if it is large. */
-HLBL_INLINE void weigh_rows(const uint32_t *degrees, const hlbl_cell *cell, const table_position *at,
-                            const int has_high_degree, uint32_t *restrict small, float *restrict large)
+HLBL_INLINE void weigh_large_rows(const hlbl_table *table, const hlbl_cell *cell, const table_position *at,
+                                  const int is_short, float *restrict out)
+{
+    const uint32_t *degrees = table->degrees + cell->first + cell->small;
+    for (size_t n = 0; n < cell->large; n += FLOAT_LANES)
+        store(out + n, term_weights(at, load_words(degrees + n), is_short));
+}
+
+/* The weights of a small row are two integers of 16 bits. */
+HLBL_INLINE void weigh_pairs(const hlbl_table *table, const hlbl_cell *cell, const table_position *at, words *restrict out)
 {
     const float shift = 0x1.8p23f; /* adding this leaves the nearest integer in the low bits */
     for (size_t n = 0; n < cell->small; n += FLOAT_LANES) {
-        const words both = load_words(degrees + n);
-        const bits first = (bits)(term_weights(at, both, has_high_degree) * (float)HLBL_UNIT_WEIGHT + shift);
-        const bits second = (bits)(term_weights(at, both >> 12, has_high_degree) * (float)HLBL_UNIT_WEIGHT + shift);
-        const bits pair = (first & 0xffff) | second << 16;
-        memcpy(small + n, &pair, sizeof pair);
+        const words both = load_words(table->degrees + cell->first + n);
+        const bits first = (bits)(term_weights(at, both, 0) * (float)HLBL_UNIT_WEIGHT + shift);
+        const bits second = (bits)(term_weights(at, both >> 12, 0) * (float)HLBL_UNIT_WEIGHT + shift);
+        *out++ = (words)((first & 0xffff) | second << 16);
     }
-    for (size_t n = 0; n < cell->large; n += FLOAT_LANES)
-        store(large + n, term_weights(at, load_words(degrees + cell->small + n), has_high_degree));
+}
+
+/* The same for degrees below 8, in AVX2. Its product of 16-bit integers divides by 32768, and rounds. */
+HLBL_INLINE void weigh_short_pairs(const hlbl_table *table, const hlbl_cell *cell, const table_position *at,
+                                   words *restrict out)
+{
+#if HLBL_VECTOR_BYTES == 32
+    __m256i chebyshev[3], factor[3];
+    HLBL_UNROLL for (int k = 0; k < 3; k++) {
+        const __m256i wide = _mm256_cvtps_epi32(load(at->chebyshev[k]) * (k ? 32768.0f : (float)HLBL_UNIT_WEIGHT));
+        chebyshev[k] = _mm256_permute4x64_epi64(_mm256_packs_epi32(wide, wide), 0x88); /* in both halves */
+    }
+    for (size_t n = 0; n < cell->small; n += FLOAT_LANES) {
+        HLBL_UNROLL for (size_t k = 0; k < 3; k++) {
+            const words selectors = load_words(table->selectors + k * table->selectors_an_axis + cell->first + n);
+            factor[k] = _mm256_shuffle_epi8(chebyshev[k], (__m256i)selectors);
+        }
+        *out++ = (words)_mm256_mulhrs_epi16(_mm256_mulhrs_epi16(factor[0], factor[1]), factor[2]);
+    }
+#endif
 }
 
 /* The stored coefficients of a chart, as out[HLBL_ROW_NUMBERS]. */
 HLBL_APART void sum_cell(const hlbl_table *table, const table_position *at, int chart, float *restrict out)
 {
     const hlbl_cell *cell = at->cells + chart;
-    ALIGNED uint32_t small_weights[HLBL_MOST_ROWS / 2];
+    union {
+        words vectors[HLBL_MOST_ROWS / 2 / FLOAT_LANES];
+        uint32_t of_row[HLBL_MOST_ROWS / 2];
+    } pairs;
     ALIGNED float large_weights[HLBL_MOST_ROWS];
-    if (FLOAT_LANES == 8 && at->is_short)
-        weigh_rows(table->degrees + cell->first, cell, at, 0, small_weights, large_weights);
-    else
-        weigh_rows(table->degrees + cell->first, cell, at, 1, small_weights, large_weights);
+    if (FLOAT_LANES == 8 && at->is_short) {
+        weigh_short_pairs(table, cell, at, pairs.vectors);
+        weigh_large_rows(table, cell, at, 1, large_weights);
+    } else {
+        weigh_pairs(table, cell, at, pairs.vectors);
+        weigh_large_rows(table, cell, at, 0, large_weights);
+    }
 
     const hlbl_row *row = table->rows + cell->first;
     words small_sum[ROW_VECTORS] = {{0}};
-    for (const uint32_t *weight = small_weights; weight < small_weights + cell->small; weight += 2, row += 2) {
-        HLBL_UNROLL for (int n = 0; n < 2; n++)
+    for (size_t first = 0; first < cell->small; first += 2, row += 2) {
+        HLBL_UNROLL for (size_t n = 0; n < 2; n++) {
+            const words weights = (words)(pairs.of_row[first + n] + (bits){0});
             HLBL_UNROLL for (int k = 0; k < ROW_VECTORS; k++)
-                small_sum[k] += multiply_pairs(load_words(row[n].small + k * FLOAT_LANES), (words)(weight[n] + (bits){0}));
+                small_sum[k] += multiply_pairs(load_words(row[n].small + k * FLOAT_LANES), weights);
+        }
     }
 
     /* Rows go alternately to two sums, which then need not wait for each other. */

@@ -71,6 +71,13 @@ static void write_small_row(const chebyshev_term *first, const chebyshev_term *s
     }
 }
 
+/* T_n of 16 bits lies in the bytes 2n and 2n + 1 of a vector. */
+static uint32_t selector(const chebyshev_term *term, size_t axis)
+{
+    const uint32_t n = term->degrees >> 4 * axis & 7;
+    return 2 * n | (2 * n + 1) << 8;
+}
+
 /* Terms keep their order, in which the largest come last. Terms of zero make the counts even. */
 static hlbl_cell write_cell(hlbl_table *table, uint32_t first, float quantum, term_list *list)
 {
@@ -93,6 +100,8 @@ static hlbl_cell write_cell(hlbl_table *table, uint32_t first, float quantum, te
     for (uint32_t n = 0; n < smalls; n += 2, row++) {
         write_small_row(small[n], small[n + 1], &table->rows[row]);
         table->degrees[row] = small[n]->degrees | small[n + 1]->degrees << 12;
+        for (size_t axis = 0; axis < 3; axis++)
+            table->selectors[axis * table->selectors_an_axis + row] = selector(small[n], axis) | selector(small[n + 1], axis) << 16;
     }
     for (uint32_t n = 0; n < larges; n++, row++) {
         memcpy(table->rows[row].large, large[n]->coefficient, sizeof(hlbl_row));
@@ -136,8 +145,11 @@ hlbl_status hlbl_repack(hlbl_table *table, size_t count, const hlbl_file_cell *c
     term_list *list = calloc(1, sizeof *list);
     table->cells = calloc(count, sizeof *table->cells);
     table->degrees = calloc(most_rows + WIDEST_VECTOR, sizeof *table->degrees);
+    table->selectors_an_axis = most_rows + WIDEST_VECTOR;
+    table->selectors = calloc(3 * table->selectors_an_axis, sizeof *table->selectors);
     table->rows = allocate_pages(most_rows * sizeof *table->rows);
-    hlbl_status status = list && table->cells && table->degrees && table->rows ? HLBL_OK : HLBL_NO_MEMORY;
+    const int has_memory = list && table->cells && table->degrees && table->selectors && table->rows;
+    hlbl_status status = has_memory ? HLBL_OK : HLBL_NO_MEMORY;
     uint32_t first = 0;
     for (size_t n = 0; n < count && !status; n++) {
         status = read_cell(&cells[n], stream, rows_offset, list);

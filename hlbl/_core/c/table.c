@@ -178,6 +178,7 @@ void hlbl_close(hlbl_table *table)
     free(table->ratio.bins);
     free(table->angle.bins);
     free(table->degrees);
+    free(table->selectors);
     free(table->cells);
     free(table->lines);
     free(table->line_terms);

@@ -148,10 +148,12 @@ struct hlbl_table {
     hlbl_line *lines;             /* [size] */
     unsigned char *line_terms;    /* [size]: how many terms of a line matter */
     hlbl_row *rows;
-    uint32_t *degrees; /* for each row i, j, k of its first term and of its second, in four bits each */
+    uint32_t *degrees;   /* for each row i, j, k of its first term and of its second, in four bits each */
+    uint32_t *selectors; /* [axis][selectors_an_axis]: the same for `weigh_short_pairs` */
+    size_t selectors_an_axis;
 };
 
-/* Sets `cells`, `rows` and `degrees` from a file's cells, which have been checked, and from its rows. */
+/* Sets `cells`, `rows`, `degrees` and `selectors` from a file's cells, which have been checked, and from its rows. */
 hlbl_status hlbl_repack(hlbl_table *table, size_t count, const hlbl_file_cell *cells, FILE *stream, long rows_offset);
 
 /* Sets `line_terms` from `lines`. */
