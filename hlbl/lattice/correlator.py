@@ -89,6 +89,17 @@ class Correlator:
         with nullcontext() if self.thread_safe else _READER_LOCK:
             return self.view.read(block, self.name)
 
+    @property
+    def needs_no_copy(self) -> bool:
+        """Whether `rows` of any run of sites is a view of the user's array."""
+        if type(self.view.stored.data) not in (np.ndarray, np.memmap) or self.is_complex:
+            return False
+        (whole,) = self.fetch(tuple(slice(0, n) for n in self.grid))
+        is_plain = (
+            whole.dtype in (np.float32, np.float64) and whole.flags.c_contiguous and whole.flags.aligned
+        )
+        return is_plain and self.site_shape != UNSYMMETRISED
+
     def rows(self, part: np.ndarray) -> np.ndarray:
         """One fetched part as [site, component], antisymmetrised, and with NaN where it was masked."""
         is_single = part.dtype.kind == "f" and part.dtype.itemsize == 4 and self.site_shape != UNSYMMETRISED

@@ -11,6 +11,9 @@ from hlbl.lattice.geometry import Block, block_shape, tiles
 
 # What one thread contracts at a time.
 SITES_PER_BLOCK = 2048
+# Data that need no copy go in longer blocks, so that the Python between two blocks costs next to nothing.
+_SITES_IN_PLACE = 32768
+_FEWEST_BLOCKS = 4  # for the threads to share
 # Of the 500 MB that a sum may take, this much is for the data in hand and the chunk being unpacked.
 READ_BUDGET = 450e6
 
@@ -22,6 +25,7 @@ class Pass:
     correlators: list[Correlator]
     unit: list[int]  # the smallest box of whole chunks
     slab: list[int]
+    in_place: bool = False  # then each slab is one block
 
     @property
     def unpackings(self) -> int:
@@ -31,7 +35,7 @@ class Pass:
     @property
     def read_by_workers(self) -> bool:
         """Otherwise the calling thread reads each slab, and the workers share it."""
-        small = math.prod(self.slab) <= SITES_PER_BLOCK
+        small = self.in_place or math.prod(self.slab) <= SITES_PER_BLOCK
         return small and all(correlator.thread_safe for correlator in self.correlators)
 
     def slabs(self) -> Iterator[Block]:
@@ -52,6 +56,10 @@ def shifted(block: Block, by: Sequence[int]) -> Block:
 
 def plan_passes(correlators: list[Correlator]) -> list[Pass]:
     """One pass over all, unless their layouts clash. A sum is linear in each, so each can have its own."""
+    first = correlators[0]
+    if all(c.needs_no_copy and _kind(c) == _kind(first) for c in correlators):
+        sites = min(max(math.prod(first.grid) // _FEWEST_BLOCKS, SITES_PER_BLOCK), _SITES_IN_PLACE)
+        return [Pass(correlators, [1] * len(first.grid), block_shape(first.grid, sites), in_place=True)]
     passes = [_plan([correlator]) for correlator in correlators]
     if len({tuple(correlator.view.site_axes) for correlator in correlators}) == 1:
         together = _plan(correlators)
@@ -65,6 +73,10 @@ def plan_passes(correlators: list[Correlator]) -> list[Pass]:
                 "that hold all Lorentz components of a few thousand sites (h5repack -l CHUNK=...)"
             )
     return passes
+
+
+def _kind(correlator: Correlator) -> tuple[list[str], int]:
+    return correlator.view.site_axes, correlator.view.stored.number_bytes
 
 
 def _plan(correlators: list[Correlator]) -> Pass:

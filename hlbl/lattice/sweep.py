@@ -113,7 +113,9 @@ class _LocalSweep:
                 pieces = {c: [part[block] for part in parts] for c, parts in fetched.items()}
                 return self._add_block(shifted(block, [part.start for part in slab]), pieces)
 
-            work = list(blocks(sizes(slab), SITES_PER_BLOCK))
+            # Leaving out sites takes a copy of the others.
+            is_whole = one.in_place and isinstance(self._kept(self._sites(one.correlators[0], slab)), slice)
+            work = list(blocks(sizes(slab), math.prod(one.slab) if is_whole else SITES_PER_BLOCK))
             return (
                 add_block(work[0]) if len(work) == 1 else np.sum(parallel_map(add_block, work, inner), axis=0)
             )
@@ -124,10 +126,13 @@ class _LocalSweep:
             done(sum(math.prod(sizes(slab)) for slab in batch))
         return total
 
+    def _sites(self, correlator: Correlator, block: Block) -> list[np.ndarray]:
+        """The array indices of a block's sites, as axes that broadcast."""
+        local = correlator.sites(np.ix_(*(np.arange(part.start, part.stop) for part in block)))
+        return [index + first for index, first in zip(local, self.start, strict=True)]
+
     def _add_block(self, block: Block, pieces: dict[Correlator, list[np.ndarray]]) -> Array:
-        # The indices stay as axes that broadcast, unless sites have to be picked.
-        local = next(iter(pieces)).sites(np.ix_(*(np.arange(part.start, part.stop) for part in block)))
-        sites = [index + first for index, first in zip(local, self.start, strict=True)]
+        sites = self._sites(next(iter(pieces)), block)
         kept = self._kept(sites)
         x = self._vectors(self.coordinates, sites)[kept]
         weights = x if self.weights is None else self._vectors(self.weights, sites)[kept]
@@ -143,9 +148,11 @@ class _LocalSweep:
     def _kept(self, sites: list[np.ndarray]) -> np.ndarray | slice:
         if not len(self.skipped):
             return slice(None)
-        ours, skipped = (
-            np.ravel_multi_index(tuple(s), self.geometry.extents) for s in (sites, self.skipped.T)
-        )
+        low, high = [index.min() for index in sites], [index.max() for index in sites]
+        near = self.skipped[((low <= self.skipped) & (self.skipped <= high)).all(axis=1)]
+        if not len(near):
+            return slice(None)
+        ours, skipped = (np.ravel_multi_index(tuple(s), self.geometry.extents) for s in (sites, near.T))
         dropped = np.isin(ours, skipped).ravel()
         return ~dropped if dropped.any() else slice(None)
 

@@ -167,6 +167,21 @@ def test_memory_does_not_grow_with_the_volume():
     assert peak < data.nbytes / 10
 
 
+@pytest.mark.parametrize("skipped", [[], [(3, 1, 4, 1), (15, 0, 0, 0)]])
+def test_long_blocks_are_summed_in_place(skipped):
+    geometry = Geometry((16,) * 4, 0.05)
+    data = np.random.default_rng(1).random((*geometry.extents, 6, 4, 4, 4), np.float32)
+    tracemalloc.start()
+    direct = method1_sum(geometry, Y, data, bins=[4, 8], threads=1, skip_sites=skipped)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < data.nbytes / 10
+    for site in skipped:
+        data[site] = 0
+    copied = method1_sum(geometry, Y, data.astype(">f4"), bins=[4, 8])
+    np.testing.assert_allclose(direct.binned, copied.binned, rtol=1e-10)
+
+
 def test_errors_name_the_dataset_and_the_site():
     with h5py.File("broken.h5", "w") as file:
         file.update({"cfg7/plain": PLAIN, "short": MOMENT[1:]})
