@@ -16,16 +16,6 @@ HLBL_INLINE void record_term(const hlbl_sum *sum, size_t site, size_t variant, d
         terms[site * sum->variant_count + variant] = term;
 }
 
-HLBL_INLINE void piece_product(const site_group *g, int t, int piece, const int z_slot, const floats *partner, floats *out)
-{
-    floats c[HLBL_STRUCTURES], total[4] = {{0}};
-    piece_tensor(g, t, piece, z_slot, c);
-    HLBL_UNROLL for (int k = 0; k < HLBL_STRUCTURES; k++)
-        if (occurs(z_slot, k))
-            total[k % 4] += c[k] * partner[k];
-    *out = (total[0] + total[1]) + (total[2] + total[3]);
-}
-
 /* The plain way, in double precision. */
 static int four_point_site(const hlbl_sum *sum, size_t site, double *sums, double *terms)
 {
@@ -61,28 +51,32 @@ static int is_all_zero(const hlbl_sum *sum, const void *data, size_t site, int c
     return !start[0] && !memcmp(start, start + 1, bytes - 1); /* each byte equals the next */
 }
 
-/* The product of each piece of each term with the projections, as [term][piece]. */
-static void multiply_pieces(const site_group *g, unsigned pieces, floats projected[2][HLBL_STRUCTURES],
-                            floats products[3][PIECES])
+HLBL_INLINE floats dot_structures(const floats *c, const floats *projected)
+{
+    floats total[5] = {{0}};
+    HLBL_UNROLL for (int k = 0; k < HLBL_STRUCTURES; k++)
+        total[k % 5] += c[k] * projected[k];
+    return (total[0] + total[1]) + (total[2] + total[3]) + total[4];
+}
+
+/* Each chosen variant's kernels times the projections. */
+static void multiply(const site_group *g, unsigned pieces, const variant_lanes *chosen,
+                     floats projected[2][HLBL_STRUCTURES], floats totals[VARIANT_GROUP])
 {
     const hlbl_plan *plan = g->sum->plan;
+    for (size_t v = 0; v < chosen->count; v++)
+        totals[v] = (floats){0};
     for (int t = 0; t < plan->terms; t++) {
-        floats mixed[HLBL_STRUCTURES], c[HLBL_STRUCTURES], total[5] = {{0}};
+        floats c[VARIANT_GROUP][HLBL_STRUCTURES], mixed[HLBL_STRUCTURES];
         const floats *partner = projected[0];
         if (plan->weight[0][t] != 1 || plan->weight[1][t] != 0) {
-            for (int k = 0; k < HLBL_STRUCTURES; k++)
+            HLBL_UNROLL for (int k = 0; k < HLBL_STRUCTURES; k++)
                 mixed[k] = plan->weight[0][t] * projected[0][k] + plan->weight[1][t] * projected[1][k];
             partner = mixed;
         }
-        plain_lanes(g, t, c);
-        HLBL_UNROLL for (int k = HLBL_DEE; k < HLBL_STRUCTURES; k++)
-            total[k % 5] += c[k] * partner[k];
-        products[t][PLAIN] = (total[0] + total[1]) + (total[2] + total[3]) + total[4];
-        for (int piece = PLAIN + 1; piece < PIECES; piece++) {
-            products[t][piece] = (floats){0};
-            if (pieces >> piece & 1)
-                FOR_PIECE(g, t, piece, piece_product, partner, &products[t][piece]);
-        }
+        variant_coefficients(g, pieces, chosen, t, c);
+        for (size_t v = 0; v < chosen->count; v++)
+            totals[v] += dot_structures(c[v], partner);
     }
 }
 
@@ -101,12 +95,11 @@ HLBL_INLINE words fits_single(const site_group *g, floats projected[2][HLBL_STRU
 static void four_point_group(site_group *g, unsigned pieces, double *sums, double *terms)
 {
     const hlbl_sum *sum = g->sum;
-    floats projected[2][HLBL_STRUCTURES], products[3][PIECES], factors[4][PIECES];
+    floats projected[2][HLBL_STRUCTURES];
     look_up_pieces(g, pieces, HLBL_COMPONENTS);
     project_correlator(g, projected[0]);
     if (sum->plain)
         project_plain(g, projected[1]);
-    multiply_pieces(g, pieces, projected, products);
     const words fits = fits_single(g, projected);
     for (int lane = 0; lane < g->count; lane++) {
         const size_t site = g->first + (size_t)lane;
@@ -114,18 +107,15 @@ static void four_point_group(site_group *g, unsigned pieces, double *sums, doubl
             g->is_regular[lane] &= is_all_zero(sum, sum->correlator, site, HLBL_COMPONENTS) &&
                                    is_all_zero(sum, sum->plain, site, PLAIN_COMPONENTS);
     }
-    for (size_t v = 0; v < sum->variant_count; v++) {
-        floats total = {0};
-        variant_factors(g, &sum->variants[v], factors);
-        for (int t = 0; t < sum->plan->terms; t++) {
-            floats term = {0};
-            HLBL_UNROLL for (int piece = 0; piece < PIECES; piece++)
-                term += factors[t][piece] * products[t][piece];
-            total += term;
-        }
-        for (int lane = 0; lane < g->count; lane++)
-            if (g->is_regular[lane])
-                record_term(sum, g->first + (size_t)lane, v, total[lane], sums, terms);
+    for (size_t first = 0; first < sum->variant_count; first += VARIANT_GROUP) {
+        variant_lanes chosen;
+        floats totals[VARIANT_GROUP];
+        take_variants(g, first, &chosen);
+        multiply(g, pieces, &chosen, projected, totals);
+        for (size_t v = 0; v < chosen.count; v++)
+            for (int lane = 0; lane < g->count; lane++)
+                if (g->is_regular[lane])
+                    record_term(sum, g->first + (size_t)lane, first + v, totals[v][lane], sums, terms);
     }
 }
 

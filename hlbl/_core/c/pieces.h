@@ -1,7 +1,7 @@
 /* The kernel's coefficients at a group of sites, piece by piece.
  *
  * A variant is a sum of pieces, eqs. (305) and (308): the plain kernel, and kernels on the triangle's
- * sides. Only the factors of the pieces depend on Lambda, so more variants cost little. Needs site_group.h.
+ * sides. Only the factors of the pieces depend on Lambda, so the variants share them. Needs site_group.h.
  */
 
 #define REAL floats
@@ -84,7 +84,7 @@ HLBL_INLINE void piece_tensor(const site_group *g, int t, int piece, const int z
     HLBL_UNROLL for (int k = 0; k < LINE_NUMBERS; k++)
         numbers[k] = g->line[other][which][line_roles[permutation][k]] * (k < LINE_EDD ? 1.0f : signs[k]);
     HLBL_UNROLL for (int i = 0; i < 2; i++) {
-        n[i] = (g->corner[tip][i] - g->corner[base][i]) * g->inverse_side[other] * (reversed ? -1.0f : 1.0f);
+        n[i] = g->direction[other][i] * ((tip < base) != reversed ? 1.0f : -1.0f);
         z[i] = g->corner[other][i] - g->corner[base][i];
     }
     if (z_slot >= 0) {
@@ -97,20 +97,6 @@ HLBL_INLINE void piece_tensor(const site_group *g, int t, int piece, const int z
             out[k] = numbers[line_number[k]] * monomial[line_monomial[k]];
 }
 
-/* Calls use(g, t, piece, z_slot, ...) with a constant z_slot, so that zeros cost nothing. */
-#define FOR_PIECE(g, t, piece, use, ...)                                        \
-    do {                                                                        \
-        const int z_slot = (g)->sum->plan->term[t].slot[(piece) == Y_TIMES_X0]; \
-        if ((piece) < X_TIMES_0Y)                                               \
-            use(g, t, piece, -1, __VA_ARGS__);                                  \
-        else if (z_slot == 0)                                                   \
-            use(g, t, piece, 0, __VA_ARGS__);                                   \
-        else if (z_slot == 1)                                                   \
-            use(g, t, piece, 1, __VA_ARGS__);                                   \
-        else                                                                    \
-            use(g, t, piece, 2, __VA_ARGS__);                                   \
-    } while (0)
-
 /* Whether coefficient k can be other than zero. */
 HLBL_INLINE int occurs(const int z_slot, const int k)
 {
@@ -121,22 +107,66 @@ HLBL_INLINE int occurs(const int z_slot, const int k)
     return k / 2 == HLBL_ED / 2 + z_slot || k / 2 == HLBL_EDD / 2 + z_slot;
 }
 
-/* The factors of one variant's pieces, as [term][piece]. */
-static void variant_factors(const site_group *g, const hlbl_variant *variant, floats factors[4][PIECES])
+/* exp(-Lambda side^2 / 2) for each side, and for up to VARIANT_GROUP variants. */
+typedef struct {
+    size_t count;
+    const hlbl_variant *variants;
+    floats gaussian[VARIANT_GROUP][3];
+} variant_lanes;
+
+/* Takes the sum's variants from `first` on. */
+HLBL_INLINE void take_variants(const site_group *g, size_t first, variant_lanes *chosen)
 {
-    const hlbl_plan *plan = g->sum->plan;
-    for (int t = 0; t < plan->terms; t++)
-        HLBL_UNROLL for (int piece = 0; piece < PIECES; piece++)
-            factors[t][piece] = piece_factor[variant->kind][piece] - (floats){0};
+    const size_t rest = g->sum->variant_count - first;
+    chosen->count = rest < VARIANT_GROUP ? rest : VARIANT_GROUP, chosen->variants = g->sum->variants + first;
+    for (size_t v = 0; v < chosen->count; v++)
+        for (int side = 0; side < 3 && chosen->variants[v].kind == HLBL_LAMBDA; side++)
+            chosen->gaussian[v][side] = decay(0.5f * single_lambda(&chosen->variants[v]) * g->side[side] * g->side[side]);
+}
+
+HLBL_INLINE floats factor_of(const variant_lanes *chosen, size_t v, const hlbl_term *term, int piece)
+{
+    const hlbl_variant *variant = &chosen->variants[v];
+    const float factor = piece_factor[variant->kind][piece];
     if (variant->kind != HLBL_LAMBDA)
-        return;
-    const float lambda = single_lambda(variant);
-    floats gaussian[3];
-    for (int side = 0; side < 3; side++)
-        gaussian[side] = decay(0.5f * lambda * g->side[side] * g->side[side]);
-    for (int t = 0; t < plan->terms; t++) {
-        const floats in_x = gaussian[plan->term[t].point[1]], in_y = gaussian[plan->term[t].point[0]];
-        factors[t][AT_0Y] *= in_x, factors[t][X_TIMES_0Y] *= lambda * in_x;
-        factors[t][AT_X0] *= in_y, factors[t][Y_TIMES_X0] *= lambda * in_y;
+        return factor - (floats){0};
+    const floats gaussian = chosen->gaussian[v][term->point[piece == AT_0Y || piece == X_TIMES_0Y]];
+    return (piece >= X_TIMES_0Y ? single_lambda(variant) : factor) * gaussian;
+}
+
+HLBL_INLINE void add_piece(const site_group *g, const variant_lanes *chosen, int t, int piece, const int z_slot,
+                           floats c[restrict][HLBL_STRUCTURES])
+{
+    floats added[HLBL_STRUCTURES];
+    piece_tensor(g, t, piece, z_slot, added);
+    for (size_t v = 0; v < chosen->count; v++) {
+        if (piece_factor[chosen->variants[v].kind][piece] == 0)
+            continue;
+        const floats factor = factor_of(chosen, v, &g->sum->plan->term[t], piece);
+        HLBL_UNROLL for (int k = 0; k < HLBL_STRUCTURES; k++)
+            if (occurs(z_slot, k))
+                c[v][k] += factor * added[k];
+    }
+}
+
+/* The coefficients of term t for each chosen variant. The subtractions cancel, so they are made here, and
+ * not on the pieces' products with a correlator, whose rounding errors are larger. */
+HLBL_APART void variant_coefficients(const site_group *g, unsigned pieces, const variant_lanes *chosen, int t,
+                                     floats c[restrict][HLBL_STRUCTURES])
+{
+    plain_lanes(g, t, c[0]);
+    for (size_t v = 1; v < chosen->count; v++)
+        HLBL_UNROLL for (int k = 0; k < HLBL_STRUCTURES; k++)
+            c[v][k] = c[0][k];
+    for (int piece = PLAIN + 1; piece < PIECES; piece++) {
+        if (!(pieces >> piece & 1))
+            continue;
+        /* Each case is compiled for its own zeros. */
+        switch (piece < X_TIMES_0Y ? -1 : g->sum->plan->term[t].slot[piece == Y_TIMES_X0]) {
+        case -1: add_piece(g, chosen, t, piece, -1, c); break;
+        case 0: add_piece(g, chosen, t, piece, 0, c); break;
+        case 1: add_piece(g, chosen, t, piece, 1, c); break;
+        default: add_piece(g, chosen, t, piece, 2, c); break;
+        }
     }
 }

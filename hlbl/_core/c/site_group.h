@@ -14,7 +14,8 @@ typedef struct {
     } to_fetch[2]; /* what is left of the next group's correlators */
     /* The other sites need `lone_kernel`: two points coincide, x - y is wrapped, or they are out of range. */
     int is_regular[GROUP];
-    floats e[2][4], omega[6], corner[3][2], side[3], inverse_side[3], rank[3], envelope;
+    floats e[2][4], omega[6], corner[3][2], side[3], rank[3], envelope;
+    floats direction[3][2], line_envelope[3]; /* of each side, towards the point with the lower number */
     frame_lanes half[2];                                    /* the geometry needs double precision */
     floats chart[3][HLBL_STORED], line[3][2][LINE_NUMBERS]; /* as in `lookups` */
 } site_group;
@@ -98,6 +99,12 @@ static void narrow_half(site_group *g, int half)
         set_half(&g->side[k], half, f->side[k]), set_half(&g->rank[k], half, f->rank[k]);
     }
     set_half(&g->envelope, half, f->envelope);
+    HLBL_UNROLL for (int k = 0; k < 3; k++) {
+        const doubles *tip = f->plane[k == 0], *base = f->plane[k == 2 ? 1 : 2], inverse = guarded_inverse(f->side[k]);
+        for (int i = 0; i < 2; i++)
+            set_half(&g->direction[k][i], half, (tip[i] - base[i]) * inverse);
+        set_half(&g->line_envelope[k], half, ENVELOPE(f->side[k]));
+    }
 }
 
 /* A member of `frame_lanes`, at one lane of the group. */
@@ -122,8 +129,6 @@ static int place_group(site_group *g, size_t first)
         const int r = hlbl_pairs[pair][0], s = hlbl_pairs[pair][1];
         g->omega[pair] = g->e[0][r] * g->e[1][s] - g->e[0][s] * g->e[1][r];
     }
-    HLBL_UNROLL for (int k = 0; k < 3; k++)
-        g->inverse_side[k] = 1 / choose_floats(g->side[k] > (float)SHORTEST_IN_LANES, g->side[k], 1 + (floats){0});
     return any_is_regular;
 }
 
@@ -160,8 +165,9 @@ static void look_up_line(site_group *g, int side)
     ALIGNED uint32_t interval[GROUP];
     for (int lane = 0; lane < GROUP; lane++)
         interval[lane] = find_cell(&table->size, AT_LANE(g, lane, size_of_side[side]), &position[lane]);
-    const floats u = load(position), scale = ENVELOPE(g->side[side]);
-    floats chebyshev[HLBL_DEGREES] = {scale, scale * u};
+    const floats u = load(position);
+    floats chebyshev[HLBL_DEGREES];
+    chebyshev[0] = 1 + (floats){0}, chebyshev[1] = u;
     HLBL_UNROLL for (int n = 2; n < HLBL_DEGREES; n++)
         chebyshev[n] = 2 * u * chebyshev[n - 1] - chebyshev[n - 2];
 
@@ -177,7 +183,7 @@ static void look_up_line(site_group *g, int side)
                 HLBL_UNROLL for (int k = 0; k < LINE_NUMBERS; k++)
                     total[k] += line->coefficient[n][which][k] * chebyshev[n];
             HLBL_UNROLL for (int k = 0; k < LINE_NUMBERS; k++)
-                out[k] = choose_floats(is_here, total[k], out[k]);
+                out[k] = choose_floats(is_here, g->line_envelope[side] * total[k], out[k]);
         }
         is_done |= is_here;
     }

@@ -103,15 +103,6 @@ HLBL_INLINE int sums_a_variant(const hlbl_plan *plan)
     return plan->outputs == 1 ? 1 : HLBL_TWO_POINT_SUMS;
 }
 
-HLBL_INLINE void add_piece(const site_group *g, int t, int piece, const int z_slot, floats factor, floats *restrict c)
-{
-    floats added[HLBL_STRUCTURES];
-    piece_tensor(g, t, piece, z_slot, added);
-    HLBL_UNROLL for (int k = 0; k < HLBL_STRUCTURES; k++)
-        if (occurs(z_slot, k))
-            c[k] += factor * added[k];
-}
-
 /* Adds term t to totals[HLBL_FREE], and for the last arrangement its four moments to the sums that follow. */
 HLBL_INLINE void add_two_point(const two_point_lanes *p, const floats *c, int half, int t, doubles *restrict totals)
 {
@@ -131,21 +122,15 @@ static void two_point_group(site_group *g, unsigned pieces, doubles *restrict to
 {
     const hlbl_sum *sum = g->sum;
     const hlbl_plan *plan = sum->plan;
-    floats factors[VARIANT_GROUP][4][PIECES];
+    variant_lanes chosen;
     two_point_lanes p[2];
     look_up_pieces(g, pieces, 16);
     for (int half = 0; half < 2; half++)
         prepare_two_point(g, half, &p[half]);
-    for (size_t v = 0; v < sum->variant_count; v++)
-        variant_factors(g, &sum->variants[v], factors[v]);
+    take_variants(g, 0, &chosen);
     for (int t = 0; t < plan->terms; t++) {
         floats c[VARIANT_GROUP][HLBL_STRUCTURES];
-        plain_lanes(g, t, c[0]);
-        for (size_t v = 1; v < sum->variant_count; v++)
-            memcpy(c[v], c[0], sizeof c[0]);
-        for (int piece = PLAIN + 1; piece < PIECES; piece++)
-            for (size_t v = 0; pieces >> piece & 1 && v < sum->variant_count; v++)
-                FOR_PIECE(g, t, piece, add_piece, factors[v][t][piece], c[v]);
+        variant_coefficients(g, pieces, &chosen, t, c);
         for (size_t v = 0; v < sum->variant_count; v++) {
             doubles *own = totals + (v * (size_t)sums_a_variant(plan) + (size_t)(plan->outputs == 1 ? 0 : t)) * HLBL_FREE;
             HLBL_LOOP for (int half = 0; half < 2; half++)
