@@ -17,7 +17,7 @@ HLBL_INLINE void record_term(const hlbl_sum *sum, size_t site, size_t variant, d
 }
 
 /* The plain way, in double precision. */
-static int four_point_site(const hlbl_sum *sum, size_t site, double *sums, double *terms)
+HLBL_APART int four_point_site(const hlbl_sum *sum, size_t site, double *sums, double *terms)
 {
     const hlbl_plan *plan = sum->plan;
     const double *x = sum->sites.weights + 4 * site;

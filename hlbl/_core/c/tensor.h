@@ -14,7 +14,11 @@
 #define HLBL_TENSOR_H
 
 #define HLBL_INLINE static inline __attribute__((always_inline))
+#ifdef __clang__
 #define HLBL_APART static __attribute__((noinline))
+#else
+#define HLBL_APART static __attribute__((noipa)) /* one copy, which is neither inlined nor cloned */
+#endif
 #define HLBL_LOOP _Pragma("GCC unroll 1")
 #define HLBL_UNROLL _Pragma("GCC unroll 64")
 #define HLBL_PI 3.14159265358979323846

@@ -17,7 +17,7 @@ HLBL_INLINE double lever(const hlbl_sites *sites, size_t site, int alpha)
 }
 
 /* Sites that are not regular get a Pi of zero. */
-static void prepare_two_point(const site_group *g, int half, two_point_lanes *p)
+HLBL_APART void prepare_two_point(const site_group *g, int half, two_point_lanes *p)
 {
     const hlbl_sum *sum = g->sum;
     const int first = half * DOUBLE_LANES;
@@ -56,7 +56,7 @@ static void prepare_two_point(const site_group *g, int half, two_point_lanes *p)
  *
  *   sum_j form_j e_j[nu] + omega with_omega[nu] + delta_nu^with_delta + Pi_{. nu}^with_column + Pi_{nu .}^with_row
  */
-static void contract_two_point(const two_point_lanes *p, const doubles *c, doubles *restrict out)
+HLBL_APART void contract_two_point(const two_point_lanes *p, const doubles *c, doubles *restrict out)
 {
     const doubles *eee = c + HLBL_EEE, *dee = c + HLBL_DEE, *ed = c + HLBL_ED, *ded = c + HLBL_DED, *edd = c + HLBL_EDD;
     const doubles(*e)[4] = p->e;
@@ -140,7 +140,7 @@ static void two_point_group(site_group *g, unsigned pieces, doubles *restrict to
 }
 
 /* The plain way, for a site that is not regular. */
-static int two_point_site(const hlbl_sum *sum, size_t site, double *sums)
+HLBL_APART int two_point_site(const hlbl_sum *sum, size_t site, double *sums)
 {
     const hlbl_plan *plan = sum->plan;
     double pi[16], kernel[HLBL_COMPONENTS];

@@ -84,7 +84,7 @@ HLBL_APART void weighted_leg(const hlbl_free_loop *loop, int from_y, const int *
         const float *stored = loop->leg[from_y][view->field] + 32 * at;
         const float *from_origin = loop->leg[0][view->field] + 32 * at;
         const float *sign = view->sign[t.reflected + 2 * a.reflected + 4 * b.reflected + 8 * c.reflected];
-        HLBL_UNROLL for (int current = 0; current < 2; current++) {
+        HLBL_LOOP for (int current = 0; current < 2; current++) {
             float *target = out[6 * current + entry / 2].c;
             EACH_VECTOR {
                 const floats weight = load(sign + k) * (t.wraps ? -1.0f : 1.0f);
@@ -99,7 +99,8 @@ HLBL_APART void weighted_leg(const hlbl_free_loop *loop, int from_y, const int *
 }
 
 /* out[0] = S gamma_mu R, and out[1] = [S(x + mu)(1 + gamma_mu) R(x) - S(x)(1 - gamma_mu) R(x + mu)]/2. */
-HLBL_INLINE void join(const left_factor *left, const dirac *right, const dirac *right_moved, int mu, dirac *out)
+HLBL_INLINE void join_along(const left_factor *left, const dirac *right, const dirac *right_moved, const int mu,
+                            dirac *restrict out)
 {
     dirac turned, forward, backward;
     EACH_VECTOR {
@@ -111,6 +112,16 @@ HLBL_INLINE void join(const left_factor *left, const dirac *right, const dirac *
     EACH_VECTOR {
         store(out[0].c + k, times(&left[4], &turned, k));
         store(out[1].c + k, 0.5f * (times(&left[mu], &forward, k) - times(&left[4], &backward, k)));
+    }
+}
+
+HLBL_APART void join(const left_factor *left, const dirac *right, const dirac *right_moved, int mu, dirac *restrict out)
+{
+    switch (mu) { /* each case is compiled for its own shuffles */
+    case 0: join_along(left, right, right_moved, 0, out); break;
+    case 1: join_along(left, right, right_moved, 1, out); break;
+    case 2: join_along(left, right, right_moved, 2, out); break;
+    default: join_along(left, right, right_moved, 3, out); break;
     }
 }
 
@@ -127,7 +138,7 @@ static void free_correlators(const hlbl_free_loop *loop, const int *site, hlbl_f
     /* Index 0 to 3 is x + mu, and 4 is x itself. */
     left_factor left[2][5];
     dirac right[5] = {{{0}}}, weighted[2][5][12];
-    for (int step = 0; step < 5; step++) {
+    HLBL_LOOP for (int step = 0; step < 5; step++) {
         const int x[4] = {site[0] + (step == 0), site[1] + (step == 1), site[2] + (step == 2), site[3] + (step == 3)};
         float s[5];
         propagator(loop, x, 1, loop->n, s);
@@ -148,7 +159,7 @@ static void free_correlators(const hlbl_free_loop *loop, const int *site, hlbl_f
     for (int mu = 0; mu < 4; mu++)
         join(left[0], &right[4], &right[mu], mu, open + 2 * mu);
     for (int leg = 0; leg < 20; leg++) {
-        EACH_VECTOR {
+        HLBL_LOOP for (int k = 0; k < 16; k += FLOAT_LANES) {
             floats sum[8] = {{0}};
             const dirac *from_memory = open;
             __asm__ volatile("" : "+r"(from_memory)); /* or the compiler keeps 128 broadcast copies on the stack */
@@ -163,7 +174,7 @@ static void free_correlators(const hlbl_free_loop *loop, const int *site, hlbl_f
             }
         }
     }
-    for (int n = 0; n < 16; n++) {
+    HLBL_LOOP for (int n = 0; n < 16; n++) {
         const int currents = n / 4, mu = n % 4;
         ALIGNED float interleaved[64];
         for (int nu_lambda = 0; nu_lambda < 16; nu_lambda++)
@@ -176,13 +187,13 @@ static void free_correlators(const hlbl_free_loop *loop, const int *site, hlbl_f
         return;
 
     /* The external vertex between x and y, and between x and 0. */
-    HLBL_UNROLL for (int mu = 0; mu < 4; mu++) {
-        for (int lane = 0; lane < 12; lane++) {
+    HLBL_LOOP for (int mu = 0; mu < 4; mu++) {
+        HLBL_LOOP for (int lane = 0; lane < 12; lane++) {
             const int at_z = lane / 6, pair = lane % 6;
             dirac joined[2][2];
             HLBL_UNROLL for (int sink = 0; sink < 2; sink++)
                 join(left[sink], &weighted[sink][4][lane], &weighted[sink][mu][lane], mu, joined[sink]);
-            HLBL_UNROLL for (int at_x = 0; at_x < 2; at_x++) {
+            HLBL_LOOP for (int at_x = 0; at_x < 2; at_x++) {
                 EACH_VECTOR {
                     const floats sum = close_with_propagator(&joined[0][at_x], loop->sparse_closing, k) +
                                        close_with_propagator(&joined[1][at_x], loop->sparse_closing + 80, k);
