@@ -14,10 +14,25 @@ from setuptools.command.build_ext import build_ext
 
 C_DIR = Path("hlbl/_core/c")
 HEADERS = [str(path) for path in sorted(C_DIR.rglob("*.h"))]
-C_SOURCES = [str(path) for path in sorted(C_DIR.glob("*.c"))]
+# The vector paths take longest, and the baseline most of all, so they start first.
+_PATHS = sorted(C_DIR.glob("path_*.c"), reverse=True)
+C_SOURCES = [str(path) for path in [*_PATHS, *sorted(set(C_DIR.glob("*.c")) - set(_PATHS))]]
 FLAGS = ["-O3", "-g0", "-ffp-contract=fast", "-fno-math-errno"]
 C_FLAGS = [*FLAGS, "-std=c11", "-fvisibility=hidden"]
+# Code that runs once, at import, is not worth optimising; nor are modules without loops of their own.
+CYTHON_FLAGS = [*FLAGS, '-DCYTHON_SMALL_CODE=__attribute__((optimize("O0")))', "-Wno-attributes"]
+BINDINGS = ("lepton_loop", "plans", "site_sums")
 BOUNDS_CHECK = bool(os.environ.get("HLBL_BOUNDS_CHECK"))
+DIRECTIVES = {
+    "language_level": 3,
+    "boundscheck": BOUNDS_CHECK,
+    "initializedcheck": BOUNDS_CHECK,
+    "wraparound": False,
+    "cdivision": True,
+    "binding": False,  # nothing inspects the compiled functions, and plain ones compile faster
+}
+# Cython's memoryview code takes longer to compile than most modules, so they share one copy of it.
+SHARED = "hlbl._core._cyutility"
 
 PKG_CONFIG = (C_DIR / "hlbl.pc.in").read_text()
 VERSION = re.findall(r'__version__ = "(.+)"', Path("hlbl/_support/version.py").read_text())[0]
@@ -26,7 +41,9 @@ VERSION = re.findall(r'__version__ = "(.+)"', Path("hlbl/_support/version.py").r
 class BuildExtensions(build_ext):
     def build_extensions(self) -> None:
         with ThreadPoolExecutor(os.cpu_count()) as pool:
-            objects = list(pool.map(self.compile_c, C_SOURCES))
+            compiling = pool.map(self.compile_c, C_SOURCES)
+            self.translate_cython()  # on one core, so the C library is compiled meanwhile
+            objects = list(compiling)
         self.compiler.create_static_lib(objects, "evaluator", output_dir=self.build_temp)
         for extension in self.extensions:
             extension.extra_objects = [str(Path(self.build_temp, "libevaluator.a"))]
@@ -34,6 +51,17 @@ class BuildExtensions(build_ext):
         super().build_extensions()
         self.link_c_library(objects)
         self.archive_for_kqed(objects)
+
+    def translate_cython(self) -> None:
+        translated = cythonize(
+            self.extensions,
+            build_dir="build/checked" if BOUNDS_CHECK else "build/cython",
+            compiler_directives=DIRECTIVES,
+            shared_utility_qualified_name=SHARED,
+        )
+        sources = {extension.name: extension.sources for extension in translated}
+        for extension in self.extensions:
+            extension.sources = sources[extension.name]
 
     def compile_c(self, source: str) -> str:
         return self.compiler.compile([source], self.build_temp, extra_postargs=C_FLAGS, depends=HEADERS)[0]
@@ -79,24 +107,9 @@ extensions = [
         [str(source)],
         include_dirs=[str(C_DIR)],
         depends=HEADERS + C_SOURCES,
-        extra_compile_args=FLAGS,
+        extra_compile_args=CYTHON_FLAGS + ["-O1"] * (source.stem in BINDINGS),
     )
     for source in sorted(Path("hlbl/_core").glob("*.pyx"))
 ]
-# Cython's memoryview code takes longer to compile than most modules, so they share one copy of it.
-SHARED = "hlbl._core._cyutility"
-extensions.append(Extension(SHARED, [], extra_compile_args=["-O2", "-g0"]))
-directives = {
-    "language_level": 3,
-    "boundscheck": BOUNDS_CHECK,
-    "initializedcheck": BOUNDS_CHECK,
-    "wraparound": False,
-    "cdivision": True,
-}
-build_dir = "build/checked" if BOUNDS_CHECK else "build/cython"
-setup(
-    ext_modules=cythonize(
-        extensions, build_dir=build_dir, compiler_directives=directives, shared_utility_qualified_name=SHARED
-    ),
-    cmdclass={"build_ext": BuildExtensions},
-)
+shared = Extension(SHARED, [], extra_compile_args=[*CYTHON_FLAGS, "-O1"])
+setup(ext_modules=[shared, *extensions], cmdclass={"build_ext": BuildExtensions})
