@@ -166,3 +166,15 @@ def test_bad_variants():
             hlbl.Lambda(value)
     with pytest.raises(ValueError, match="combination"):
         hlbl.kernels(np.ones(4), np.zeros(4), "L0", "all")
+
+
+@pytest.mark.parametrize("path", vector_paths())
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_a_point_gives_the_same_bits_alone_and_in_any_lane(path, variant, monkeypatch):
+    monkeypatch.setenv("HLBL_SIMD", path)
+    table, (x, y) = hlbl.Table(SHIPPED_TABLE), random_points(19)
+    x[2], y[5], x[8], x[11], y[12] = 0, 0, y[8], -2 * y[11], 1e-13 * y[12]
+    alone = [hlbl.kernel(*point, variant, table=table) for point in zip(x, y, strict=True)]
+    for first in range(9):
+        np.testing.assert_array_equal(hlbl.kernel(x[first:], y[first:], variant, table=table), alone[first:])
+    np.testing.assert_array_equal(hlbl.kernel(x[::-2], y[::-2], variant, table=table), alone[::-2])

@@ -24,7 +24,7 @@ def compile_all(folder, flags):
     run("cc", "-std=c99", "-pedantic", *STRICT, SOURCES / "kqed_values.c", *flags, "-o", folder / "values")
     run("c++", *STRICT, "-x", "c++", SOURCES / "kqed_relations.c", *flags, "-o", folder / "relations")
     run("c++", *STRICT, "-fopenmp", "-pthread", SOURCES / "native_api.cpp", *flags, "-o", folder / "native")
-    run("cc", "-std=c99", "-pedantic", *STRICT, SOURCES / "sums.c", *flags, "-o", folder / "sums")
+    run("cc", "-std=c99", "-pedantic", *STRICT, SOURCES / "sums.c", *flags, "-lm", "-o", folder / "sums")
     return folder
 
 

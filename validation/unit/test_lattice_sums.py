@@ -80,6 +80,18 @@ def test_both_methods(geometry):
         assert method2_sum(geometry, Y, MOMENT, PLAIN, variant).value == second.value[k]
 
 
+@pytest.mark.parametrize(("spacing", "y"), [(0.1, Y), (0.1, [0, 1, 0, 0]), (1e-7, Y), (100, [1, 1, 1, 1])])
+def test_rounding_stays_small_although_subtractions_cancel(spacing, y):
+    geometry, x = replace(GEOMETRY, spacing=spacing), coordinates(GEOMETRY)[0]
+    variants = ["L0", "L1", "L2", hlbl.Lambda(0.4), hlbl.Lambda(2)]
+    kernels = hlbl.kernels(spacing * x, spacing * np.array(y), variants).reshape(-1, len(variants), 384)
+    errors = []
+    for data in np.random.default_rng(2).normal(size=(30, *MOMENT.shape)):
+        ours = method1_sum(geometry, y, data, variants).value / hlbl.lattice.prefactor(geometry, y)
+        errors.append(ours - np.einsum("svk,sk->v", kernels, data.reshape(-1, 384)))
+    assert (np.std(errors, axis=0) < 3e-7 * np.linalg.norm(kernels, axis=(0, 2))).all()
+
+
 @conventions
 def test_two_point_sums(geometry):
     x, difference = coordinates(geometry)

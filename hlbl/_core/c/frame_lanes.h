@@ -4,7 +4,7 @@
  * are not regular, and the callers that have a frame already.
  */
 
-/* Triangles with a shorter side than this would overflow single precision in the lattice sums. */
+/* The lattice sums multiply two lengths in single precision, which must not underflow. */
 #define SHORTEST_IN_LANES 1e-15
 
 typedef struct {
@@ -28,9 +28,10 @@ HLBL_INLINE doubles dot_lanes(const doubles *u, const doubles *v)
     return u[0] * v[0] + u[1] * v[1] + u[2] * v[2] + u[3] * v[3];
 }
 
+/* Finite at zero, so that no lane raises a floating-point exception. */
 HLBL_INLINE doubles guarded_inverse(doubles length)
 {
-    return 1 / choose_doubles(length > SHORTEST_IN_LANES, length, SHORTEST_IN_LANES + (doubles){0});
+    return 1 / (length + 1e-150);
 }
 
 /* Lanes whose points coincide get finite numbers without meaning. */
@@ -69,7 +70,7 @@ HLBL_INLINE void frames_init(frame_lanes *restrict f, const doubles x[4], const 
         across[k] -= rest * f->axis[0][k];
     const doubles height = square_root(dot_lanes(across, across));
     const longs is_plane = height > 1e-14 * along + 1e-140;
-    const doubles scale = only_where(is_plane, 1 / choose_doubles(is_plane, height, zero + 1));
+    const doubles scale = only_where(is_plane, guarded_inverse(height));
     HLBL_UNROLL for (int k = 0; k < 4; k++)
         f->axis[1][k] = across[k] * scale;
     HLBL_UNROLL for (int point = 0; point < 3; point++) {

@@ -15,7 +15,7 @@ enum { COARSE_UNIT = 1 << 15, DEGREE_CODES = 1 << 12, HIGH_DEGREE_BITS = 0x888, 
 enum { HUGE_PAGE = 2 << 20 };
 
 /* The small terms of a cell may add up to this many quanta, so that their sum fits 32 bits, rounding included. */
-static const float small_budget = 0.99f * INT32_MAX / HLBL_UNIT_WEIGHT;
+static const float small_budget = 0.99f * (float)INT32_MAX / HLBL_UNIT_WEIGHT;
 
 typedef struct {
     float coefficient[HLBL_ROW_NUMBERS]; /* in quanta */

@@ -1,7 +1,9 @@
 /* Prints the lattice sums of hlbl.h over a small block, and checks their statuses. */
+#include <fenv.h>
 #include <hlbl.h>
 #include <math.h>
 #include <stdio.h>
+#include <string.h>
 
 enum { SITES = 3 * 2 * 5 * 3, VARIANTS = 5 };
 #define CHECK(condition) if (!(condition)) return fprintf(stderr, "line %d\n", __LINE__), 1
@@ -28,6 +30,7 @@ int main(void)
     for (int k = 0; k < SITES * 384; k++)
         single[k] = (float)(data[k] = k * 37 % 101 - 50);
 
+    feclearexcept(FE_ALL_EXCEPT); /* the block has x = 0 and collinear points */
     for (int narrow = 0; narrow < 2; narrow++) {
         const hlbl_precision precision = narrow ? HLBL_FLOAT : HLBL_DOUBLE;
         const void *values = narrow ? (void *)single : (void *)data;
@@ -39,6 +42,18 @@ int main(void)
         print(sums, VARIANTS * 192);
         CHECK(!hlbl_disconnected_sums(table, VARIANTS, variants, &sites, HLBL_SOURCE_AT_Y, precision, values, sums, moment));
         print(sums, VARIANTS * 24);
+    }
+
+    CHECK(!fetestexcept(FE_INVALID | FE_DIVBYZERO | FE_OVERFLOW));
+
+    /* A site's term does not depend on the block. Each block ends with its arrays, for the sanitizers to watch. */
+    static double whole[SITES][VARIANTS], part[SITES][VARIANTS];
+    for (size_t count = SITES; count > 0; count = count > 18 ? 18 : count - 1) {
+        hlbl_sites last = sites;
+        last.count = count, last.x = x[SITES - count];
+        CHECK(!hlbl_method2_sum(table, VARIANTS, variants, &last, HLBL_DOUBLE, data + (SITES - count) * 384,
+                                data + SITES * 384 - count * 256, sums, count == SITES ? whole[0] : part[0]));
+        CHECK(count == SITES || !memcmp(part, whole[SITES - count], count * sizeof *part));
     }
 
     data[5 * 384 + 17] = NAN;
