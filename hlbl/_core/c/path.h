@@ -1,13 +1,22 @@
 /* All that is compiled once for each set of vector instructions. */
 #include "simd.h"
 
-#include "evaluate.h"
 #include "lanes.h"
+#include "lookup.h"
+
+#include "frame_lanes.h"
+#include "line.h"
+
+#include "triangle.h"
+
+#include "evaluate.h"
 
 #include "site_group.h"
 
-#include "pieces.h"
+#include "group_lookup.h"
 #include "projection.h"
+
+#include "pieces.h"
 
 #include "four_point_sum.h"
 #include "stars.h"

@@ -1,7 +1,7 @@
 /* The kernel's coefficients at a group of sites, piece by piece.
  *
  * A variant is a sum of pieces, eqs. (305) and (308): the plain kernel, and kernels on the triangle's
- * sides. Only the factors of the pieces depend on Lambda, so the variants share them. Needs site_group.h.
+ * sides. Only the factors of the pieces depend on Lambda, so the variants share them. Needs group_lookup.h.
  */
 
 #define REAL floats
