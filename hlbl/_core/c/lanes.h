@@ -32,6 +32,23 @@ HLBL_INLINE void into_lanes(const void *rows, const int are_floats, const int co
     }
 }
 
+/* out[k] holds rows[lane][first + k] in each lane, for two numbers of rows that may lie anywhere. */
+HLBL_INLINE void two_into_lanes(const double *const *rows, int first, doubles out[restrict 2])
+{
+#if HLBL_VECTOR_BYTES == 32
+    const doubles even = _mm256_set_m128d(_mm_loadu_pd(rows[2] + first), _mm_loadu_pd(rows[0] + first));
+    const doubles odd = _mm256_set_m128d(_mm_loadu_pd(rows[3] + first), _mm_loadu_pd(rows[1] + first));
+    out[0] = _mm256_unpacklo_pd(even, odd), out[1] = _mm256_unpackhi_pd(even, odd);
+#else
+    HLBL_UNROLL for (int k = 0; k < 2; k++) {
+        doubles gathered = {0};
+        HLBL_UNROLL for (int lane = 0; lane < DOUBLE_LANES; lane++)
+            gathered[lane] = rows[lane][first + k];
+        out[k] = gathered;
+    }
+#endif
+}
+
 typedef float quad __attribute__((vector_size(16)));
 
 HLBL_INLINE quad load_quad(const void *row, const int are_floats, size_t first)

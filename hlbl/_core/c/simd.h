@@ -64,10 +64,14 @@ HLBL_INLINE doubles square_root(doubles x)
 
 HLBL_INLINE int any_lane(longs mask)
 {
+#if HLBL_VECTOR_BYTES == 32
+    return _mm256_movemask_pd((doubles)mask) != 0;
+#else
     int64_t any = 0;
     HLBL_UNROLL for (int k = 0; k < DOUBLE_LANES; k++)
         any |= mask[k];
     return any != 0;
+#endif
 }
 
 /* Adding this leaves the nearest integer in the low bits of a double. */
