@@ -184,11 +184,19 @@ def test_open_time_is_a_part_of_a_much_longer_lattice(wrap_difference):
 
 
 def test_the_weight_can_wrap_unlike_the_kernel():
-    """With plain_σ for σ = 0 alone, x_ρ plain_σ vanishes on the line of sites (t, 2, 0, 0)."""
+    """On the line of sites (t, 2, 0, 0), the weight is (t, 0, 0, 0) while the kernel's x has −2."""
     mixed, line = replace(GEOMETRY, wrap_weight="zero"), np.zeros_like(PLAIN)
-    line[:, 2, 0, 0, ..., 0] = PLAIN[:, 2, 0, 0, ..., 0]
+    line[:, 2, 0, 0] = PLAIN[:, 2, 0, 0]
+    x = np.array([[t, -2, 0, 0] for t in (0, 1, 2, 3, -4, -3, -2, -1)])
+    b = hlbl.kernels(0.1 * x, 0.1 * np.array(Y), "L2", "method2")[:, 1]
+    terms = np.einsum(
+        "t,tsmnl,tmnls->tsmnl", x[:, 0] * (x[:, 0] != -4) / 2, b[:, :3], line[:, 2, 0, 0, ..., 1:]
+    )
+    ours = method2_sum(mixed, Y, 0 * MOMENT, line).value / hlbl.lattice.prefactor(mixed, Y)
+    assert abs(ours - terms.sum()) < 1e-6 * np.linalg.norm(terms)
+    site = line * (x[:, 0] == 0).reshape(8, *[1] * 7)
     assert (
-        method2_sum(mixed, Y, 0 * MOMENT, line).value == 0 != method2_sum(GEOMETRY, Y, 0 * MOMENT, line).value
+        method2_sum(mixed, Y, 0 * MOMENT, site).value == 0 != method2_sum(GEOMETRY, Y, 0 * MOMENT, site).value
     )
     assert method2_sum(mixed, Y, MOMENT, 0 * PLAIN).value == method2_sum(GEOMETRY, Y, MOMENT, 0 * PLAIN).value
     sums = two_point_sums(mixed, Y, line[..., 0, 0])

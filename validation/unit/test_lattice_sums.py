@@ -163,6 +163,20 @@ def test_numbers_beyond_single_precision(scale):
     np.testing.assert_allclose(scaled / scale, terms, rtol=0, atol=1e-6 * np.abs(terms).max())
 
 
+def test_single_sites_add_up_with_a_wrapped_difference():
+    """At x = 0 or x = y, one term's points coincide while another's need not."""
+    geometry, y = Geometry((4, 2, 2, 2), 0.1, wrap="positive", wrap_difference=True), [2, 1, 0, 1]
+    moment, plain = MOMENT[:4, :2, :2, :2], PLAIN[:4, :2, :2, :2]
+    total, loops = 0, 0
+    for site in np.ndindex(geometry.extents):
+        box = tuple(slice(k, k + 1) for k in site)
+        total += method2_sum(geometry, y, moment[box], plain[box], VARIANTS, offset=site).local
+        loops += two_point_sums(geometry, y, plain[box][..., 0, 0], VARIANTS, offset=site).local.from_y
+    np.testing.assert_allclose(total, method2_sum(geometry, y, moment, plain, VARIANTS).value, rtol=1e-11)
+    whole = two_point_sums(geometry, y, plain[..., 0, 0], VARIANTS).from_y
+    np.testing.assert_allclose(loops, whole, rtol=0, atol=1e-12 * np.abs(whole).max())
+
+
 def test_sub_volumes_add_up():
     parts = [method1_sum(GEOMETRY, Y, MOMENT[:, k : k + 2], offset=(0, k, 0, 0)).local for k in (0, 2)]
     assert sum(parts) == pytest.approx(method1_sum(GEOMETRY, Y, MOMENT).value, rel=1e-12, abs=0)

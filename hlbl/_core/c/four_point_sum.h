@@ -13,12 +13,13 @@ HLBL_INLINE void record_term(const hlbl_sum *sum, size_t site, size_t variant, d
 {
     sums[variant] += term;
     if (terms)
-        terms[site * sum->variant_count + variant] = term;
+        terms[site * sum->variant_count + variant] += term;
 }
 
 /* The plain way, in double precision. */
-HLBL_APART int four_point_site(const hlbl_sum *sum, size_t site, double *sums, double *terms)
+HLBL_APART int four_point_site(const site_group *g, size_t site, double *sums, double *terms)
 {
+    const hlbl_sum *sum = g->sum;
     const hlbl_plan *plan = sum->plan;
     const double *x = sum->sites.weights + 4 * site;
     double first[HLBL_COMPONENTS], second[HLBL_COMPONENTS] = {0}, kernel[HLBL_COMPONENTS];
@@ -32,7 +33,7 @@ HLBL_APART int four_point_site(const hlbl_sum *sum, size_t site, double *sums, d
     int in_range = 1;
     for (size_t v = 0; v < sum->variant_count; v++) {
         double total = 0;
-        for (int t = 0; t < plan->terms; t++) {
+        for (int t = g->first_term; t < g->end_term; t++) {
             in_range &= lone_kernel(sum, site, &plan->term[t], &sum->variants[v], kernel);
             total += plan->weight[0][t] * sum->table->path->dot(kernel, first, HLBL_COMPONENTS) +
                      plan->weight[1][t] * sum->table->path->dot(kernel, second, HLBL_COMPONENTS);
@@ -44,8 +45,6 @@ HLBL_APART int four_point_site(const hlbl_sum *sum, size_t site, double *sums, d
 
 static int is_all_zero(const hlbl_sum *sum, const void *data, size_t site, int components)
 {
-    if (!data)
-        return 1;
     const size_t bytes = row_bytes(sum, components);
     const char *start = (const char *)data + site * bytes;
     return !start[0] && !memcmp(start, start + 1, bytes - 1); /* each byte equals the next */
@@ -66,7 +65,7 @@ static void multiply(const site_group *g, unsigned pieces, const variant_lanes *
     const hlbl_plan *plan = g->sum->plan;
     for (size_t v = 0; v < chosen->count; v++)
         totals[v] = (floats){0};
-    for (int t = 0; t < plan->terms; t++) {
+    for (int t = g->first_term; t < g->end_term; t++) {
         floats c[VARIANT_GROUP][HLBL_STRUCTURES], mixed[HLBL_STRUCTURES];
         const floats *partner = projected[0];
         if (plan->weight[0][t] != 1 || plan->weight[1][t] != 0) {
@@ -81,10 +80,10 @@ static void multiply(const site_group *g, unsigned pieces, const variant_lanes *
 }
 
 /* Which lanes single precision can be trusted in. */
-HLBL_INLINE words fits_single(const site_group *g, floats projected[2][HLBL_STRUCTURES])
+HLBL_INLINE words fits_single(const site_group *g, int outputs, floats projected[2][HLBL_STRUCTURES])
 {
     floats sizes[2] = {{0}};
-    for (int output = 0; output < g->sum->plan->outputs; output++)
+    for (int output = 0; output < outputs; output++)
         HLBL_UNROLL for (int k = 0; k < HLBL_STRUCTURES; k++)
             sizes[k % 2] += (floats)((words)projected[output][k] & INT32_MAX);
     const floats size = sizes[0] + sizes[1];
@@ -96,16 +95,17 @@ static void four_point_group(site_group *g, unsigned pieces, double *sums, doubl
 {
     const hlbl_sum *sum = g->sum;
     floats projected[2][HLBL_STRUCTURES];
-    look_up_pieces(g, pieces, HLBL_COMPONENTS);
+    const int needs_plain = sum->plain && g->end_term == sum->plan->terms; /* only the last term, B, meets it */
+    look_up_pieces(g, pieces);
     project_correlator(g, projected[0]);
-    if (sum->plain)
+    if (needs_plain)
         project_plain(g, projected[1]);
-    const words fits = fits_single(g, projected);
+    const words fits = fits_single(g, 1 + needs_plain, projected);
     for (int lane = 0; lane < g->count; lane++) {
         const size_t site = g->first + (size_t)lane;
         if (!fits[lane])
             g->is_regular[lane] &= is_all_zero(sum, sum->correlator, site, HLBL_COMPONENTS) &&
-                                   is_all_zero(sum, sum->plain, site, PLAIN_COMPONENTS);
+                                   (!needs_plain || is_all_zero(sum, sum->plain, site, PLAIN_COMPONENTS));
     }
     for (size_t first = 0; first < sum->variant_count; first += VARIANT_GROUP) {
         variant_lanes chosen;
@@ -125,11 +125,13 @@ static int four_point_sum(const hlbl_sum *sum, double *sums, double *terms)
     site_group g = {.sum = sum};
     int in_range = 1;
     for (size_t first = 0; first < sum->sites.count; first += GROUP) {
-        if (place_group(&g, first))
-            four_point_group(&g, pieces, sums, terms);
-        for (int lane = 0; lane < g.count; lane++)
-            if (!g.is_regular[lane])
-                in_range &= four_point_site(sum, first + (size_t)lane, sums, terms);
+        for (start_group(&g, first, HLBL_COMPONENTS); g.end_term < sum->plan->terms;) {
+            if (place_next_terms(&g))
+                four_point_group(&g, pieces, sums, terms);
+            for (int lane = 0; lane < g.count; lane++)
+                if (!g.is_regular[lane])
+                    in_range &= four_point_site(&g, first + (size_t)lane, sums, terms);
+        }
     }
     return in_range;
 }

@@ -7,7 +7,7 @@ static void look_up_charts(site_group *g)
     for (int lane = 0; lane < GROUP; lane++)
         locate_lane(sum->table, &g->half[lane / DOUBLE_LANES], lane % DOUBLE_LANES, &at[lane]);
     unsigned charts = 0;
-    for (int t = 0; t < sum->plan->terms; t++)
+    for (int t = g->first_term; t < g->end_term; t++)
         charts |= 1u << sum->plan->term[t].point[1];
     for (int j = 0; j < 3; j++) {
         if (!(charts >> j & 1))
@@ -57,10 +57,15 @@ static void look_up_line(site_group *g, int side)
     }
 }
 
-/* The side y is the same at every site, and only a third term uses the side x - y. */
+/* A term needs the sides of its two arguments. Side 0 is y, which is looked up once: the terms
+ * that see y moved do not need it. */
 static void look_up_lines(site_group *g)
 {
-    for (int side = g->has_side_y; side < (g->sum->plan->terms > 2 ? 3 : 2); side++)
-        look_up_line(g, side);
-    g->has_side_y = 1;
+    unsigned sides = 0;
+    for (int t = g->first_term; t < g->end_term; t++)
+        sides |= 7u ^ 1u << g->sum->plan->term[t].point[2];
+    for (int side = g->has_side_y; side < 3; side++)
+        if (sides >> side & 1)
+            look_up_line(g, side);
+    g->has_side_y |= sides & 1;
 }

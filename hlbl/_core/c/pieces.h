@@ -29,9 +29,8 @@ HLBL_INLINE unsigned needed_pieces(const hlbl_sum *sum)
     return pieces;
 }
 
-HLBL_INLINE void look_up_pieces(site_group *g, unsigned pieces, int components)
+HLBL_INLINE void look_up_pieces(site_group *g, unsigned pieces)
 {
-    queue_next_group(g, components);
     look_up_charts(g);
     if (pieces != 1u << PLAIN)
         look_up_lines(g);

@@ -9,10 +9,11 @@ typedef struct {
     const hlbl_sum *sum;
     size_t first; /* the site in lane 0 */
     int count, has_side_y;
+    int first_term, end_term; /* the terms of the plan that lie on the present triangles */
     struct {
         const char *start, *end;
     } to_fetch[2]; /* what is left of the next group's correlators */
-    /* The other sites need `lone_kernel`: two points coincide, x - y is wrapped, or they are out of range. */
+    /* The other sites need `lone_kernel`: two points coincide, or they are out of range. */
     int is_regular[GROUP];
     floats e[2][4], omega[6], corner[3][2], side[3], rank[3], envelope;
     floats direction[3][2], line_envelope[3]; /* of each side, towards the point with the lower number */
@@ -23,14 +24,6 @@ typedef struct {
 HLBL_INLINE double site_difference(const hlbl_sites *sites, size_t site, int k)
 {
     return sites->differences ? sites->differences[4 * site + k] : sites->x[4 * site + k] - sites->y[k];
-}
-
-HLBL_INLINE int is_wrapped(const hlbl_sites *sites, size_t site)
-{
-    int differs = 0;
-    for (int k = 0; sites->differences && k < 4; k++)
-        differs |= sites->differences[4 * site + k] != sites->x[4 * site + k] - sites->y[k];
-    return differs;
 }
 
 /* The 384 components of one term at one site, on a triangle of its own; 0 and NaN if that is out of range. */
@@ -110,21 +103,46 @@ static void narrow_half(site_group *g, int half)
 /* A member of `frame_lanes`, at one lane of the group. */
 #define AT_LANE(g, lane, member) ((g)->half[(lane) / DOUBLE_LANES].member[(lane) % DOUBLE_LANES])
 
-/* Takes the sites from `first` on. Returns whether any of them is regular. */
-static int place_group(site_group *g, size_t first)
+/* Takes the sites from `first` on, whose correlator has that many components. */
+HLBL_INLINE void start_group(site_group *g, size_t first, int components)
+{
+    const size_t rest = g->sum->sites.count - first;
+    g->first = first, g->count = rest < GROUP ? (int)rest : GROUP, g->end_term = 0;
+    queue_next_group(g, components);
+}
+
+/* Moves on to the next terms that share a triangle. Returns whether any site is regular for them.
+ *
+ * That is all terms, unless x - y is wrapped. Then a term that measures its arguments from x sees y moved by
+ * some periods, and one that measures them from y sees x moved. */
+static int place_next_terms(site_group *g)
 {
     const hlbl_sites *sites = &g->sum->sites;
-    int any_is_regular = 0;
-    const hlbl_points points = {sites->x, sites->y, sites->count, sizeof(double[4]), 0};
-    g->first = first, g->count = sites->count - first < GROUP ? (int)(sites->count - first) : GROUP;
+    const hlbl_plan *plan = g->sum->plan;
+    const int base = plan->term[g->end_term].point[2];
+    g->first_term = g->end_term;
+    while (g->end_term < plan->terms && (!sites->differences || plan->term[g->end_term].point[2] == base))
+        g->end_term++;
+
+    const double *x = sites->x + 4 * g->first;
+    hlbl_points points = {x, sites->y, (size_t)g->count, sizeof(double[4]), 0};
+    double moved[4 * GROUP];
+    if (sites->differences && base != 2) {
+        const double *difference = sites->differences + 4 * g->first;
+        for (int k = 0; k < 4 * g->count; k++)
+            moved[k] = base == 0 ? x[k] - difference[k] : sites->y[k % 4] + difference[k];
+        if (base == 0)
+            points.y = moved, points.y_step = sizeof(double[4]);
+        else
+            points.x = moved;
+    }
     for (int half = 0; half < 2; half++) {
-        place_triangles(g->sum->table, &points, first + (size_t)half * DOUBLE_LANES, sites->spacing, &g->half[half]);
+        place_triangles(g->sum->table, &points, (size_t)half * DOUBLE_LANES, sites->spacing, &g->half[half]);
         narrow_half(g, half);
     }
-    for (int lane = 0; lane < GROUP; lane++) {
-        g->is_regular[lane] = AT_LANE(g, lane, is_regular) && lane < g->count && !is_wrapped(sites, first + (size_t)lane);
-        any_is_regular |= g->is_regular[lane];
-    }
+    int any_is_regular = 0;
+    for (int lane = 0; lane < GROUP; lane++)
+        any_is_regular |= g->is_regular[lane] = lane < g->count && AT_LANE(g, lane, is_regular);
     HLBL_UNROLL for (int pair = 0; pair < 6; pair++) {
         const int r = hlbl_pairs[pair][0], s = hlbl_pairs[pair][1];
         g->omega[pair] = g->e[0][r] * g->e[1][s] - g->e[0][s] * g->e[1][r];

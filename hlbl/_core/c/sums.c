@@ -39,6 +39,8 @@ static hlbl_status status_of(int in_range, const double *sums, size_t count)
 static hlbl_status four_point(const hlbl_sum *sum, double *sums, double *terms)
 {
     memset(sums, 0, sum->variant_count * sizeof *sums);
+    if (terms)
+        memset(terms, 0, sum->sites.count * sum->variant_count * sizeof *terms);
     return status_of(sum->table->path->four_point_sum(sum, sums, terms), sums, sum->variant_count);
 }
 

@@ -124,11 +124,11 @@ static void two_point_group(site_group *g, unsigned pieces, doubles *restrict to
     const hlbl_plan *plan = sum->plan;
     variant_lanes chosen;
     two_point_lanes p[2];
-    look_up_pieces(g, pieces, 16);
+    look_up_pieces(g, pieces);
     for (int half = 0; half < 2; half++)
         prepare_two_point(g, half, &p[half]);
     take_variants(g, 0, &chosen);
-    for (int t = 0; t < plan->terms; t++) {
+    for (int t = g->first_term; t < g->end_term; t++) {
         floats c[VARIANT_GROUP][HLBL_STRUCTURES];
         variant_coefficients(g, pieces, &chosen, t, c);
         for (size_t v = 0; v < sum->variant_count; v++) {
@@ -140,15 +140,16 @@ static void two_point_group(site_group *g, unsigned pieces, doubles *restrict to
 }
 
 /* The plain way, for a site that is not regular. */
-HLBL_APART int two_point_site(const hlbl_sum *sum, size_t site, double *sums)
+HLBL_APART int two_point_site(const site_group *g, size_t site, double *sums)
 {
+    const hlbl_sum *sum = g->sum;
     const hlbl_plan *plan = sum->plan;
     double pi[16], kernel[HLBL_COMPONENTS];
     int in_range = 1;
     for (size_t k = 0; k < 16; k++)
         pi[k] = hlbl_number(sum->correlator, sum->precision, 16 * site + k);
     for (size_t v = 0; v < sum->variant_count; v++) {
-        for (int t = 0; t < plan->terms; t++) {
+        for (int t = g->first_term; t < g->end_term; t++) {
             double *own = sums + (v * (size_t)sums_a_variant(plan) + (size_t)(plan->outputs == 1 ? 0 : t)) * HLBL_FREE;
             in_range &= lone_kernel(sum, site, &plan->term[t], &sum->variants[v], kernel);
             for (int free = 0; free < HLBL_FREE; free++) {
@@ -177,11 +178,13 @@ static int two_point_sum(const hlbl_sum *whole, double *sums)
         const unsigned pieces = needed_pieces(&sum);
         site_group g = {.sum = &sum};
         for (size_t start = 0; start < sum.sites.count; start += GROUP) {
-            if (place_group(&g, start))
-                two_point_group(&g, pieces, totals);
-            for (int lane = 0; lane < g.count; lane++)
-                if (!g.is_regular[lane])
-                    in_range &= two_point_site(&sum, start + (size_t)lane, sums);
+            for (start_group(&g, start, 16); g.end_term < sum.plan->terms;) {
+                if (place_next_terms(&g))
+                    two_point_group(&g, pieces, totals);
+                for (int lane = 0; lane < g.count; lane++)
+                    if (!g.is_regular[lane])
+                        in_range &= two_point_site(&g, start + (size_t)lane, sums);
+            }
         }
         for (size_t k = 0; k < sum.variant_count * per_variant; k++)
             for (int lane = 0; lane < DOUBLE_LANES; lane++)
