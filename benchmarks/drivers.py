@@ -27,6 +27,16 @@ def output(*command, **environment):
     return subprocess.check_output(list(map(str, command)), text=True, env={**os.environ, **environment})
 
 
+def one_round(name, program, batches):
+    """A peer has no batches, so its single calls stand in for them."""
+    times = json.loads(output(program, 0.1, HLBL_SIMD=name))
+    batched = {} if name == "peer" else json.loads(output(batches, 0.1, HLBL_SIMD=name))
+    return {
+        points: {"a batch of L0": batched.get(points, calls["QED_kernel_L0"]), **calls}
+        for points, calls in times.items()
+    }
+
+
 def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
@@ -36,16 +46,28 @@ def main():
     parser.add_argument("--rounds", type=int, default=3)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        driver, parts = Path(folder, "time_kqed"), Path(folder, "time_parts")
-        flags = output(sys.executable, "-I", "-m", "hlbl", "config", "--cflags", "--libs").split()
-        output("cc", "-O2", HERE / "time_kqed.c", *flags, "-o", driver)
-        sources = [HERE / "time_parts.c", *C_SOURCES.glob("*.c")]
-        output("cc", "-O3", "-fno-math-errno", f"-I{C_SOURCES}", *sources, "-lm", "-ldl", "-o", parts)
+        driver, batches, parts = (Path(folder, f"time_{name}") for name in ("kqed", "batches", "parts"))
+        config = [sys.executable, "-I", "-m", "hlbl", "config"]
+        flags = output(*config, "--cflags", "--libs").split()
+        for program in (driver, batches):
+            output("cc", "-O2", HERE / f"{program.name}.c", *flags, "-o", program)
+        archive = Path(output(*config, "--prefix").strip(), "lib", "libKQED.a")
+        output(
+            "cc",
+            "-O3",
+            "-fno-math-errno",
+            f"-I{C_SOURCES}",
+            HERE / "time_parts.c",
+            archive,
+            "-lm",
+            "-o",
+            parts,
+        )
         programs = dict.fromkeys(vector_paths(), driver) | (
             {"peer": options.peer.absolute()} if options.peer else {}
         )
         rounds = [
-            {name: json.loads(output(program, 0.1, HLBL_SIMD=name)) for name, program in programs.items()}
+            {name: one_round(name, program, batches) for name, program in programs.items()}
             for _ in range(options.rounds)
         ]
         shares = {path: json.loads(output(parts, SHIPPED_TABLE, HLBL_SIMD=path)) for path in vector_paths()}

@@ -39,6 +39,8 @@ def sums():
     show("method2_sum over one pass of np.dot", method2, lambda: [np.dot(a.ravel(), a.ravel()) for a in data])
     show("four variants over one", lambda: method2(variants=FOUR), method2)
     show("float32 over float64", lambda: method2(single), method2)
+    wrapped = Geometry(geometry.extents, geometry.spacing, wrap_difference=True)
+    show("a wrapped x - y over an unwrapped one", lambda: method2_sum(wrapped, y, *data, ONE), method2)
     show("two_point_sums over method2_sum", lambda: two_point_sums(geometry, y, loop, ONE), method2)
 
 

@@ -1,5 +1,5 @@
 /* Splits the time of one L0 kernel into look-up, assembly and stores. Prints JSON: ns per call.
- * It uses the evaluator's internal interface, so it is compiled together with the library's sources.
+ * It uses the evaluator's internal interface, so it is linked with the static library.
  *
  * usage: time_parts TABLE
  */
