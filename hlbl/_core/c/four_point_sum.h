@@ -52,15 +52,25 @@ static int is_all_zero(const hlbl_sum *sum, const void *data, size_t site, int c
 
 HLBL_INLINE floats dot_structures(const floats *c, const floats *projected)
 {
-    floats total[5] = {{0}};
+    floats total[3] = {{0}};
+    HLBL_UNROLL for (int k = HLBL_DEE; k < HLBL_STRUCTURES; k++)
+        total[k % 3] += c[k] * projected[k];
+    return total[0] + total[1] + total[2];
+}
+
+HLBL_INLINE floats dot_linear_piece(const line_lanes *line, const int z_slot, const floats *projected)
+{
+    floats c[HLBL_STRUCTURES], total[2] = {{0}};
+    lambda_term_lanes(line->numbers, line->n, line->z, z_slot, c);
     HLBL_UNROLL for (int k = 0; k < HLBL_STRUCTURES; k++)
-        total[k % 5] += c[k] * projected[k];
-    return (total[0] + total[1]) + (total[2] + total[3]) + total[4];
+        if (occurs(z_slot, k))
+            total[k % 2] += c[k] * projected[k];
+    return total[0] + total[1];
 }
 
 /* Each chosen variant's kernels times the projections. */
-static void multiply(const site_group *g, unsigned pieces, const variant_lanes *chosen,
-                     floats projected[2][HLBL_STRUCTURES], floats totals[VARIANT_GROUP])
+HLBL_APART void multiply(site_group *g, unsigned pieces, const variant_lanes *chosen,
+                         floats projected[2][HLBL_STRUCTURES], floats totals[VARIANT_GROUP])
 {
     const hlbl_plan *plan = g->sum->plan;
     for (size_t v = 0; v < chosen->count; v++)
@@ -73,9 +83,21 @@ static void multiply(const site_group *g, unsigned pieces, const variant_lanes *
                 mixed[k] = plan->weight[0][t] * projected[0][k] + plan->weight[1][t] * projected[1][k];
             partner = mixed;
         }
-        variant_coefficients(g, pieces, chosen, t, c);
+        fetch_ahead(g, 2 * GROUP);
+        subtracted_coefficients(g, pieces, chosen, t, c);
         for (size_t v = 0; v < chosen->count; v++)
             totals[v] += dot_structures(c[v], partner);
+        HLBL_LOOP for (int piece = X_TIMES_0Y; piece < PIECES; piece++) {
+            fetch_ahead(g, GROUP);
+            if (!(pieces >> piece & 1))
+                continue;
+            line_lanes line;
+            line_of_piece(g, &plan->term[t], piece, &line);
+            const floats product = WITH_SLOT(slot_of_z(&plan->term[t], piece), dot_linear_piece, &line, partner);
+            for (size_t v = 0; v < chosen->count; v++)
+                if (has_piece(chosen, v, piece))
+                    totals[v] += factor_of(chosen, v, &plan->term[t], piece) * product;
+        }
     }
 }
 

@@ -14,7 +14,7 @@ static void look_up_charts(site_group *g)
             continue;
         ALIGNED float chart[GROUP][HLBL_ROW_NUMBERS];
         for (int lane = 0; lane < GROUP; lane++) {
-            fetch_ahead(g, 12);
+            fetch_ahead(g, 16);
             if (g->is_regular[lane])
                 sum_cell(sum->table, &at[lane], (int)g->rank[j][lane], chart[lane]);
             else
@@ -25,8 +25,9 @@ static void look_up_charts(site_group *g)
     }
 }
 
-/* `sum_line` in lanes. Neighbouring sites mostly share an interval of sizes, and each interval takes one pass. */
-static void look_up_line(site_group *g, int side)
+/* `sum_line` in lanes. Neighbouring sites mostly share an interval of sizes, and each interval takes one pass.
+ * `kinds` has a bit for each of ZERO_Y and ZERO_X that is needed. */
+static void look_up_line(site_group *g, int side, unsigned kinds)
 {
     const hlbl_table *table = g->sum->table;
     ALIGNED float position[GROUP];
@@ -46,6 +47,8 @@ static void look_up_line(site_group *g, int side)
         const hlbl_line *line = table->lines + interval[lane];
         const words is_here = load_words(interval) == (int32_t)interval[lane];
         for (int which = 0; which < 2; which++) {
+            if (!(kinds >> which & 1))
+                continue;
             floats total[LINE_NUMBERS] = {{0}}, *out = g->line[side][which];
             for (int n = table->line_terms[interval[lane]] - 1; n >= 0; n--)
                 HLBL_UNROLL for (int k = 0; k < LINE_NUMBERS; k++)
@@ -55,17 +58,4 @@ static void look_up_line(site_group *g, int side)
         }
         is_done |= is_here;
     }
-}
-
-/* A term needs the sides of its two arguments. Side 0 is y, which is looked up once: the terms
- * that see y moved do not need it. */
-static void look_up_lines(site_group *g)
-{
-    unsigned sides = 0;
-    for (int t = g->first_term; t < g->end_term; t++)
-        sides |= 7u ^ 1u << g->sum->plan->term[t].point[2];
-    for (int side = g->has_side_y; side < 3; side++)
-        if (sides >> side & 1)
-            look_up_line(g, side);
-    g->has_side_y |= sides & 1;
 }

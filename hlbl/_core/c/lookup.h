@@ -1,6 +1,6 @@
 /* Sums the Chebyshev series of the table's cells. Needs simd.h. */
 
-enum { ROW_VECTORS = HLBL_ROW_NUMBERS / FLOAT_LANES };
+enum { ROW_VECTORS = (HLBL_STORED + FLOAT_LANES - 1) / FLOAT_LANES };
 
 /* A position in the table: T_n of the three local coordinates, and the cells of the three charts. */
 typedef struct {
@@ -145,6 +145,17 @@ HLBL_INLINE void weigh_short_pairs(const hlbl_table *table, const hlbl_cell *cel
 #endif
 }
 
+/* Vector k of a small row, times its weights. */
+HLBL_INLINE words weighted_pairs(const hlbl_row *row, const int k, words weights)
+{
+    const void *pairs = row->small + k * FLOAT_LANES;
+#if HLBL_VECTOR_BYTES == 32
+    if (k == ROW_VECTORS - 1) /* its upper half is padding, and some CPUs work on one half at a time */
+        return (words)_mm256_zextsi128_si256(_mm_madd_epi16(_mm_load_si128(pairs), _mm256_castsi256_si128((__m256i)weights)));
+#endif
+    return multiply_pairs(load_words(pairs), weights);
+}
+
 /* The stored coefficients of a chart, as out[HLBL_ROW_NUMBERS]. */
 HLBL_APART void sum_cell(const hlbl_table *table, const table_position *at, int chart, float *restrict out)
 {
@@ -168,7 +179,7 @@ HLBL_APART void sum_cell(const hlbl_table *table, const table_position *at, int 
         HLBL_UNROLL for (size_t n = 0; n < 2; n++) {
             const words weights = (words)(pairs.of_row[first + n] + (bits){0});
             HLBL_UNROLL for (int k = 0; k < ROW_VECTORS; k++)
-                small_sum[k] += multiply_pairs(load_words(row[n].small + k * FLOAT_LANES), weights);
+                small_sum[k] += weighted_pairs(&row[n], k, weights);
         }
     }
 

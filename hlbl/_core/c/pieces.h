@@ -29,11 +29,29 @@ HLBL_INLINE unsigned needed_pieces(const hlbl_sum *sum)
     return pieces;
 }
 
-HLBL_INLINE void look_up_pieces(site_group *g, unsigned pieces)
+/* A piece is made of the line along the term's "y" or along its "x", as ZERO_X or ZERO_Y. */
+HLBL_INLINE int is_along_y(int piece)
 {
+    return piece == AT_0Y || piece == AT_YY || piece == X_TIMES_0Y;
+}
+
+HLBL_INLINE int kind_of_line(int piece)
+{
+    return piece == AT_0Y || piece == AT_0X || piece == X_TIMES_0Y ? ZERO_X : ZERO_Y;
+}
+
+static void look_up_pieces(site_group *g, unsigned pieces)
+{
+    unsigned kinds[3] = {0};
+    for (int t = g->first_term; t < g->end_term; t++)
+        HLBL_UNROLL for (int piece = PLAIN + 1; piece < PIECES; piece++)
+            kinds[g->sum->plan->term[t].point[!is_along_y(piece)]] |= (pieces >> piece & 1) << kind_of_line(piece);
+    /* Side 0 is y, which is looked up once. The terms that see y moved do not need it. */
+    kinds[0] &= ~g->kinds_of_y, g->kinds_of_y |= kinds[0];
     look_up_charts(g);
-    if (pieces != 1u << PLAIN)
-        look_up_lines(g);
+    for (int side = 0; side < 3; side++)
+        if (kinds[side])
+            look_up_line(g, side, kinds[side]);
 }
 
 /* As in `plain_tensor`, each site has its chart in one of two orders of the indices. */
@@ -66,41 +84,36 @@ static void plain_lanes(const site_group *g, int t, floats *restrict out)
     }
 }
 
-/* The coefficients of a subtracted piece of term t, whose arguments are "x" = p_i - p_k and
- * "y" = p_j - p_k. `z_slot` is where a piece linear in Lambda has its factor z, and else -1.
- * Only the coefficients that `occurs` names are set. */
-HLBL_INLINE void piece_tensor(const site_group *g, int t, int piece, const int z_slot, floats *restrict out)
+/* A subtracted piece of a term whose arguments are "x" = p_i - p_k and "y" = p_j - p_k: the line along one
+ * argument, with its direction n, and the other argument z. */
+typedef struct {
+    floats numbers[LINE_NUMBERS], n[2], z[2];
+} line_lanes;
+
+HLBL_INLINE void line_of_piece(const site_group *g, const hlbl_term *term, int piece, line_lanes *restrict line)
 {
-    const hlbl_term *term = &g->sum->plan->term[t];
-    const int along_y = piece == AT_0Y || piece == AT_YY || piece == X_TIMES_0Y;
-    const int which = piece == AT_0Y || piece == AT_0X || piece == X_TIMES_0Y ? ZERO_X : ZERO_Y;
+    const int along_y = is_along_y(piece), which = kind_of_line(piece);
     const int tip = term->point[along_y], other = term->point[!along_y], base = term->point[2];
     const int reversed = piece == AT_XX || piece == AT_YY; /* see diagonal_tensor */
     const int permutation = hlbl_permutation(term->slot[2 * reversed], term->slot[1], term->slot[2 - 2 * reversed]);
     const float *signs = line_signs[(permutation + 1) / 2 % 2];
-
-    floats numbers[LINE_NUMBERS], n[2], z[2];
     HLBL_UNROLL for (int k = 0; k < LINE_NUMBERS; k++)
-        numbers[k] = g->line[other][which][line_roles[permutation][k]] * (k < LINE_EDD ? 1.0f : signs[k]);
+        line->numbers[k] = g->line[other][which][line_roles[permutation][k]] * (k < LINE_EDD ? 1.0f : signs[k]);
     HLBL_UNROLL for (int i = 0; i < 2; i++) {
-        n[i] = g->direction[other][i] * ((tip < base) != reversed ? 1.0f : -1.0f);
-        z[i] = g->corner[other][i] - g->corner[base][i];
+        line->n[i] = g->direction[other][i] * ((tip < base) != reversed ? 1.0f : -1.0f);
+        line->z[i] = g->corner[other][i] - g->corner[base][i];
     }
-    if (z_slot >= 0) {
-        lambda_term_lanes(numbers, n, z, z_slot, out);
-        return;
-    }
-    const floats monomial[6] = {n[0] * n[0] * n[0], n[0] * n[0] * n[1], n[0] * n[1] * n[1], n[1] * n[1] * n[1], n[0], n[1]};
-    HLBL_UNROLL for (int k = 0; k < HLBL_STRUCTURES; k++)
-        if (line_number[k] < LINE_NUMBERS)
-            out[k] = numbers[line_number[k]] * monomial[line_monomial[k]];
 }
 
-/* Whether coefficient k can be other than zero. */
+/* A piece that is linear in Lambda has its factor z in this slot. */
+HLBL_INLINE int slot_of_z(const hlbl_term *term, int piece)
+{
+    return term->slot[piece == Y_TIMES_X0];
+}
+
+/* Whether coefficient k of such a piece can be other than zero. */
 HLBL_INLINE int occurs(const int z_slot, const int k)
 {
-    if (z_slot < 0)
-        return line_number[k] < LINE_NUMBERS;
     if (k < HLBL_ED) /* EEE, and DEE of the two other slots */
         return k < HLBL_DEE || (k - HLBL_DEE) / 8 != z_slot;
     return k / 2 == HLBL_ED / 2 + z_slot || k / 2 == HLBL_EDD / 2 + z_slot;
@@ -133,39 +146,39 @@ HLBL_INLINE floats factor_of(const variant_lanes *chosen, size_t v, const hlbl_t
     return (piece >= X_TIMES_0Y ? single_lambda(variant) : factor) * gaussian;
 }
 
-HLBL_INLINE void add_piece(const site_group *g, const variant_lanes *chosen, int t, int piece, const int z_slot,
-                           floats c[restrict][HLBL_STRUCTURES])
+HLBL_INLINE int has_piece(const variant_lanes *chosen, size_t v, int piece)
 {
-    floats added[HLBL_STRUCTURES];
-    piece_tensor(g, t, piece, z_slot, added);
-    for (size_t v = 0; v < chosen->count; v++) {
-        if (piece_factor[chosen->variants[v].kind][piece] == 0)
-            continue;
-        const floats factor = factor_of(chosen, v, &g->sum->plan->term[t], piece);
-        HLBL_UNROLL for (int k = 0; k < HLBL_STRUCTURES; k++)
-            if (occurs(z_slot, k))
-                c[v][k] += factor * added[k];
-    }
+    return piece_factor[chosen->variants[v].kind][piece] != 0;
 }
 
-/* The coefficients of term t for each chosen variant. The subtractions cancel, so they are made here, and
- * not on the pieces' products with a correlator, whose rounding errors are larger. */
-HLBL_APART void variant_coefficients(const site_group *g, unsigned pieces, const variant_lanes *chosen, int t,
-                                     floats c[restrict][HLBL_STRUCTURES])
+/* The coefficients of term t for each chosen variant, without the pieces that are linear in Lambda. The others
+ * cancel most of the plain kernel, so they are subtracted here, before any longer sum adds its rounding. */
+HLBL_APART void subtracted_coefficients(const site_group *g, unsigned pieces, const variant_lanes *chosen, int t,
+                                        floats c[restrict][HLBL_STRUCTURES])
 {
+    const hlbl_term *term = &g->sum->plan->term[t];
     plain_lanes(g, t, c[0]);
     for (size_t v = 1; v < chosen->count; v++)
         HLBL_UNROLL for (int k = 0; k < HLBL_STRUCTURES; k++)
             c[v][k] = c[0][k];
-    for (int piece = PLAIN + 1; piece < PIECES; piece++) {
+    for (int piece = PLAIN + 1; piece < X_TIMES_0Y; piece++) {
         if (!(pieces >> piece & 1))
             continue;
-        /* Each case is compiled for its own zeros. */
-        switch (piece < X_TIMES_0Y ? -1 : g->sum->plan->term[t].slot[piece == Y_TIMES_X0]) {
-        case -1: add_piece(g, chosen, t, piece, -1, c); break;
-        case 0: add_piece(g, chosen, t, piece, 0, c); break;
-        case 1: add_piece(g, chosen, t, piece, 1, c); break;
-        default: add_piece(g, chosen, t, piece, 2, c); break;
+        line_lanes line;
+        line_of_piece(g, term, piece, &line);
+        const floats *n = line.n;
+        const floats monomial[6] = {n[0] * n[0] * n[0], n[0] * n[0] * n[1], n[0] * n[1] * n[1], n[1] * n[1] * n[1], n[0], n[1]};
+        for (size_t v = 0; v < chosen->count; v++) {
+            if (!has_piece(chosen, v, piece))
+                continue;
+            const floats factor = factor_of(chosen, v, term, piece);
+            HLBL_UNROLL for (int k = 0; k < HLBL_STRUCTURES; k++)
+                if (line_number[k] < LINE_NUMBERS)
+                    c[v][k] += factor * (line.numbers[line_number[k]] * monomial[line_monomial[k]]);
         }
     }
 }
+
+/* Calls use(line, z_slot, ...) with a constant slot, so that zeros cost nothing. */
+#define WITH_SLOT(z_slot, use, line, ...) \
+    ((z_slot) == 0 ? use(line, 0, __VA_ARGS__) : (z_slot) == 1 ? use(line, 1, __VA_ARGS__) : use(line, 2, __VA_ARGS__))

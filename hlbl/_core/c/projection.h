@@ -84,7 +84,7 @@ HLBL_APART void onto_omega(site_group *g, const floats *t, floats *restrict out)
 HLBL_INLINE void read_correlator(site_group *g, const void *rows, const int are_floats, floats *restrict t)
 {
     for (size_t k = 0; k < HLBL_COMPONENTS; k += 16) {
-        fetch_ahead(g, GROUP);
+        fetch_ahead(g, GROUP / 2);
         HLBL_UNROLL for (size_t n = 0; n < 16; n += 4)
             four_into_lanes(rows, are_floats, HLBL_COMPONENTS, k + n, t + k + n);
     }
@@ -149,7 +149,7 @@ HLBL_INLINE void read_plain(site_group *g, const void *rows, const int are_float
     for (size_t mu_nu = 0; mu_nu < 16; mu_nu++) {
         const size_t mu = mu_nu / 4, nu = mu_nu % 4;
         floats p[4][4];
-        fetch_ahead(g, GROUP);
+        fetch_ahead(g, GROUP / 2);
         HLBL_UNROLL for (size_t lambda = 0; lambda < 4; lambda++) {
             const size_t k = 4 * mu_nu + lambda;
             four_into_lanes(rows, are_floats, PLAIN_COMPONENTS, 4 * k, p[lambda]);

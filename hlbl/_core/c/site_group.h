@@ -8,7 +8,8 @@ enum { GROUP = FLOAT_LANES, PLAIN_COMPONENTS = 256 };
 typedef struct {
     const hlbl_sum *sum;
     size_t first; /* the site in lane 0 */
-    int count, has_side_y;
+    int count;
+    unsigned kinds_of_y; /* the lines along y that are known */
     int first_term, end_term; /* the terms of the plan that lie on the present triangles */
     struct {
         const char *start, *end;

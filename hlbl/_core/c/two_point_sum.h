@@ -103,6 +103,25 @@ HLBL_INLINE int sums_a_variant(const hlbl_plan *plan)
     return plan->outputs == 1 ? 1 : HLBL_TWO_POINT_SUMS;
 }
 
+HLBL_INLINE void add_linear_piece(const line_lanes *line, const int z_slot, floats factor, floats *restrict c)
+{
+    floats added[HLBL_STRUCTURES];
+    lambda_term_lanes(line->numbers, line->n, line->z, z_slot, added);
+    HLBL_UNROLL for (int k = 0; k < HLBL_STRUCTURES; k++)
+        if (occurs(z_slot, k))
+            c[k] += factor * added[k];
+}
+
+HLBL_APART void add_linear_pieces(const site_group *g, const variant_lanes *chosen, size_t v, int t, floats *restrict c)
+{
+    const hlbl_term *term = &g->sum->plan->term[t];
+    HLBL_LOOP for (int piece = X_TIMES_0Y; piece < PIECES; piece++) {
+        line_lanes line;
+        line_of_piece(g, term, piece, &line);
+        WITH_SLOT(slot_of_z(term, piece), add_linear_piece, &line, factor_of(chosen, v, term, piece), c);
+    }
+}
+
 /* Adds term t to totals[HLBL_FREE], and for the last arrangement its four moments to the sums that follow. */
 HLBL_INLINE void add_two_point(const two_point_lanes *p, const floats *c, int half, int t, doubles *restrict totals)
 {
@@ -130,9 +149,11 @@ static void two_point_group(site_group *g, unsigned pieces, doubles *restrict to
     take_variants(g, 0, &chosen);
     for (int t = g->first_term; t < g->end_term; t++) {
         floats c[VARIANT_GROUP][HLBL_STRUCTURES];
-        variant_coefficients(g, pieces, &chosen, t, c);
+        subtracted_coefficients(g, pieces, &chosen, t, c);
         for (size_t v = 0; v < sum->variant_count; v++) {
             doubles *own = totals + (v * (size_t)sums_a_variant(plan) + (size_t)(plan->outputs == 1 ? 0 : t)) * HLBL_FREE;
+            if (has_piece(&chosen, v, X_TIMES_0Y))
+                add_linear_pieces(g, &chosen, v, t, c[v]);
             HLBL_LOOP for (int half = 0; half < 2; half++)
                 add_two_point(&p[half], c[v], half, t, own);
         }
