@@ -13,7 +13,7 @@ from hlbl.lattice.geometry import Block, block_shape, tiles
 SITES_PER_BLOCK = 2048
 # Data that need no copy go in longer blocks, so that the Python between two blocks costs next to nothing.
 _SITES_IN_PLACE = 32768
-_FEWEST_BLOCKS = 4  # for the threads to share
+_FEWEST_BLOCKS = 2  # for the threads to share
 # Of the 500 MB that a sum may take, this much is for the data in hand and the chunk being unpacked.
 READ_BUDGET = 450e6
 

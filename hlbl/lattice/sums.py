@@ -189,11 +189,9 @@ def _connected(
             ]
             with kernel.block(x, weights) as block:
                 terms = block.four_point_terms(*present).T
-            home = (
-                np.searchsorted(edges, np.sqrt(np.sum(x * x, axis=1)))
-                if len(edges)
-                else np.zeros(len(x), int)
-            )
+            if not len(edges):
+                return np.array([[np.ascontiguousarray(by_site).sum()] for by_site in terms])
+            home = np.searchsorted(edges, np.sqrt(np.sum(x * x, axis=1)))
             return np.array([np.bincount(home, by_site, len(edges) + 1) for by_site in terms])
 
         return Job(

@@ -114,7 +114,7 @@ class _LocalSweep:
                 return self._add_block(shifted(block, [part.start for part in slab]), pieces)
 
             # Leaving out sites takes a copy of the others.
-            is_whole = one.in_place and isinstance(self._kept(self._sites(one.correlators[0], slab)), slice)
+            is_whole = one.in_place and not self._skips_some(one.correlators[0], slab)
             work = list(blocks(sizes(slab), math.prod(one.slab) if is_whole else SITES_PER_BLOCK))
             return (
                 add_block(work[0]) if len(work) == 1 else np.sum(parallel_map(add_block, work, inner), axis=0)
@@ -130,6 +130,9 @@ class _LocalSweep:
         """The array indices of a block's sites, as axes that broadcast."""
         local = correlator.sites(np.ix_(*(np.arange(part.start, part.stop) for part in block)))
         return [index + first for index, first in zip(local, self.start, strict=True)]
+
+    def _skips_some(self, correlator: Correlator, block: Block) -> bool:
+        return len(self.skipped) > 0 and not isinstance(self._kept(self._sites(correlator, block)), slice)
 
     def _add_block(self, block: Block, pieces: dict[Correlator, list[np.ndarray]]) -> Array:
         sites = self._sites(next(iter(pieces)), block)
