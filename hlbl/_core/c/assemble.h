@@ -94,7 +94,8 @@ HLBL_INLINE void NAMED(prepare)(const NAMED(axes) *axes, const REAL *eee, const 
         const VECTOR *e_nu = axes->e_nu[part], *e_lambda = axes->e_lambda[part % LAMBDA_PARTS];
         HLBL_UNROLL for (int m = 0; m < 2; m++) {
             const REAL *c = eee + m * stride[0];
-            t->plane[part][m] = e_nu[0] * ALONG(c, stride[2], e_lambda) + e_nu[1] * ALONG(c + stride[1], stride[2], e_lambda);
+            t->plane[part][m] =
+                e_nu[0] * ALONG(c, stride[2], e_lambda) + e_nu[1] * ALONG(c + stride[1], stride[2], e_lambda);
             if (in_mu)
                 t->plane[part][m] = NAMED(add_at)(t->plane[part][m], in_mu[m] - (VECTOR){0}, part, DIAGONAL, 0);
         }

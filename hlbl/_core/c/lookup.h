@@ -151,7 +151,8 @@ HLBL_INLINE words weighted_pairs(const hlbl_row *row, const int k, words weights
     const void *pairs = row->small + k * FLOAT_LANES;
 #if HLBL_VECTOR_BYTES == 32
     if (k == ROW_VECTORS - 1) /* its upper half is padding, and some CPUs work on one half at a time */
-        return (words)_mm256_zextsi128_si256(_mm_madd_epi16(_mm_load_si128(pairs), _mm256_castsi256_si128((__m256i)weights)));
+        return (words)_mm256_zextsi128_si256(
+            _mm_madd_epi16(_mm_load_si128(pairs), _mm256_castsi256_si128((__m256i)weights)));
 #endif
     return multiply_pairs(load_words(pairs), weights);
 }

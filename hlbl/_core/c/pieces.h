@@ -167,7 +167,8 @@ HLBL_APART void subtracted_coefficients(const site_group *g, unsigned pieces, co
         line_lanes line;
         line_of_piece(g, term, piece, &line);
         const floats *n = line.n;
-        const floats monomial[6] = {n[0] * n[0] * n[0], n[0] * n[0] * n[1], n[0] * n[1] * n[1], n[1] * n[1] * n[1], n[0], n[1]};
+        const floats monomial[6] = {n[0] * n[0] * n[0], n[0] * n[0] * n[1], n[0] * n[1] * n[1],
+                                    n[1] * n[1] * n[1], n[0], n[1]};
         for (size_t v = 0; v < chosen->count; v++) {
             if (!has_piece(chosen, v, piece))
                 continue;

@@ -101,7 +101,8 @@ static hlbl_cell write_cell(hlbl_table *table, uint32_t first, float quantum, te
         write_small_row(small[n], small[n + 1], &table->rows[row]);
         table->degrees[row] = small[n]->degrees | small[n + 1]->degrees << 12;
         for (size_t axis = 0; axis < 3; axis++)
-            table->selectors[axis * table->selectors_an_axis + row] = selector(small[n], axis) | selector(small[n + 1], axis) << 16;
+            table->selectors[axis * table->selectors_an_axis + row] =
+                selector(small[n], axis) | selector(small[n + 1], axis) << 16;
     }
     for (uint32_t n = 0; n < larges; n++, row++) {
         memcpy(table->rows[row].large, large[n]->coefficient, sizeof(hlbl_row));
@@ -115,10 +116,11 @@ static hlbl_cell write_cell(hlbl_table *table, uint32_t first, float quantum, te
 static void *allocate_pages(size_t size)
 {
     const size_t room = (size / HUGE_PAGE + 1) * HUGE_PAGE;
-    void *start = aligned_alloc(HUGE_PAGE, room);
+    void *start;
+    if (posix_memalign(&start, HUGE_PAGE, room))
+        return NULL;
 #ifdef MADV_HUGEPAGE
-    if (start)
-        madvise(start, room, MADV_HUGEPAGE); /* scattered look-ups would miss the TLB */
+    madvise(start, room, MADV_HUGEPAGE); /* scattered look-ups would miss the TLB */
 #endif
     return start;
 }

@@ -1,4 +1,7 @@
 /* Reads a table without the HDF5 library, through the header in the file's user block. */
+#ifndef _GNU_SOURCE
+#define _GNU_SOURCE
+#endif
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -77,7 +80,7 @@ static hlbl_status read_arrays(FILE *stream, const header *head, void *array[ARR
             return HLBL_DAMAGED;
         if (k == ROWS)
             continue;
-        if (!(array[k] = aligned_alloc(64, (count * element_size[k] / 64 + 1) * 64)))
+        if (posix_memalign(&array[k], 64, count * element_size[k] + 1))
             return HLBL_NO_MEMORY;
         if (fseek(stream, (long)offset, SEEK_SET) || fread(array[k], element_size[k], count, stream) != count)
             return HLBL_CANNOT_READ;
