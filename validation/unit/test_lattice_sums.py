@@ -177,6 +177,14 @@ def test_single_sites_add_up_with_a_wrapped_difference():
     np.testing.assert_allclose(loops, whole, rtol=0, atol=1e-12 * np.abs(whole).max())
 
 
+@conventions
+def test_the_two_correlators_add_up(geometry):
+    """They are read in separate passes if their layouts differ."""
+    pairs = ((MOMENT, PLAIN), (MOMENT, 0 * PLAIN), (0 * MOMENT, PLAIN))
+    both, first, second = (method2_sum(geometry, Y, *pair, VARIANTS).value for pair in pairs)
+    np.testing.assert_allclose(first + second, both, rtol=1e-11)
+
+
 def test_sub_volumes_add_up():
     parts = [method1_sum(GEOMETRY, Y, MOMENT[:, k : k + 2], offset=(0, k, 0, 0)).local for k in (0, 2)]
     assert sum(parts) == pytest.approx(method1_sum(GEOMETRY, Y, MOMENT).value, rel=1e-12, abs=0)

@@ -68,35 +68,36 @@ HLBL_INLINE floats dot_linear_piece(const line_lanes *line, const int z_slot, co
     return total[0] + total[1];
 }
 
-/* Each chosen variant's kernels times the projections. */
+/* Each chosen variant's kernels times the projections, as totals[output][variant]. The two correlators stay
+ * apart in single precision, so that reading them in one pass or in two gives the same sum. */
 HLBL_APART void multiply(site_group *g, unsigned pieces, const variant_lanes *chosen,
-                         floats projected[2][HLBL_STRUCTURES], floats totals[VARIANT_GROUP])
+                         floats projected[2][HLBL_STRUCTURES], floats totals[2][VARIANT_GROUP])
 {
     const hlbl_plan *plan = g->sum->plan;
     for (size_t v = 0; v < chosen->count; v++)
-        totals[v] = (floats){0};
+        totals[0][v] = totals[1][v] = (floats){0};
     for (int t = g->first_term; t < g->end_term; t++) {
-        floats c[VARIANT_GROUP][HLBL_STRUCTURES], mixed[HLBL_STRUCTURES];
-        const floats *partner = projected[0];
-        if (plan->weight[0][t] != 1 || plan->weight[1][t] != 0) {
-            HLBL_UNROLL for (int k = 0; k < HLBL_STRUCTURES; k++)
-                mixed[k] = plan->weight[0][t] * projected[0][k] + plan->weight[1][t] * projected[1][k];
-            partner = mixed;
-        }
+        const hlbl_term *term = &plan->term[t];
+        floats c[VARIANT_GROUP][HLBL_STRUCTURES];
         fetch_ahead(g, 2 * GROUP);
         subtracted_coefficients(g, pieces, chosen, t, c);
-        for (size_t v = 0; v < chosen->count; v++)
-            totals[v] += dot_structures(c[v], partner);
-        HLBL_LOOP for (int piece = X_TIMES_0Y; piece < PIECES; piece++) {
-            fetch_ahead(g, GROUP);
-            if (!(pieces >> piece & 1))
+        HLBL_LOOP for (int output = 0; output < plan->outputs; output++) {
+            const float weight = plan->weight[output][t];
+            if (weight == 0)
                 continue;
-            line_lanes line;
-            line_of_piece(g, &plan->term[t], piece, &line);
-            const floats product = WITH_SLOT(slot_of_z(&plan->term[t], piece), dot_linear_piece, &line, partner);
             for (size_t v = 0; v < chosen->count; v++)
-                if (has_piece(chosen, v, piece))
-                    totals[v] += factor_of(chosen, v, &plan->term[t], piece) * product;
+                totals[output][v] += weight * dot_structures(c[v], projected[output]);
+            HLBL_LOOP for (int piece = X_TIMES_0Y; piece < PIECES; piece++) {
+                fetch_ahead(g, GROUP);
+                if (!(pieces >> piece & 1))
+                    continue;
+                line_lanes line;
+                line_of_piece(g, term, piece, &line);
+                const floats product = WITH_SLOT(slot_of_z(term, piece), dot_linear_piece, &line, projected[output]);
+                for (size_t v = 0; v < chosen->count; v++)
+                    if (has_piece(chosen, v, piece))
+                        totals[output][v] += weight * factor_of(chosen, v, term, piece) * product;
+            }
         }
     }
 }
@@ -131,13 +132,14 @@ static void four_point_group(site_group *g, unsigned pieces, double *sums, doubl
     }
     for (size_t first = 0; first < sum->variant_count; first += VARIANT_GROUP) {
         variant_lanes chosen;
-        floats totals[VARIANT_GROUP];
+        floats totals[2][VARIANT_GROUP];
         take_variants(g, first, &chosen);
         multiply(g, pieces, &chosen, projected, totals);
         for (size_t v = 0; v < chosen.count; v++)
             for (int lane = 0; lane < g->count; lane++)
                 if (g->is_regular[lane])
-                    record_term(sum, g->first + (size_t)lane, first + v, totals[v][lane], sums, terms);
+                    record_term(sum, g->first + (size_t)lane, first + v, (double)totals[0][v][lane] + totals[1][v][lane],
+                                sums, terms);
     }
 }
 
