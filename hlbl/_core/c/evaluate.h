@@ -65,7 +65,9 @@ HLBL_APART int evaluate_point(const hlbl_table *table, const hlbl_plan *plan, si
     if (lanes->is_regular[lane]) {
         frame_of_lane(lanes, lane, &frame);
         locate_lane(table, lanes, lane, &l.at);
-        l.is_triangle = 1;
+        l.is_triangle = l.has_sizes = 1;
+        HLBL_UNROLL for (int side = 0; side < 3; side++)
+            l.size_of_side[side] = lanes->size_of_side[side][lane];
     } else if (hlbl_in_range(table, hlbl_frame_init(&frame, hlbl_x_of(points, n), hlbl_y_of(points, n)))) {
         l.is_triangle = find_triangle(table, &frame, &l.at);
     } else {

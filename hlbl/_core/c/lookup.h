@@ -81,12 +81,12 @@ HLBL_INLINE int find_triangle(const hlbl_table *table, const hlbl_frame *f, tabl
     return 1;
 }
 
-/* L(v, 0) in out[0] and L(0, v) in out[1]. */
-HLBL_INLINE void sum_line(const hlbl_table *table, double length, float out[2][16])
+/* L(v, 0) in out[0] and L(0, v) in out[1]. The size of v is ln(range / length). */
+HLBL_INLINE void sum_line(const hlbl_table *table, double length, double size, float out[2][16])
 {
     ALIGNED float chebyshev[16];
     float u;
-    const uint32_t interval = find_cell(&table->size, table->log_range - log(length), &u);
+    const uint32_t interval = find_cell(&table->size, size, &u);
     set_chebyshev(u, 16, chebyshev);
     floats sum[32 / FLOAT_LANES] = {{0}};
     for (int n = table->line_terms[interval] - 1; n >= 0; n--)

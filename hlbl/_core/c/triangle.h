@@ -13,7 +13,8 @@ typedef struct {
     const hlbl_table *table;
     const hlbl_frame *frame;
     table_position at;
-    int is_triangle;
+    int is_triangle, has_sizes;
+    double size_of_side[3]; /* as in `sum_line` */
     unsigned has_chart, has_line;
     ALIGNED float chart[3][HLBL_ROW_NUMBERS]; /* by the point in the middle of the muon line */
     ALIGNED float line[3][2][16];        /* by the point opposite the side */
@@ -24,7 +25,7 @@ typedef struct {
 HLBL_INLINE void start_lookups(lookups *l, const hlbl_table *table, const hlbl_frame *frame)
 {
     l->table = table, l->frame = frame;
-    l->has_chart = l->has_line = 0;
+    l->has_chart = l->has_line = 0, l->has_sizes = 0;
 }
 
 /* L(v, 0) or L(0, v), for v = p_to - p_from. */
@@ -38,7 +39,8 @@ static void side_kernel(lookups *l, int which, int to, int from, const unsigned 
         return;
     }
     if (!(l->has_line & 1u << side)) {
-        sum_line(l->table, length, l->line[side]);
+        const double size = l->has_sizes ? l->size_of_side[side] : l->table->log_range - log(length);
+        sum_line(l->table, length, size, l->line[side]);
         l->has_line |= 1u << side;
     }
     const double inverse = 1 / length;
