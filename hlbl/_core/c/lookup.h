@@ -1,6 +1,6 @@
 /* Sums the Chebyshev series of the table's cells. Needs simd.h. */
 
-enum { ROW_VECTORS = (HLBL_STORED + FLOAT_LANES - 1) / FLOAT_LANES };
+enum { ROW_VECTORS = (2 * HLBL_STORED + FLOAT_LANES - 1) / FLOAT_LANES };
 
 /* A position in the table: T_n of the three local coordinates, and the cells of the three charts. */
 typedef struct {
@@ -105,7 +105,7 @@ HLBL_INLINE floats term_weights(const table_position *at, words degrees, const i
     return factor[0] * factor[1] * factor[2];
 }
 
-HLBL_INLINE void weigh_large_rows(const hlbl_table *table, const hlbl_cell *cell, const table_position *at,
+HLBL_INLINE void weigh_large_terms(const hlbl_table *table, const hlbl_cell *cell, const table_position *at,
                                   const int is_short, float *restrict out)
 {
     const uint32_t *degrees = table->degrees + cell->first + cell->small;
@@ -113,7 +113,7 @@ HLBL_INLINE void weigh_large_rows(const hlbl_table *table, const hlbl_cell *cell
         store(out + n, term_weights(at, load_words(degrees + n), is_short));
 }
 
-/* The weights of a small row are two integers of 16 bits. */
+/* The weights of small terms are integers of 16 bits, two in each word. */
 HLBL_INLINE void weigh_pairs(const hlbl_table *table, const hlbl_cell *cell, const table_position *at, words *restrict out)
 {
     const float shift = 0x1.8p23f; /* adding this leaves the nearest integer in the low bits */
@@ -145,55 +145,45 @@ HLBL_INLINE void weigh_short_pairs(const hlbl_table *table, const hlbl_cell *cel
 #endif
 }
 
-/* Vector k of a small row, times its weights. */
-HLBL_INLINE words weighted_pairs(const hlbl_row *row, const int k, words weights)
+/* The two words from `weights` on, repeated. */
+HLBL_INLINE words row_weights(const void *weights)
 {
-    const void *pairs = row->small + k * FLOAT_LANES;
-#if HLBL_VECTOR_BYTES == 32
-    if (k == ROW_VECTORS - 1) /* its upper half is padding, and some CPUs work on one half at a time */
-        return (words)_mm256_zextsi128_si256(
-            _mm_madd_epi16(_mm_load_si128(pairs), _mm256_castsi256_si128((__m256i)weights)));
-#endif
-    return multiply_pairs(load_words(pairs), weights);
+    uint64_t both;
+    memcpy(&both, weights, sizeof both);
+    return (words)(both + (long_bits){0});
 }
 
 /* The stored coefficients of a chart, as out[HLBL_ROW_NUMBERS]. */
 HLBL_APART void sum_cell(const hlbl_table *table, const table_position *at, int chart, float *restrict out)
 {
     const hlbl_cell *cell = at->cells + chart;
-    union {
-        words vectors[HLBL_MOST_ROWS / 2 / FLOAT_LANES];
-        uint32_t of_row[HLBL_MOST_ROWS / 2];
-    } pairs;
+    words pairs[HLBL_MOST_ROWS / 2 / FLOAT_LANES];
     ALIGNED float large_weights[HLBL_MOST_ROWS];
     if (FLOAT_LANES == 8 && at->is_short) {
-        weigh_short_pairs(table, cell, at, pairs.vectors);
-        weigh_large_rows(table, cell, at, 1, large_weights);
+        weigh_short_pairs(table, cell, at, pairs);
+        weigh_large_terms(table, cell, at, 1, large_weights);
     } else {
-        weigh_pairs(table, cell, at, pairs.vectors);
-        weigh_large_rows(table, cell, at, 0, large_weights);
+        weigh_pairs(table, cell, at, pairs);
+        weigh_large_terms(table, cell, at, 0, large_weights);
     }
 
-    const hlbl_row *row = table->rows + cell->first;
+    /* Each coefficient is summed in two neighbouring lanes. */
+    const hlbl_row *row = table->rows + cell->first / 2;
     words small_sum[ROW_VECTORS] = {{0}};
-    for (size_t first = 0; first < cell->small; first += 2, row += 2) {
-        HLBL_UNROLL for (size_t n = 0; n < 2; n++) {
-            const words weights = (words)(pairs.of_row[first + n] + (bits){0});
-            HLBL_UNROLL for (int k = 0; k < ROW_VECTORS; k++)
-                small_sum[k] += weighted_pairs(&row[n], k, weights);
-        }
+    for (size_t word = 0; word < cell->small; word += 2, row++) {
+        const words weights = row_weights((const uint32_t *)pairs + word);
+        HLBL_UNROLL for (int k = 0; k < ROW_VECTORS; k++)
+            small_sum[k] += multiply_pairs(row->small[k * FLOAT_LANES / 2], weights);
     }
-
-    /* Rows go alternately to two sums, which then need not wait for each other. */
-    floats sum[2][ROW_VECTORS] = {{{0}}};
+    floats sum[ROW_VECTORS + 1] = {{0}};
     HLBL_UNROLL for (int k = 0; k < ROW_VECTORS; k++)
-        sum[0][k] = __builtin_convertvector(small_sum[k], floats) * (1.0f / HLBL_UNIT_WEIGHT);
-    for (const float *weight = large_weights; weight < large_weights + cell->large; weight += 2, row += 2) {
-        HLBL_UNROLL for (int n = 0; n < 2; n++)
-            HLBL_UNROLL for (int k = 0; k < ROW_VECTORS; k++)
-                sum[n][k] += weight[n] * load(row[n].large + k * FLOAT_LANES);
+        sum[k] = __builtin_convertvector(small_sum[k], floats) * (1.0f / HLBL_UNIT_WEIGHT);
+    for (size_t word = 0; word < cell->large; word += 2, row++) {
+        const floats weights = (floats)row_weights(large_weights + word);
+        HLBL_UNROLL for (int k = 0; k < ROW_VECTORS; k++)
+            sum[k] += weights * load(row->large[k * FLOAT_LANES / 2]);
     }
     const float unit = cell->quantum * at->envelope;
-    HLBL_UNROLL for (int k = 0; k < ROW_VECTORS; k++)
-        store(out + k * FLOAT_LANES, unit * (sum[0][k] + sum[1][k]));
+    HLBL_UNROLL for (int k = 0; k < ROW_VECTORS; k += 2)
+        store(out + k * FLOAT_LANES / 2, unit * add_neighbours(sum[k], sum[k + 1]));
 }

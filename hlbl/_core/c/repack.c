@@ -63,12 +63,17 @@ static int take_as_small(const float *restrict coefficient, float *restrict spen
     return 1;
 }
 
-static void write_small_row(const chebyshev_term *first, const chebyshev_term *second, hlbl_row *restrict row)
+static void write_small_row(const chebyshev_term *const *terms, hlbl_row *restrict row)
 {
-    HLBL_LOOP for (int k = 0; k < HLBL_ROW_NUMBERS; k++) {
-        const float a = first->coefficient[k], b = second->coefficient[k];
-        row->small[k][0] = (int16_t)(a + copysignf(0.5f, a)), row->small[k][1] = (int16_t)(b + copysignf(0.5f, b));
-    }
+    HLBL_LOOP for (int k = 0; k < HLBL_ROW_NUMBERS; k++)
+        HLBL_UNROLL for (int n = 0; n < 4; n++)
+            row->small[k][n] = (int16_t)(terms[n]->coefficient[k] + copysignf(0.5f, terms[n]->coefficient[k]));
+}
+
+static void write_large_row(const chebyshev_term *const *terms, hlbl_row *restrict row)
+{
+    HLBL_LOOP for (int k = 0; k < HLBL_ROW_NUMBERS; k++)
+        row->large[k][0] = terms[0]->coefficient[k], row->large[k][1] = terms[1]->coefficient[k];
 }
 
 /* T_n of 16 bits lies in the bytes 2n and 2n + 1 of a vector. */
@@ -78,13 +83,13 @@ static uint32_t selector(const chebyshev_term *term, size_t axis)
     return 2 * n | (2 * n + 1) << 8;
 }
 
-/* Terms keep their order, in which the largest come last. Terms of zero make the counts even. */
+/* Terms keep their order, in which the largest come last. Terms of zero fill the last rows. */
 static hlbl_cell write_cell(hlbl_table *table, uint32_t first, float quantum, term_list *list)
 {
     static const chebyshev_term zero;
     const chebyshev_term *small[HLBL_MOST_ROWS], *large[HLBL_MOST_ROWS];
     float spent[HLBL_ROW_NUMBERS] = {0};
-    uint32_t smalls = 0, larges = 0, all_degrees = 0, row = first;
+    uint32_t smalls = 0, larges = 0, all_degrees = 0, word = first;
     for (const chebyshev_term *term = list->term; term < list->term + list->count; term++) {
         if (take_as_small(term->coefficient, spent))
             small[smalls++] = term;
@@ -97,17 +102,19 @@ static hlbl_cell write_cell(hlbl_table *table, uint32_t first, float quantum, te
         small[smalls++] = &zero;
     if (larges % 2)
         large[larges++] = &zero;
-    for (uint32_t n = 0; n < smalls; n += 2, row++) {
-        write_small_row(small[n], small[n + 1], &table->rows[row]);
-        table->degrees[row] = small[n]->degrees | small[n + 1]->degrees << 12;
+    hlbl_row *row = table->rows + first / 2;
+    for (uint32_t n = 0; n < smalls; n += 4)
+        write_small_row(small + n, row++);
+    for (uint32_t n = 0; n < larges; n += 2)
+        write_large_row(large + n, row++);
+    for (uint32_t n = 0; n < smalls; n += 2, word++) {
+        table->degrees[word] = small[n]->degrees | small[n + 1]->degrees << 12;
         for (size_t axis = 0; axis < 3; axis++)
-            table->selectors[axis * table->selectors_an_axis + row] =
+            table->selectors[axis * table->selectors_an_axis + word] =
                 selector(small[n], axis) | selector(small[n + 1], axis) << 16;
     }
-    for (uint32_t n = 0; n < larges; n++, row++) {
-        memcpy(table->rows[row].large, large[n]->coefficient, sizeof(hlbl_row));
-        table->degrees[row] = large[n]->degrees;
-    }
+    for (uint32_t n = 0; n < larges; n++)
+        table->degrees[word++] = large[n]->degrees;
     memset(list->term, 0, list->count * sizeof *list->term);
     list->count = 0;
     return (hlbl_cell){first, (uint16_t)(smalls / 2), (uint16_t)larges, quantum, all_degrees & HIGH_DEGREE_BITS};
@@ -139,17 +146,17 @@ static hlbl_status read_cell(const hlbl_file_cell *cell, FILE *stream, long rows
 
 hlbl_status hlbl_repack(hlbl_table *table, size_t count, const hlbl_file_cell *cells, FILE *stream, long rows_offset)
 {
-    uint64_t most_rows = 0; /* about half of them are never touched */
+    uint64_t most_words = 0; /* about half of them are never touched */
     for (size_t n = 0; n < count; n++)
-        most_rows += cells[n].fine + cells[n].coarse + 2;
-    if (most_rows > UINT32_MAX)
+        most_words += cells[n].fine + cells[n].coarse + 2;
+    if (most_words > UINT32_MAX)
         return HLBL_DAMAGED;
     term_list *list = calloc(1, sizeof *list);
     table->cells = calloc(count, sizeof *table->cells);
-    table->degrees = calloc(most_rows + WIDEST_VECTOR, sizeof *table->degrees);
-    table->selectors_an_axis = most_rows + WIDEST_VECTOR;
+    table->degrees = calloc(most_words + WIDEST_VECTOR, sizeof *table->degrees);
+    table->selectors_an_axis = most_words + WIDEST_VECTOR;
     table->selectors = calloc(3 * table->selectors_an_axis, sizeof *table->selectors);
-    table->rows = allocate_pages(most_rows * sizeof *table->rows);
+    table->rows = allocate_pages(most_words / 2 * sizeof *table->rows);
     const int has_memory = list && table->cells && table->degrees && table->selectors && table->rows;
     hlbl_status status = has_memory ? HLBL_OK : HLBL_NO_MEMORY;
     uint32_t first = 0;

@@ -34,13 +34,15 @@ typedef struct {
 enum { HLBL_ROW_NUMBERS = 32 };      /* HLBL_STORED, padded to whole vectors */
 enum { HLBL_UNIT_WEIGHT = 1 << 14 }; /* the integer that stands for T_i T_j T_k = 1 */
 
-/* One large term, or two small ones, which one instruction multiplies and adds. All are in quanta. */
+/* Four small terms or two large ones, in quanta. Terms alternate, so that their weights fill 64 bits, which
+ * repeat across a vector. */
 typedef union {
-    float large[HLBL_ROW_NUMBERS];
-    int16_t small[HLBL_ROW_NUMBERS][2];
+    int16_t small[HLBL_ROW_NUMBERS][4];
+    float large[HLBL_ROW_NUMBERS][2];
 } hlbl_row;
 
-/* `small` rows, then `large` rows. Both counts are even. */
+/* The weights of a cell fill `small` words of 32 bits with two terms each, and then `large` words with one.
+ * Both counts are even. Words are numbered through the whole table, and words 2n and 2n + 1 belong to row n. */
 typedef struct {
     uint32_t first;
     uint16_t small, large;
@@ -148,7 +150,7 @@ struct hlbl_table {
     hlbl_line *lines;             /* [size] */
     unsigned char *line_terms;    /* [size]: how many terms of a line matter */
     hlbl_row *rows;
-    uint32_t *degrees;   /* for each row i, j, k of its first term and of its second, in four bits each */
+    uint32_t *degrees;   /* for each word i, j, k of its first term and of its second, in four bits each */
     uint32_t *selectors; /* [axis][selectors_an_axis]: the same for `weigh_short_pairs` */
     size_t selectors_an_axis;
 };
