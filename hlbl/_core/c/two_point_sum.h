@@ -42,14 +42,12 @@ HLBL_APART void prepare_two_point(const site_group *g, int half, two_point_lanes
         p->omega[pair] = get_half(&g->omega[pair], half);
     p->trace = (p->pi[0] + p->pi[5]) + (p->pi[10] + p->pi[15]);
     HLBL_UNROLL for (int k = 0; k < 8; k++) {
-        const doubles *e = p->e[k / 4], *row = p->pi + 4 * (k % 4), *column = p->pi + k % 4;
-        p->right[k / 4][k % 4] = row[0] * e[0] + row[1] * e[1] + row[2] * e[2] + row[3] * e[3];
+        const doubles *e = p->e[k / 4], *column = p->pi + k % 4;
+        p->right[k / 4][k % 4] = dot_lanes(p->pi + 4 * (k % 4), e);
         p->left[k / 4][k % 4] = column[0] * e[0] + column[4] * e[1] + column[8] * e[2] + column[12] * e[3];
     }
-    HLBL_UNROLL for (int k = 0; k < 4; k++) {
-        const doubles *e = p->e[k / 2], *v = p->right[k % 2];
-        p->both[k / 2][k % 2] = e[0] * v[0] + e[1] * v[1] + e[2] * v[2] + e[3] * v[3];
-    }
+    HLBL_UNROLL for (int k = 0; k < 4; k++)
+        p->both[k / 2][k % 2] = dot_lanes(p->e[k / 2], p->right[k % 2]);
 }
 
 /* With u^v = u_rho v_sigma - u_sigma v_rho, the result has the form
