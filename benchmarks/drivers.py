@@ -21,6 +21,12 @@ from hlbl.qed.table import SHIPPED_TABLE
 
 HERE = Path(__file__).resolve().parent
 C_SOURCES = HERE.parent / "hlbl" / "_core" / "c"
+# What a peer, which has no batches or sums, calls instead.
+SINGLE_CALLS = {
+    "a batch of L0": "QED_kernel_L0",
+    "hlbl_method2_sum": "three QED_Mkernel_L2",
+    "hlbl_two_point_sums": "four QED_Mkernel_L2",
+}
 
 
 def output(*command, **environment):
@@ -28,13 +34,15 @@ def output(*command, **environment):
 
 
 def one_round(name, program, batches):
-    """A peer has no batches, so its single calls stand in for them."""
     times = json.loads(output(program, 0.1, HLBL_SIMD=name))
-    batched = {} if name == "peer" else json.loads(output(batches, 0.1, HLBL_SIMD=name))
-    return {
-        points: {"a batch of L0": batched.get(points, calls["QED_kernel_L0"]), **calls}
-        for points, calls in times.items()
-    }
+    if name == "peer":
+        batched = {
+            points: {job: calls[single] for job, single in SINGLE_CALLS.items()}
+            for points, calls in times.items()
+        }
+    else:
+        batched = json.loads(output(batches, 0.1, HLBL_SIMD=name))
+    return {points: batched[points] | calls for points, calls in times.items()}
 
 
 def main():

@@ -29,6 +29,20 @@ static void three_kernels(int n)
     QED_Mkernel_L2(0.4, x, difference, table, out->L0);
 }
 
+/* The same for a site of the (2+2) diagram. */
+static void four_kernels(int n)
+{
+    double x_minus_y[4], y_minus_x[4], minus_x[4], minus_y[4];
+    for (int k = 0; k < 4; k++) {
+        minus_x[k] = -xs[n][k], minus_y[k] = -ys[n][k];
+        x_minus_y[k] = xs[n][k] - ys[n][k], y_minus_x[k] = -x_minus_y[k];
+    }
+    QED_Mkernel_L2(0.4, xs[n], ys[n], table, out->L0);
+    QED_Mkernel_L2(0.4, ys[n], xs[n], table, out->L0);
+    QED_Mkernel_L2(0.4, x_minus_y, minus_y, table, out->L0);
+    QED_Mkernel_L2(0.4, y_minus_x, minus_x, table, out->L0);
+}
+
 static void lepton_loop(int n)
 {
     const double *x = xs[n], *y = ys[n];
@@ -43,7 +57,7 @@ int main(int argc, char **argv)
         const char *name;
         void (*call)(int);
     } cases[] = {{"QED_kernel_L0", kernel_l0}, {"QED_Mkernel_L2", kernel_lambda},
-                 {"three QED_Mkernel_L2", three_kernels},
+                 {"three QED_Mkernel_L2", three_kernels}, {"four QED_Mkernel_L2", four_kernels},
                  {"compute_con_kernelsM_L2", connected}, {"ipihatFermLoop_antisym", lepton_loop},
                  {"exp", exponential}};
     const double seconds = argc > 1 ? atof(argv[1]) : 0.5;
