@@ -33,12 +33,13 @@ def sums():
     data = [generator.random((*geometry.extents, first, 4, 4, 4)) for first in (6, 4)]
     single, loop = [array.astype(np.float32) for array in data], data[1][..., 0, 0].copy()
 
-    def method2(arrays=data, variants=ONE):
+    def method2(arrays=data, variants=ONE, y=y):
         return method2_sum(geometry, y, *arrays, variants)
 
     show("method2_sum over one pass of np.dot", method2, lambda: [np.dot(a.ravel(), a.ravel()) for a in data])
     show("four variants over one", lambda: method2(variants=FOUR), method2)
     show("float32 over float64", lambda: method2(single), method2)
+    show("y = 0 over a general y", lambda: method2(y=[0, 0, 0, 0]), method2)
     wrapped = Geometry(geometry.extents, geometry.spacing, wrap_difference=True)
     show("a wrapped x - y over an unwrapped one", lambda: method2_sum(wrapped, y, *data, ONE), method2)
     show("two_point_sums over method2_sum", lambda: two_point_sums(geometry, y, loop, ONE), method2)

@@ -102,12 +102,13 @@ def test_the_native_interface(programs, path):
 
 
 @every_path
-def test_the_lattice_sums_against_whole_kernels(programs, path):
-    done = execute(programs / "sums", HLBL_SIMD=path)
+@pytest.mark.parametrize("vertex", ["1 0 -2 1", "0 0 0 0"])
+def test_the_lattice_sums_against_whole_kernels(programs, path, vertex):
+    done = execute(programs / "sums", HLBL_SIMD=path, Y=vertex)
     assert (done.returncode, done.stderr) == (0, "")
     lines = done.stdout.splitlines()
     assert lines[:4] == lines[4:]  # float and double
-    x, y = np.array(list(np.ndindex(3, 2, 5, 3))) - [1, 1, 2, 1], np.array([1, 0, -2, 1])
+    x, y = np.array(list(np.ndindex(3, 2, 5, 3))) - [1, 1, 2, 1], np.array(vertex.split(), int)
     data, (rho, sigma) = np.arange(90 * 384) * 37 % 101 - 50.0, np.triu_indices(4, 1)
     moment, plain, pi = (
         data.reshape(90, 6, 4, 4, 4),

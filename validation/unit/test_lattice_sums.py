@@ -9,7 +9,10 @@ import pytest
 from support import DATA
 
 import hlbl
+from hlbl._core.site_sums import SiteBlock
 from hlbl.lattice import Geometry, method1_sum, method2_sum, two_point_sums, write_kernel
+from hlbl.qed.table import as_table
+from hlbl.qed.variants import compiled
 
 EXTENTS, Y, A = (6, 4, 3, 5), [2, -1, 1, -2], 0.11
 GEOMETRY = Geometry(EXTENTS, A, axes="tzyx", lorentz="xyzt")
@@ -39,11 +42,11 @@ def wrap(vector, rule):
     return result
 
 
-def coordinates(geometry):
+def coordinates(geometry, y=Y):
     x = np.array(
         [wrap(np.subtract(index, geometry.origin)[::-1], geometry.wrap) for index in np.ndindex(EXTENTS)]
     )
-    difference = np.array([wrap(v, geometry.wrap) for v in x - Y]) if geometry.wrap_difference else x - Y
+    difference = np.array([wrap(v, geometry.wrap) for v in x - y]) if geometry.wrap_difference else x - y
     return x.reshape(*EXTENTS, 4), difference.reshape(*EXTENTS, 4)
 
 
@@ -93,21 +96,22 @@ def test_rounding_stays_small_although_subtractions_cancel(spacing, y):
 
 
 @conventions
-def test_two_point_sums(geometry):
-    x, difference = coordinates(geometry)
+@pytest.mark.parametrize("y", [Y, [0, 0, 0, 0]], ids=str)
+def test_two_point_sums(geometry, y):
+    x, difference = coordinates(geometry, y)
     pi = PLAIN[..., 0, 0] + 1j * PLAIN[..., 1, 1]
-    sums = two_point_sums(geometry, Y, pi, VARIANTS)
-    variant, minus_y = VARIANTS[1], np.negative(Y)
+    sums = two_point_sums(geometry, y, pi, VARIANTS)
+    variant, minus_y = VARIANTS[1], np.negative(y)
     last = kernel(-difference, -x, variant, "nlm")
     arrangements = [
-        kernel(x, Y, variant),
-        kernel(Y, x, variant, "nml"),
+        kernel(x, y, variant),
+        kernel(y, x, variant, "nml"),
         kernel(difference, minus_y, variant, "mln"),
         last,
     ]
 
     def check(ours, expected):
-        assert np.linalg.norm(ours - expected) < 2e-6 * np.linalg.norm(expected)
+        assert np.linalg.norm(ours - expected) <= 2e-6 * np.linalg.norm(expected)
 
     for ours, values in zip((sums.xy, sums.yx, sums.from_y, sums.from_x), arrangements, strict=True):
         check(ours[1], np.einsum("tzyxpmnl,tzyxml->pn", values, pi))
@@ -115,6 +119,25 @@ def test_two_point_sums(geometry):
     full = np.zeros((*EXTENTS, 4, 4, 4, 4, 4))
     full[..., RHO, SIGMA, :, :, :], full[..., SIGMA, RHO, :, :, :] = last, -last
     check(sums.from_x_contracted[1], np.einsum("tzyxr,tzyxrsmnl,tzyxml->sn", -difference, full, pi))
+
+
+def test_a_difference_that_moves_a_vanishing_y():
+    x = coordinates(GEOMETRY)[0].reshape(-1, 4).astype(float)
+    difference, pi = x + [5, 0, 0, 0] * (x[:, :1] < 0), PLAIN[..., 0, 0].reshape(-1, 16).copy()
+    block = SiteBlock(as_table(None).evaluator, compiled("L0"), A, np.zeros(4), x, None, difference, None)
+    expected = np.einsum("spmnl,sml->pn", kernel(-difference, -x, "L0", "nlm"), pi.reshape(-1, 4, 4))
+    ours = block.two_point_sums(pi).reshape(8, 6, 4)[3]
+    assert np.linalg.norm(ours - expected) < 2e-6 * np.linalg.norm(expected)
+
+
+@conventions
+def test_subtractions_cancel_exactly_at_y_zero(geometry):
+    sums = two_point_sums(
+        geometry, [0, 0, 0, 0], PLAIN[..., 0, 0], ["L0", "L2", hlbl.Lambda(0.4), "L1", "L3"]
+    )
+    assert sums.xy[0].all() and sums.yx[0].all() and sums.from_x[0].all()
+    assert not sums.xy[1:3].any() and not sums.yx[1:3].any()  # L(x, 0) and L(0, x)
+    assert not sums.from_x[3:].any() and not sums.yx[4].any()  # L(x, x), and L(0, x) of L3
 
 
 def test_a_smooth_function_gives_its_continuum_integrand():

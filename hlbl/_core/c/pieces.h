@@ -40,15 +40,25 @@ HLBL_INLINE int kind_of_line(int piece)
     return piece == AT_0Y || piece == AT_0X || piece == X_TIMES_0Y ? ZERO_X : ZERO_Y;
 }
 
+/* The piece that gives a term's plain kernel. At y = 0 that is a line, which the subtractions then cancel exactly. */
+HLBL_INLINE int plain_piece(const site_group *g, const hlbl_term *term)
+{
+    return !g->y_vanishes ? PLAIN : term->point[0] == 0 ? AT_X0 : term->point[1] == 0 ? AT_0Y : AT_XX;
+}
+
 static void look_up_pieces(site_group *g, unsigned pieces)
 {
     unsigned kinds[3] = {0};
-    for (int t = g->first_term; t < g->end_term; t++)
+    for (int t = g->first_term; t < g->end_term; t++) {
+        const hlbl_term *term = &g->sum->plan->term[t];
+        const unsigned needed = pieces | 1u << plain_piece(g, term);
         HLBL_UNROLL for (int piece = PLAIN + 1; piece < PIECES; piece++)
-            kinds[g->sum->plan->term[t].point[!is_along_y(piece)]] |= (pieces >> piece & 1) << kind_of_line(piece);
+            kinds[term->point[!is_along_y(piece)]] |= (needed >> piece & 1) << kind_of_line(piece);
+    }
     /* Side 0 is y, which is looked up once. The terms that see y moved do not need it. */
     kinds[0] &= ~g->kinds_of_y, g->kinds_of_y |= kinds[0];
-    look_up_charts(g);
+    if (!g->y_vanishes)
+        look_up_charts(g);
     for (int side = 0; side < 3; side++)
         if (kinds[side])
             look_up_line(g, side, kinds[side]);
@@ -157,12 +167,16 @@ HLBL_APART void subtracted_coefficients(const site_group *g, unsigned pieces, co
                                         floats c[restrict][HLBL_STRUCTURES])
 {
     const hlbl_term *term = &g->sum->plan->term[t];
-    plain_lanes(g, t, c[0]);
+    const int plain = plain_piece(g, term);
+    if (plain == PLAIN)
+        plain_lanes(g, t, c[0]);
+    else
+        memset(c[0], 0, sizeof c[0]);
     for (size_t v = 1; v < chosen->count; v++)
         HLBL_UNROLL for (int k = 0; k < HLBL_STRUCTURES; k++)
             c[v][k] = c[0][k];
     for (int piece = PLAIN + 1; piece < X_TIMES_0Y; piece++) {
-        if (!(pieces >> piece & 1))
+        if (piece != plain && !(pieces >> piece & 1))
             continue;
         line_lanes line;
         line_of_piece(g, term, piece, &line);
@@ -170,9 +184,9 @@ HLBL_APART void subtracted_coefficients(const site_group *g, unsigned pieces, co
         const floats monomial[6] = {n[0] * n[0] * n[0], n[0] * n[0] * n[1], n[0] * n[1] * n[1],
                                     n[1] * n[1] * n[1], n[0], n[1]};
         for (size_t v = 0; v < chosen->count; v++) {
-            if (!has_piece(chosen, v, piece))
+            if (piece != plain && !has_piece(chosen, v, piece))
                 continue;
-            const floats factor = factor_of(chosen, v, term, piece);
+            const floats factor = factor_of(chosen, v, term, piece) + (float)(piece == plain);
             HLBL_UNROLL for (int k = 0; k < HLBL_STRUCTURES; k++)
                 if (line_number[k] < LINE_NUMBERS)
                     c[v][k] += factor * (line.numbers[line_number[k]] * monomial[line_monomial[k]]);

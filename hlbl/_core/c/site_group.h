@@ -9,12 +9,13 @@ typedef struct {
     const hlbl_sum *sum;
     size_t first; /* the site in lane 0 */
     int count;
-    unsigned kinds_of_y; /* the lines along y that are known */
+    int y_vanishes;           /* then every triangle is a line */
+    unsigned kinds_of_y;      /* the lines along y that are known */
     int first_term, end_term; /* the terms of the plan that lie on the present triangles */
     struct {
         const char *start, *end;
     } to_fetch[2]; /* what is left of the next group's correlators */
-    /* The other sites need `lone_kernel`: two points coincide, or they are out of range. */
+    /* The other sites need `lone_kernel`: x coincides with another point, or they are out of range. */
     int is_regular[GROUP];
     floats e[2][4], omega[6], corner[3][2], side[3], rank[3], envelope;
     floats direction[3][2], line_envelope[3]; /* of each side, towards the point with the lower number */
@@ -104,11 +105,21 @@ static void narrow_half(site_group *g, int half)
 /* A member of `frame_lanes`, at one lane of the group. */
 #define AT_LANE(g, lane, member) ((g)->half[(lane) / DOUBLE_LANES].member[(lane) % DOUBLE_LANES])
 
+HLBL_INLINE int is_regular_site(const site_group *g, int lane)
+{
+    if (!g->y_vanishes)
+        return AT_LANE(g, lane, is_regular) != 0;
+    const double length = AT_LANE(g, lane, side[1]); /* a wrapped x - y may still move y away from zero */
+    return AT_LANE(g, lane, side[0]) == 0 && length > SHORTEST_IN_LANES && length <= g->sum->table->range;
+}
+
 /* Takes the sites from `first` on, whose correlator has that many components. */
 HLBL_INLINE void start_group(site_group *g, size_t first, int components)
 {
     const size_t rest = g->sum->sites.count - first;
+    const double *y = g->sum->sites.y;
     g->first = first, g->count = rest < GROUP ? (int)rest : GROUP, g->end_term = 0;
+    g->y_vanishes = y[0] == 0 && y[1] == 0 && y[2] == 0 && y[3] == 0;
     queue_next_group(g, components);
 }
 
@@ -143,7 +154,7 @@ static int place_next_terms(site_group *g)
     }
     int any_is_regular = 0;
     for (int lane = 0; lane < GROUP; lane++)
-        any_is_regular |= g->is_regular[lane] = lane < g->count && AT_LANE(g, lane, is_regular);
+        any_is_regular |= g->is_regular[lane] = lane < g->count && is_regular_site(g, lane);
     HLBL_UNROLL for (int pair = 0; pair < 6; pair++) {
         const int r = hlbl_pairs[pair][0], s = hlbl_pairs[pair][1];
         g->omega[pair] = g->e[0][r] * g->e[1][s] - g->e[0][s] * g->e[1][r];

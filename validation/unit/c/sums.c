@@ -1,8 +1,9 @@
-/* Prints the lattice sums of hlbl.h over a small block, and checks their statuses. */
+/* Prints the lattice sums of hlbl.h over a small block, and checks their statuses. $Y holds y. */
 #include <fenv.h>
 #include <hlbl.h>
 #include <math.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 enum { SITES = 3 * 2 * 5 * 3, VARIANTS = 5 };
@@ -21,8 +22,9 @@ int main(void)
 {
     const hlbl_variant variants[VARIANTS] = {{HLBL_L0, 0}, {HLBL_L1, 0}, {HLBL_L2, 0}, {HLBL_L3, 0}, {HLBL_LAMBDA, 0.4}};
     const int extents[4] = {3, 2, 5, 3};
-    hlbl_sites sites = {0.3, {1, 0, -2, 1}, SITES, x[0], NULL, NULL, NULL};
+    hlbl_sites sites = {0.3, {0}, SITES, x[0], NULL, NULL, NULL};
     hlbl_table *table;
+    CHECK(getenv("Y") && sscanf(getenv("Y"), "%lf %lf %lf %lf", sites.y, sites.y + 1, sites.y + 2, sites.y + 3) == 4);
     CHECK(!hlbl_open(NULL, &table));
     for (int n = 0; n < SITES; n++)
         for (int k = 3, rest = n; k >= 0; rest /= extents[k--])
