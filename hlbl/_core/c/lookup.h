@@ -1,4 +1,4 @@
-/* Sums the Chebyshev series of the table's cells. Needs simd.h. */
+/* Sums the Chebyshev series of the table's cells. Needs shorts.h. */
 
 enum { ROW_VECTORS = (2 * HLBL_STORED + FLOAT_LANES - 1) / FLOAT_LANES };
 
@@ -7,7 +7,7 @@ typedef struct {
     ALIGNED float chebyshev[3][16];
     const hlbl_cell *cells;
     float envelope;
-    int is_short; /* whether only T_0 to T_7 are set, which halves some work in AVX2 */
+    int is_short; /* whether only T_0 to T_7 are set, which halves some work */
 } table_position;
 
 /* T_n(u) / u^(n mod 2) as [power of u^2][n], so that all n are evaluated at once. */
@@ -39,7 +39,8 @@ HLBL_INLINE void set_chebyshev(float u, const int count, float *chebyshev)
         floats pair[3];
         HLBL_UNROLL for (int k = 0; k < 3; k++)
             pair[k] = load(chebyshev_powers[2 * k] + n) + u2 * load(chebyshev_powers[2 * k + 1] + n);
-        const floats odd = load(is_odd + n), high = n + FLOAT_LANES > 8 ? pair[1] + u2 * u2 * pair[2] : pair[1];
+        const int reaches_eight = count > 8 && n + FLOAT_LANES > 8;
+        const floats odd = load(is_odd + n), high = reaches_eight ? pair[1] + u2 * u2 * pair[2] : pair[1];
         store(chebyshev + n, (pair[0] + u2 * u2 * high) * (1 - odd + odd * u));
     }
 }
@@ -56,7 +57,7 @@ HLBL_APART void locate_triangle(const hlbl_table *table, double size, double rat
     cell = cell * table->ratio.cells + find_cell(&table->ratio, ratio, &u[1]);
     cell = cell * table->angle.cells + find_cell(&table->angle, angle, &u[2]);
     at->cells = table->cells + cell * HLBL_CHARTS;
-    at->is_short = FLOAT_LANES == 8 &&
+    at->is_short = FLOAT_LANES >= 8 &&
                    !(at->cells[0].has_high_degree | at->cells[1].has_high_degree | at->cells[2].has_high_degree);
     HLBL_UNROLL for (int k = 0; k < 3; k++) {
         if (at->is_short)
@@ -125,22 +126,20 @@ HLBL_INLINE void weigh_pairs(const hlbl_table *table, const hlbl_cell *cell, con
     }
 }
 
-/* The same for degrees below 8, in AVX2. Its product of 16-bit integers divides by 32768, and rounds. */
+/* The same for degrees below 8, all in integers of 16 bits. */
 HLBL_INLINE void weigh_short_pairs(const hlbl_table *table, const hlbl_cell *cell, const table_position *at,
                                    words *restrict out)
 {
-#if HLBL_VECTOR_BYTES == 32
-    __m256i chebyshev[3], factor[3];
-    HLBL_UNROLL for (int k = 0; k < 3; k++) {
-        const __m256i wide = _mm256_cvtps_epi32(load(at->chebyshev[k]) * (k ? 32768.0f : (float)HLBL_UNIT_WEIGHT));
-        chebyshev[k] = _mm256_permute4x64_epi64(_mm256_packs_epi32(wide, wide), 0x88); /* in both halves */
-    }
+#if HLBL_VECTOR_BYTES > 16
+    words chebyshev[3], factor[3];
+    HLBL_UNROLL for (int k = 0; k < 3; k++)
+        chebyshev[k] = eight_shorts(at->chebyshev[k], k ? SHORT_UNIT : HLBL_UNIT_WEIGHT);
     for (size_t n = 0; n < cell->small; n += FLOAT_LANES) {
         HLBL_UNROLL for (size_t k = 0; k < 3; k++) {
-            const words selectors = load_words(table->selectors + k * table->selectors_an_axis + cell->first + n);
-            factor[k] = _mm256_shuffle_epi8(chebyshev[k], (__m256i)selectors);
+            const uint32_t *selectors = table->selectors + k * table->selectors_an_axis + cell->first + n;
+            factor[k] = pick_bytes(chebyshev[k], load_words(selectors));
         }
-        *out++ = (words)_mm256_mulhrs_epi16(_mm256_mulhrs_epi16(factor[0], factor[1]), factor[2]);
+        *out++ = multiply_shorts(multiply_shorts(factor[0], factor[1]), factor[2]);
     }
 #endif
 }
@@ -159,7 +158,7 @@ HLBL_APART void sum_cell(const hlbl_table *table, const table_position *at, int 
     const hlbl_cell *cell = at->cells + chart;
     words pairs[HLBL_MOST_ROWS / 2 / FLOAT_LANES];
     ALIGNED float large_weights[HLBL_MOST_ROWS];
-    if (FLOAT_LANES == 8 && at->is_short) {
+    if (FLOAT_LANES >= 8 && at->is_short) {
         weigh_short_pairs(table, cell, at, pairs);
         weigh_large_terms(table, cell, at, 1, large_weights);
     } else {

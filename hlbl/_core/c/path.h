@@ -2,6 +2,8 @@
 #include "simd.h"
 
 #include "lanes.h"
+#include "shorts.h"
+
 #include "lookup.h"
 
 #include "frame_lanes.h"

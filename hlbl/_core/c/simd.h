@@ -172,21 +172,6 @@ HLBL_INLINE floats pick_of_eight(const float *table, words index)
 #endif
 }
 
-/* a_0 b_0 + a_1 b_1, where each lane holds two signed integers of 16 bits. `from` is aligned, and holds a. */
-HLBL_INLINE words multiply_pairs(const void *from, words b)
-{
-#if HLBL_VECTOR_BYTES == 64
-    return (words)_mm512_madd_epi16((__m512i)b, _mm512_load_si512(from));
-#elif HLBL_VECTOR_BYTES == 32
-    return (words)_mm256_madd_epi16((__m256i)b, _mm256_load_si256(from));
-#elif defined(__SSE2__)
-    return (words)_mm_madd_epi16((__m128i)b, _mm_load_si128(from));
-#else
-    const words a = load_words(from);
-    return ((words)((bits)a << 16) >> 16) * ((words)((bits)b << 16) >> 16) + (a >> 16) * (b >> 16);
-#endif
-}
-
 /* a_0 + a_1, a_2 + a_3, ..., b_0 + b_1, ... */
 HLBL_INLINE floats add_neighbours(floats a, floats b)
 {
