@@ -59,18 +59,16 @@ HLBL_INLINE VECTOR NAMED(exchanged)(const VECTOR *t, const int part, const int f
 #endif
 }
 
-/* Component k of e_i is axis[(4i + k) stride]. */
-HLBL_APART void NAMED(set_axes)(NAMED(axes) *restrict axes, const double *axis, size_t stride)
+/* Component k of e_i is axis[(4i + k) stride], and those of omega lie as far apart. */
+HLBL_INLINE void NAMED(set_axes)(NAMED(axes) *restrict axes, const REAL *axis, const REAL *omega, const int stride)
 {
     VECTOR e[4][2];
     HLBL_UNROLL for (int k = 0; k < 8; k++) {
-        axes->e[k % 4][k / 4] = (REAL)axis[(size_t)k * stride];
-        e[k % 4][k / 4] = axes->e[k % 4][k / 4] - (VECTOR){0};
+        axes->e[k % 4][k / 4] = axis[k * stride];
+        e[k % 4][k / 4] = axis[k * stride] - (VECTOR){0};
     }
-    HLBL_UNROLL for (int pair = 0; pair < 6; pair++) {
-        const int r = hlbl_pairs[pair][0], s = hlbl_pairs[pair][1];
-        axes->omega[pair] = e[r][0] * e[s][1] - e[s][0] * e[r][1];
-    }
+    HLBL_UNROLL for (int pair = 0; pair < 6; pair++)
+        axes->omega[pair] = omega[pair * stride] - (VECTOR){0};
     HLBL_UNROLL for (int k = 0; k < 2 * PARTS; k++) {
         const int part = k / 2, i = k % 2;
         VECTOR e_nu = -(VECTOR){0}, e_lambda = -(VECTOR){0}; /* the compiler may drop an addition to minus zero */
@@ -82,6 +80,16 @@ HLBL_APART void NAMED(set_axes)(NAMED(axes) *restrict axes, const double *axis, 
         if (part < LAMBDA_PARTS)
             axes->e_lambda[part][i] = e_lambda;
     }
+}
+
+HLBL_APART void NAMED(axes_of_frame)(const hlbl_frame *frame, NAMED(axes) *restrict axes)
+{
+    REAL axis[8], omega[6];
+    HLBL_UNROLL for (int k = 0; k < 8; k++)
+        axis[k] = (REAL)frame->axis[k / 4][k % 4];
+    HLBL_UNROLL for (int pair = 0; pair < 6; pair++)
+        omega[pair] = (REAL)HLBL_OMEGA(frame->axis, pair);
+    NAMED(set_axes)(axes, axis, omega, 1);
 }
 
 /* `eee` holds the coefficients of e_i[mu] e_j[nu] e_k[lambda], with i, j, k at these strides. The others,

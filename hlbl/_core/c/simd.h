@@ -122,12 +122,18 @@ HLBL_INLINE void write_floats(void *to, floats value)
 #endif
 }
 
-/* Rounds to single precision, into the lower (0) or upper (1) half of a vector. */
-HLBL_INLINE void set_half(floats *to, int half, doubles value)
+/* Rounds to DOUBLE_LANES floats. */
+HLBL_INLINE void store_narrowed(float *to, doubles value)
 {
     typedef float narrow __attribute__((vector_size(HLBL_VECTOR_BYTES / 2)));
     const narrow rounded = __builtin_convertvector(value, narrow);
-    memcpy((float *)to + half * DOUBLE_LANES, &rounded, sizeof rounded);
+    memcpy(to, &rounded, sizeof rounded);
+}
+
+/* The same, into the lower (0) or upper (1) half of a vector. */
+HLBL_INLINE void set_half(floats *to, int half, doubles value)
+{
+    store_narrowed((float *)to + half * DOUBLE_LANES, value);
 }
 
 /* DOUBLE_LANES floats, widened. */

@@ -155,9 +155,7 @@ static int place_next_terms(site_group *g)
     int any_is_regular = 0;
     for (int lane = 0; lane < GROUP; lane++)
         any_is_regular |= g->is_regular[lane] = lane < g->count && is_regular_site(g, lane);
-    HLBL_UNROLL for (int pair = 0; pair < 6; pair++) {
-        const int r = hlbl_pairs[pair][0], s = hlbl_pairs[pair][1];
-        g->omega[pair] = g->e[0][r] * g->e[1][s] - g->e[0][s] * g->e[1][r];
-    }
+    HLBL_UNROLL for (int pair = 0; pair < 6; pair++)
+        g->omega[pair] = HLBL_OMEGA(g->e, pair);
     return any_is_regular;
 }
