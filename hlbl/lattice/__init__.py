@@ -1,24 +1,39 @@
 """From lattice correlators to a_μ: sums, the finite-volume correction, the analysis, and their tests."""
 
-from hlbl.lattice.analysis import estimate_amu
-from hlbl.lattice.disconnected import (
-    DisconnectedSums,
+from hlbl.lattice import _former
+from hlbl.lattice.analysis import (
+    LatticeAmu,
     ResampledIntegrand,
+    TailFit,
     disconnected_integrand,
-    disconnected_sums,
+    estimate_amu,
+    partial_sums,
 )
-from hlbl.lattice.estimate import LatticeAmu
-from hlbl.lattice.export import write_kernel
 from hlbl.lattice.factors import charge_factor, prefactor
+from hlbl.lattice.free import (
+    ContinuumLimit,
+    FreeLoopResult,
+    PionEnsemble,
+    Study,
+    UnitGaugeCorrelators,
+    continuum_fit,
+    lepton_loop,
+    run_study,
+    unit_gauge_correlators,
+    write_pion_ensemble,
+)
 from hlbl.lattice.geometry import Geometry
-from hlbl.lattice.layout import Arranged, arrange
-from hlbl.lattice.pion_ensemble import PionEnsemble, write_pion_ensemble
-from hlbl.lattice.study import ContinuumLimit, FreeLoopResult, Study, continuum_fit, lepton_loop, run_study
-from hlbl.lattice.sums import LatticeSum, method1_sum, method2_sum
-from hlbl.lattice.tail_fit import TailFit
-from hlbl.lattice.trapezoid import partial_sums
-from hlbl.lattice.two_point import TwoPointSums, two_point_sums
-from hlbl.lattice.unit_gauge import UnitGaugeCorrelators, unit_gauge_correlators
+from hlbl.lattice.reading import Arranged, arrange
+from hlbl.lattice.sums import (
+    DisconnectedSums,
+    LatticeSum,
+    TwoPointSums,
+    disconnected_sums,
+    method1_sum,
+    method2_sum,
+    two_point_sums,
+    write_kernel,
+)
 from hlbl.lattice.volume import FiniteVolume, finite_volume
 
 __all__ = [
@@ -29,3 +44,5 @@ __all__ = [
     "partial_sums", "prefactor", "run_study", "two_point_sums", "unit_gauge_correlators", "write_kernel",
     "write_pion_ensemble",
 ]  # fmt: skip
+
+__getattr__ = _former.module_named

@@ -10,8 +10,8 @@ from hlbl._support.uncertain import centres
 from hlbl.integrate import Profile, integrand
 from hlbl.integrate.profile import UNITS, unit_length
 from hlbl.lattice import FiniteVolume, FreeLoopResult, LatticeAmu, Study
-from hlbl.lattice.study.correlators import CURRENTS
-from hlbl.lattice.tail_fit import beyond
+from hlbl.lattice.analysis.tail_fit import beyond
+from hlbl.lattice.free.study.correlators import CURRENTS
 from hlbl.plot.canvas import UNIT_LABELS, integrand_axes, panels, variant_label
 
 if TYPE_CHECKING:

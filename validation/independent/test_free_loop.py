@@ -22,12 +22,12 @@ from hlbl.lattice import (
     run_study,
     unit_gauge_correlators,
 )
-from hlbl.lattice.study import BOX, CASES, VARIANTS
-from hlbl.lattice.study.correlators import CURRENTS, FreeLattice
-from hlbl.lattice.study.fits import power_counting_limit
-from hlbl.lattice.study.loop import FreeLoop
-from hlbl.lattice.study.site_rule import SiteRule
-from hlbl.lattice.study.wilson import bare_mass
+from hlbl.lattice.free.study import BOX, CASES, VARIANTS
+from hlbl.lattice.free.study.correlators import CURRENTS, FreeLattice
+from hlbl.lattice.free.study.fits import power_counting_limit
+from hlbl.lattice.free.study.loop import FreeLoop
+from hlbl.lattice.free.study.site_rule import SiteRule
+from hlbl.lattice.free.study.wilson import bare_mass
 from hlbl.qed.table import SHIPPED_TABLE
 
 RHO, SIGMA = np.triu_indices(4, 1)

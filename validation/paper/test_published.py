@@ -8,7 +8,8 @@ from support import DATA
 
 import hlbl
 from hlbl import published
-from hlbl.lattice import Study, study
+from hlbl.lattice import Study
+from hlbl.lattice.free import study
 
 CASES = published.continuum_cases()
 

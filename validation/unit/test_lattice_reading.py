@@ -12,7 +12,8 @@ import numpy as np
 import pytest
 
 import hlbl
-from hlbl.lattice import Geometry, method1_sum, method2_sum, reading, two_point_sums, write_kernel
+from hlbl.lattice import Geometry, method1_sum, method2_sum, two_point_sums, write_kernel
+from hlbl.lattice.reading import passes
 
 GEOMETRY, Y = Geometry((8, 4, 4, 6), 0.1), [1, 1, 1, 1]
 MOMENT, PLAIN = (np.random.default_rng(0).normal(size=(8, 4, 4, 6, first, 4, 4, 4)) for first in (6, 4))
@@ -135,7 +136,7 @@ def test_named_sites_are_left_out():
 
 
 def test_an_unknown_reader_is_entered_by_one_thread_at_a_time(monkeypatch):
-    monkeypatch.setattr(reading, "SITES_PER_BLOCK", 4)
+    monkeypatch.setattr(passes, "SITES_PER_BLOCK", 4)
     assert first_sum(Lazy(MOMENT), threads=4) == same(first_sum(MOMENT))
 
 
@@ -143,7 +144,7 @@ def test_an_unknown_reader_is_entered_by_one_thread_at_a_time(monkeypatch):
     "chunks", [(1, 4, 4, 6, 6, 4, 4, 4), (8, 4, 4, 6, 1, 1, 1, 1), (3, 3, 1, 4, 2, 4, 4, 4)]
 )
 def test_each_chunk_is_unpacked_once(chunks, monkeypatch):
-    monkeypatch.setattr(reading, "SITES_PER_BLOCK", 20)
+    monkeypatch.setattr(passes, "SITES_PER_BLOCK", 20)
     moment, plain = Lazy(MOMENT, chunks), Lazy(PLAIN, (2, 1, 4, 2, 4, 4, 4, 4))
     assert method2_sum(GEOMETRY, Y, moment, plain).value == same(
         method2_sum(GEOMETRY, Y, MOMENT, PLAIN).value
@@ -152,7 +153,7 @@ def test_each_chunk_is_unpacked_once(chunks, monkeypatch):
 
 
 def test_chunks_that_do_not_fit_in_memory(monkeypatch):
-    monkeypatch.setattr(reading, "READ_BUDGET", 0.4 * MOMENT.nbytes)
+    monkeypatch.setattr(passes, "READ_BUDGET", 0.4 * MOMENT.nbytes)
     by_component = Lazy(MOMENT, (8, 4, 4, 6, 1, 1, 1, 1))
     with pytest.warns(UserWarning, match="unpacked 3 times. Store it"):
         assert first_sum(by_component) == same(first_sum(MOMENT))

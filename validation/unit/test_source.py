@@ -14,6 +14,7 @@ import hlbl
 from hlbl.lattice import Geometry, method2_sum, unit_gauge_correlators
 
 LAYERS = ["_support", "_core", "qed", "models", "integrate", "lattice", "plot", "published", "cli"]
+LATTICE_ROOMS = ["geometry", "factors", "mpi", "reading", "sums", "volume", "analysis", "files", "free"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -34,6 +35,17 @@ def test_imports_run_one_way(layer):
             r"^\s*(?:from hlbl\.|from hlbl import |import hlbl\.)(\w+)", file.read_text(), re.MULTILINE
         )
         assert set(imported) <= set(LAYERS[: LAYERS.index(layer) + 1]), file
+
+
+@pytest.mark.parametrize("room", LATTICE_ROOMS)
+def test_imports_run_one_way_between_the_lattices_rooms(room):
+    folder = ROOT / "hlbl" / "lattice"
+    assert {path.stem for path in folder.glob("[a-z]*")} == set(LATTICE_ROOMS)
+    for file in [*(folder / room).rglob("*.py"), *folder.glob(f"{room}.py")]:
+        imported = re.findall(
+            r"^\s*(?:from|import) hlbl\.lattice(?:\.| import )(\w+)", file.read_text(), re.M
+        )
+        assert set(imported) <= set(LATTICE_ROOMS[: LATTICE_ROOMS.index(room) + 1]), file
 
 
 def test_every_compiled_module_has_a_stub():

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from hlbl._support.storage import hdf5_dataset
-from hlbl.lattice.layout import Stored, arrange
+from hlbl.lattice.reading.layout import Stored, arrange
 
 _PLACEHOLDER = re.compile(r"\{(\w*)(?::([^}]*))?\}")
 

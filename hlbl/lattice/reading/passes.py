@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from hlbl._support.errors import warn
-from hlbl.lattice.correlator import Correlator
 from hlbl.lattice.geometry import Block, block_shape, tiles
+from hlbl.lattice.reading.correlator import Correlator
 
 # What one thread contracts at a time.
 SITES_PER_BLOCK = 2048

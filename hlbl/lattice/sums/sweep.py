@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from hlbl._support.arrays import Array, real_array, truth
 from hlbl._support.progress import progress_bar
 from hlbl._support.threads import parallel_map, thread_count
-from hlbl.lattice.correlator import Correlator
 from hlbl.lattice.geometry import Block, Geometry, blocks, check_geometry, four_integers
 from hlbl.lattice.mpi import agree, gather_results, on_each_rank, rank_and_size, threads_per_rank
-from hlbl.lattice.reading import SITES_PER_BLOCK, Pass, plan_passes, shifted, sizes
+from hlbl.lattice.reading.correlator import Correlator
+from hlbl.lattice.reading.passes import SITES_PER_BLOCK, Pass, plan_passes, shifted, sizes
 
 _SLABS_PER_ROUND = 256
 # With the largest correlators a thread holds about 50 MB.

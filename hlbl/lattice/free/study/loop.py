@@ -11,12 +11,12 @@ from hlbl._support.arrays import Array, bounded_number, method_number, whole_num
 from hlbl._support.files import PathLike
 from hlbl._support.progress import progress_bar
 from hlbl._support.threads import checkpoint, chunks, parallel_map
+from hlbl.lattice.analysis.trapezoid import partial_sums
 from hlbl.lattice.factors import shell_weight
+from hlbl.lattice.free.study.correlators import CURRENTS, FreeLattice, check_currents
+from hlbl.lattice.free.study.site_rule import SiteRule
+from hlbl.lattice.free.study.wilson import bare_mass
 from hlbl.lattice.mpi import agree, gather_results, rank_and_size, threads_per_rank
-from hlbl.lattice.study.correlators import CURRENTS, FreeLattice, check_currents
-from hlbl.lattice.study.site_rule import SiteRule
-from hlbl.lattice.study.wilson import bare_mass
-from hlbl.lattice.trapezoid import partial_sums
 from hlbl.qed.evaluation import check_range
 from hlbl.qed.table import Table, as_table
 from hlbl.qed.variants import Variant, check_variant, compiled

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from hlbl._support.files import PathLike, check_writable
 from hlbl._support.progress import progress_bar
-from hlbl.lattice.study.analysis import Study
-from hlbl.lattice.study.loop import BOX, FreeLoop, check_size
-from hlbl.lattice.study.pieces import CASES, VARIANTS, WRAP
-from hlbl.lattice.study.wilson import bare_mass
+from hlbl.lattice.free.study.analysis import Study
+from hlbl.lattice.free.study.loop import BOX, FreeLoop, check_size
+from hlbl.lattice.free.study.pieces import CASES, VARIANTS, WRAP
+from hlbl.lattice.free.study.wilson import bare_mass
 
 SIZES = (16, 24, 32, 40, 48, 56, 64, 72, 80, 88, 96)
 VOLUMES = (24, 36, 48)

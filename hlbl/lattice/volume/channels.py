@@ -19,7 +19,7 @@ import numpy as np
 from hlbl._support.arrays import Array
 from hlbl._support.constants import GEV
 from hlbl._support.threads import checkpoint, parallel_map
-from hlbl.lattice.torus.axis import Axis, along, transformed
+from hlbl.lattice.volume.axis import Axis, along, transformed
 from hlbl.models.partial_fractions import PoleSum
 
 # The points, in the order of their Lorentz indices μ, ν, λ.

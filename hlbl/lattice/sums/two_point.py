@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from hlbl._support.arrays import Array
 from hlbl._support.files import PathLike
-from hlbl.lattice.correlator import Correlator
 from hlbl.lattice.geometry import Geometry
-from hlbl.lattice.site_kernel import SiteKernel
-from hlbl.lattice.sweep import Job, SweepOptions, sweep
+from hlbl.lattice.reading.correlator import Correlator
+from hlbl.lattice.sums.site_kernel import SiteKernel
+from hlbl.lattice.sums.sweep import Job, SweepOptions, sweep
 from hlbl.qed.table import Table
 from hlbl.qed.variants import Variant
 

@@ -10,8 +10,8 @@ import numpy as np
 from hlbl._support.arrays import Array
 from hlbl._support.files import PathLike, atomic_path
 from hlbl._support.version import __version__
-from hlbl.lattice.study.correlators import CURRENTS
-from hlbl.lattice.study.loop import BOX, Case, check_size
+from hlbl.lattice.free.study.correlators import CURRENTS
+from hlbl.lattice.free.study.loop import BOX, Case, check_size
 
 FORMAT, FORMAT_VERSION = "hlbl lattice study", 2
 CASES = (Case(1, 2.0), Case(2, 2.0), Case(2, 1.0))

@@ -12,9 +12,9 @@ from hlbl._support.arrays import Array, Method, check_memory
 from hlbl._support.constants import GEV
 from hlbl._support.threads import chunks, parallel_map
 from hlbl.lattice.factors import shell_weight
-from hlbl.lattice.site_kernel import SiteKernel
-from hlbl.lattice.torus.axis import Axis, element_edges
-from hlbl.lattice.torus.channels import ORIGIN, PoleInBox, X, Y, kernel_components, soft_vertices
+from hlbl.lattice.sums.site_kernel import SiteKernel
+from hlbl.lattice.volume.axis import Axis, element_edges
+from hlbl.lattice.volume.channels import ORIGIN, PoleInBox, X, Y, kernel_components, soft_vertices
 from hlbl.models.partial_fractions import PoleSum
 
 # For the meson at each point: which of the method's kernels it meets, and with which factor.

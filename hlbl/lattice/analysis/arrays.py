@@ -14,13 +14,13 @@ from hlbl._support.errors import warn
 from hlbl._support.uncertain import central_value, centres, error_of, is_obs, is_uncertain, resampled_error
 from hlbl.integrate.profile import UNITS, Profile, unit_length
 from hlbl.integrate.results import Estimate
-from hlbl.lattice.corrections import correction_at, relative_shift
-from hlbl.lattice.estimate import NOTHING, LatticeAmu
-from hlbl.lattice.measurements import AXES, SAME_LENGTH, Measurements, name_axes, read_measurements
-from hlbl.lattice.resampling import Resampling
-from hlbl.lattice.tail_fit import TailFit, beyond, fit_tails
-from hlbl.lattice.trapezoid import combined, cumulative, partial_sums, weights_up_to  # noqa: F401
-from hlbl.lattice.volume import FiniteVolume
+from hlbl.lattice.analysis.corrections import correction_at, relative_shift
+from hlbl.lattice.analysis.measurements import AXES, SAME_LENGTH, Measurements, name_axes, read_measurements
+from hlbl.lattice.analysis.resampling import Resampling
+from hlbl.lattice.analysis.result import NOTHING, LatticeAmu
+from hlbl.lattice.analysis.tail_fit import TailFit, beyond, fit_tails
+from hlbl.lattice.analysis.trapezoid import combined, cumulative, weights_up_to
+from hlbl.lattice.volume.correction import FiniteVolume
 
 # In units of 1/m_μ, this is 19 fm: more than any lattice reaches.
 _LONGEST_PLAUSIBLE = 10.0

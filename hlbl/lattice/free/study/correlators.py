@@ -7,9 +7,9 @@ import numpy as np
 from hlbl._core.free_sums import FreeSites
 from hlbl._support.arrays import check_memory
 from hlbl._support.threads import thread_count
+from hlbl.lattice.free.study.dirac import PROPAGATOR_TERMS, trace_of_four
+from hlbl.lattice.free.study.wilson import FreeFermion, leg_views, legs_on_diagonal
 from hlbl.lattice.geometry import Geometry
-from hlbl.lattice.study.dirac import PROPAGATOR_TERMS, trace_of_four
-from hlbl.lattice.study.wilson import FreeFermion, leg_views, legs_on_diagonal
 from hlbl.qed.table import Table
 
 # The currents at x and at z: local or conserved. Those at y and 0 are local.

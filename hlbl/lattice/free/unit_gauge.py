@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
 from hlbl._support.arrays import Array, bounded_number, check_memory, real_array
+from hlbl.lattice.free.study.correlators import check_currents
 from hlbl.lattice.geometry import Geometry, check_geometry
-from hlbl.lattice.study.correlators import check_currents
 
 Field = NDArray[np.complex128]
 _PAULI = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])

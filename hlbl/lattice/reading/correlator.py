@@ -11,7 +11,7 @@ import numpy as np
 from hlbl._support import storage
 from hlbl._support.arrays import TENSOR_SHAPE
 from hlbl.lattice.geometry import Block, Geometry
-from hlbl.lattice.layout import Arranged, Stored, in_standard_order
+from hlbl.lattice.reading.layout import Arranged, Stored, in_standard_order
 
 UNSYMMETRISED = (4, 4, 4, 4, 4)
 # One lock for all readers that may not be thread-safe: netCDF's, for one, share state between files.

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from hlbl._support.arrays import Array
 from hlbl._support.uncertain import centres, linear_combination
-from hlbl.lattice.measurements import Measurements, read_measurements
+from hlbl.lattice.analysis.measurements import Measurements, read_measurements
 
 
 def partial_sums(y: ArrayLike, f: Any) -> np.ndarray:

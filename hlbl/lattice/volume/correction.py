@@ -14,8 +14,8 @@ from hlbl._support.progress import progress_bar
 from hlbl.integrate import ToleranceWarning, integrand
 from hlbl.lattice.geometry import Geometry, check_geometry
 from hlbl.lattice.mpi import agree, gather_results, rank_and_size, threads_per_rank
-from hlbl.lattice.site_kernel import SiteKernel
-from hlbl.lattice.torus.integrand import Resolution, torus_integrand
+from hlbl.lattice.sums.site_kernel import SiteKernel
+from hlbl.lattice.volume.pole import Resolution, torus_integrand
 from hlbl.models.base import CompiledModel, Model, combine, keeps_methods_of, terms_of
 from hlbl.models.parameters import central
 from hlbl.models.partial_fractions import PoleSum

@@ -8,11 +8,11 @@ from scipy.interpolate import barycentric_interpolate
 
 from hlbl._support.arrays import Array
 from hlbl._support.errors import warn
-from hlbl.lattice.study.correlators import CURRENTS
-from hlbl.lattice.study.fits import ContinuumLimit, continuum_fit, power_counting_limit, shift_limit
-from hlbl.lattice.study.loop import BOX, Case, diagonal_lengths
-from hlbl.lattice.study.pieces import CASES, VARIANTS, Pieces
-from hlbl.lattice.trapezoid import partial_sums
+from hlbl.lattice.analysis.trapezoid import partial_sums
+from hlbl.lattice.free.study.correlators import CURRENTS
+from hlbl.lattice.free.study.fits import ContinuumLimit, continuum_fit, power_counting_limit, shift_limit
+from hlbl.lattice.free.study.loop import BOX, Case, diagonal_lengths
+from hlbl.lattice.free.study.pieces import CASES, VARIANTS, Pieces
 
 Index = tuple[int, int, int]
 _QUARTIC_POINTS = 7

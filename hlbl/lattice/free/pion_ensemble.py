@@ -13,7 +13,7 @@ from hlbl._support.progress import progress_bar
 from hlbl._support.version import __version__
 from hlbl.lattice.factors import charge_factor
 from hlbl.lattice.geometry import Geometry
-from hlbl.lattice.torus.channels import PAIRS, epsilon, others
+from hlbl.lattice.volume.channels import PAIRS, epsilon, others
 from hlbl.models import PionPole, in_diagram
 
 FORMAT_VERSION = 1

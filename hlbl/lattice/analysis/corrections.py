@@ -6,8 +6,8 @@ import numpy as np
 
 from hlbl._support.arrays import Array, bounded_number
 from hlbl._support.uncertain import central_value, centres, error_of, is_uncertain, linear_combination
-from hlbl.lattice.measurements import Measurements, read_measurements
-from hlbl.lattice.volume import FiniteVolume
+from hlbl.lattice.analysis.measurements import Measurements, read_measurements
+from hlbl.lattice.volume.correction import FiniteVolume
 
 # The data's lengths may have passed through a text file.
 _MATCHING = 2e-3

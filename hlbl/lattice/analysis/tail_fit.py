@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hlbl._support.arrays import Array, bounded_number
-from hlbl.lattice.measurements import SAME_LENGTH
+from hlbl.lattice.analysis.measurements import SAME_LENGTH
 
 # The values of B |y|, at the end of the window, among which the best is sought.
 _SLOPES = np.geomspace(0.3, 100, 60)

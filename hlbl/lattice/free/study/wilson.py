@@ -14,7 +14,7 @@ from scipy import fft
 
 from hlbl._support.arrays import Array
 from hlbl._support.threads import checkpoint, parallel_map
-from hlbl.lattice.study.dirac import Dirac, multiply, sign
+from hlbl.lattice.free.study.dirac import Dirac, multiply, sign
 
 # Spatial permutations give every (ρ, σ) from these.
 _STORED = ((0, 1), (1, 0), (1, 2))

@@ -1,1 +1,0 @@
-"""The pseudoscalar pole on a continuum torus. docs/derivations.md has the formulas."""
