@@ -13,7 +13,7 @@ from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
 C_DIR = Path("hlbl/_core/c")
-HEADERS = [str(path) for path in sorted(C_DIR.rglob("*.h"))]
+HEADERS = [str(path) for path in sorted([*C_DIR.rglob("*.h"), *C_DIR.rglob("*.inc")])]
 # The vector paths take longest, and the baseline most of all, so they start first.
 _PATHS = sorted(C_DIR.glob("path_*.c"), reverse=True)
 C_SOURCES = [str(path) for path in [*_PATHS, *sorted(set(C_DIR.glob("*.c")) - set(_PATHS))]]

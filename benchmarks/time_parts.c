@@ -7,7 +7,7 @@
 
 #include <stdio.h>
 
-#include "table.h"
+#include "kernel/table.h"
 
 static hlbl_table *table;
 static const hlbl_variant plain = {HLBL_L0, 0};

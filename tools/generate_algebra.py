@@ -1,4 +1,4 @@
-"""Writes hlbl/_core/c/algebra.h: the index algebra that is too long to type.
+"""Writes hlbl/_core/c/algebra/algebra.h: the index algebra that is too long to type.
 
 Run `python tools/generate_algebra.py`. Every formula is evaluated with explicit Dirac matrices and
 projected on the 50 structures of tensor.h; the rational coefficients are printed as C.
@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-TARGET = Path(__file__).resolve().parents[1] / "hlbl" / "_core" / "c" / "algebra.h"
+TARGET = Path(__file__).resolve().parents[1] / "hlbl" / "_core" / "c" / "algebra" / "algebra.h"
 DELTA = np.eye(4)
 AXIS = DELTA[:2]
 OMEGA = np.outer(AXIS[0], AXIS[1]) - np.outer(AXIS[1], AXIS[0])

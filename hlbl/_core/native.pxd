@@ -1,6 +1,6 @@
 # Declarations of the C evaluator in c/.
 
-cdef extern from "table.h" nogil:
+cdef extern from "kernel/table.h" nogil:
     enum:
         HLBL_COMPONENTS
         HLBL_STRUCTURES
@@ -163,10 +163,10 @@ cdef extern from "table.h" nogil:
     void hlbl_orthogonalise(const double* tensor, double* out)
     void hlbl_pole_tensor(const double* u, const double* v, double* out)
 
-cdef extern from "bessel.h" nogil:
+cdef extern from "models/bessel.h" nogil:
     void hlbl_bessel_k(double z, double* k0, double* k1)
 
-cdef extern from "lepton.h" nogil:
+cdef extern from "models/lepton.h" nogil:
     ctypedef struct hlbl_lepton_legs:
         double area
 

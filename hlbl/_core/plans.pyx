@@ -5,7 +5,7 @@ from hlbl._core.evaluator cimport Evaluator, Variants
 
 
 cdef class Plan:
-    """Kernels as weighted sums of terms; see hlbl_plan in c/table.h."""
+    """Kernels as weighted sums of terms; see hlbl_plan in c/kernel/table.h."""
 
     def __cinit__(self, int name):
         self.plan = c.hlbl_plan_of(name)[0]

@@ -1,4 +1,4 @@
-"""Tensors as 50 coefficients in the frame of their triangle (c/tensor.h), for Python callers."""
+"""Tensors as 50 coefficients in the frame of their triangle (c/algebra/tensor.h), for Python callers."""
 
 import numpy as np
 

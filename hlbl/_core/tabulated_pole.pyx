@@ -1,4 +1,4 @@
-"""The pole with its stars from the tables of models/gaussian_stars.py; see c/star_table.h."""
+"""The pole with its stars from the tables of models/gaussian_stars.py; see c/models/star_table.h."""
 
 import numpy as np
 

@@ -15,6 +15,7 @@ from hlbl.lattice import Geometry, method2_sum, unit_gauge_correlators
 
 LAYERS = ["_support", "_core", "qed", "models", "integrate", "lattice", "plot", "published", "cli"]
 LATTICE_ROOMS = ["geometry", "factors", "mpi", "reading", "sums", "volume", "analysis", "files", "free"]
+C_SOURCES = ROOT / "hlbl" / "_core" / "c"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -46,6 +47,13 @@ def test_imports_run_one_way_between_the_lattices_rooms(room):
             r"^\s*(?:from|import) hlbl\.lattice(?:\.| import )(\w+)", file.read_text(), re.M
         )
         assert set(imported) <= set(LATTICE_ROOMS[: LATTICE_ROOMS.index(room) + 1]), file
+
+
+@pytest.mark.parametrize("header", sorted(C_SOURCES.rglob("*.h")), ids=lambda path: path.name)
+def test_a_header_has_a_guard_and_compiles_alone(header):
+    assert re.search(r"^#ifndef (\w+_H)\n#define \1$", header.read_text(), re.MULTILINE)
+    Path("twice.c").write_text(2 * f'#include "{header}"\n')
+    run("cc", "-std=c11", "-fsyntax-only", "-Werror", "twice.c")
 
 
 def test_every_compiled_module_has_a_stub():

@@ -12,7 +12,7 @@ TABLE = $(ROOT)/tables/kernel.h5
 $(BUILD)/libhlbl.so: $(OBJECTS)
 	$(CC) $(CFLAGS) $(LDFLAGS) -shared -Wl,-soname,libhlbl.so -o $@ $^ -lm -ldl
 
-$(BUILD)/%.o: %.c $(wildcard *.h include/*.h)
+$(BUILD)/%.o: %.c $(wildcard *.h */*.h */*.inc)
 	@mkdir -p $(BUILD)
 	$(COMPILE) -o $@ $<
 

@@ -1,6 +1,6 @@
 /* The evaluations of hlbl.h. */
-#include "lepton.h"
-#include "table.h"
+#include "models/lepton.h"
+#include "kernel/table.h"
 
 int hlbl_variant_is_valid(const hlbl_variant *variant)
 {

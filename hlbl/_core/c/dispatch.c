@@ -1,7 +1,7 @@
 /* Chooses the vector instructions at run time. */
 #include <stdlib.h>
 
-#include "table.h"
+#include "kernel/table.h"
 
 const hlbl_path *hlbl_path_named(const char *name)
 {

@@ -4,8 +4,8 @@
 
 #include <stdatomic.h>
 
-#include "lepton.h"
-#include "table.h"
+#include "models/lepton.h"
+#include "kernel/table.h"
 
 enum { ONE = HLBL_COMPONENTS, SIDE_BY_SIDE = 4 * ONE };
 

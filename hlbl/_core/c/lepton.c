@@ -1,6 +1,6 @@
-#include "lepton.h"
+#include "models/lepton.h"
 
-#include "bessel.h"
+#include "models/bessel.h"
 
 void hlbl_lepton_init(hlbl_lepton_legs *legs, const hlbl_frame *frame, double mass)
 {

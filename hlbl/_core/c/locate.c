@@ -10,7 +10,7 @@
 #include <stdlib.h>
 #include <sys/stat.h>
 
-#include "table.h"
+#include "kernel/table.h"
 
 static const char built_in[] = "(built in)";
 

@@ -1,29 +1,12 @@
 /* All that is compiled once for each set of vector instructions. */
-#include "simd.h"
+#ifndef HLBL_PATH_H
+#define HLBL_PATH_H
 
-#include "lanes.h"
-#include "shorts.h"
-
-#include "lookup.h"
-
-#include "frame_lanes.h"
-#include "line.h"
-
-#include "triangle.h"
-
-#include "evaluate.h"
-
-#include "site_group.h"
-
-#include "group_lookup.h"
-#include "projection.h"
-
-#include "pieces.h"
-
-#include "four_point_sum.h"
-#include "stars.h"
-#include "two_point_sum.h"
-#include "wilson.h"
+#include "kernel/evaluate.h"
+#include "sums/four_point_sum.h"
+#include "models/stars.h"
+#include "sums/two_point_sum.h"
+#include "models/wilson.h"
 
 static double dot(const double *a, const double *b, size_t count)
 {
@@ -45,3 +28,5 @@ static double dot(const double *a, const double *b, size_t count)
 
 #define HLBL_PATH(name) \
     {name, evaluate, tensors, assemble, four_point_sum, two_point_sum, dot, free_correlators, star_moments, scatter_star}
+
+#endif

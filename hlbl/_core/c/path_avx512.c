@@ -1,5 +1,5 @@
 /* The evaluator for AVX-512. */
-#include "no_partial_vectors.h"
+#include "simd/no_partial_vectors.h"
 
 #include <math.h>
 #include <string.h>

@@ -1,9 +1,5 @@
 /* The evaluator in the 16-byte vectors that every supported CPU has. */
-#include "no_partial_vectors.h"
-
-#ifdef __SSE2__
-#include <emmintrin.h>
-#endif
+#include "simd/no_partial_vectors.h"
 
 #define HLBL_VECTOR_BYTES 16
 #include "path.h"

@@ -1,5 +1,5 @@
 /* Every combination of kernels that the library or the package forms, each written once. */
-#include "table.h"
+#include "kernel/table.h"
 
 /* L(p_i - p_k, p_j - p_k) for the points p = x, y, 0, with mu, nu, lambda staying at their points. */
 #define AT(i, j, k) {{i, j, k}, {i, j, k}}

@@ -9,7 +9,7 @@
 #include <stdlib.h>
 #include <sys/mman.h>
 
-#include "table.h"
+#include "kernel/table.h"
 
 enum { COARSE_UNIT = 1 << 15, DEGREE_CODES = 1 << 12, HIGH_DEGREE_BITS = 0x888, WIDEST_VECTOR = 16 };
 enum { HUGE_PAGE = 2 << 20 };

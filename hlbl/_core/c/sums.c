@@ -1,5 +1,5 @@
 /* The lattice sums of hlbl.h: their checks and statuses. The loops are in *_sum.h. */
-#include "table.h"
+#include "kernel/table.h"
 
 static const double fine_structure = 1 / 137.035999;
 

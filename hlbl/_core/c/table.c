@@ -5,7 +5,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "table.h"
+#include "kernel/table.h"
 
 enum { SIZE_EDGES, RATIO_EDGES, ANGLE_EDGES, CELLS, ROWS, LINES, ARRAYS };
 

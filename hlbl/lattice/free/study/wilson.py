@@ -1,7 +1,7 @@
 """Free Wilson fermions on an L⁴ lattice, antiperiodic in time (axis 0), by FFT.
 
 Each Dirac coefficient is even or odd along every axis that no weight z_ρ singles out, so only
-0 ≤ r ≤ L/2 is computed there. The layouts are those of _core/c/free_loop.h.
+0 ≤ r ≤ L/2 is computed there. The layouts are those of _core/c/models/free_loop.h.
 """
 
 import itertools

@@ -1,12 +1,13 @@
 /* The kernel's coefficients at a group of sites, piece by piece.
  *
  * A variant is a sum of pieces, eqs. (305) and (308): the plain kernel, and kernels on the triangle's
- * sides. Only the factors of the pieces depend on Lambda, so the variants share them. Needs group_lookup.h.
+ * sides. Only the factors of the pieces depend on Lambda, so the variants share them.
  */
+#ifndef HLBL_PIECES_H
+#define HLBL_PIECES_H
 
-#define REAL floats
-#define NAMED(name) name##_lanes
-#include "lambda_term.h"
+#include "group_lookup.h"
+#include "../kernel/lambda_term.h"
 
 enum { PLAIN, AT_0Y, AT_X0, AT_0X, AT_XX, AT_YY, X_TIMES_0Y, Y_TIMES_X0, PIECES };
 
@@ -197,3 +198,5 @@ HLBL_APART void subtracted_coefficients(const site_group *g, unsigned pieces, co
 /* Calls use(line, z_slot, ...) with a constant slot, so that zeros cost nothing. */
 #define WITH_SLOT(z_slot, use, line, ...) \
     ((z_slot) == 0 ? use(line, 0, __VA_ARGS__) : (z_slot) == 1 ? use(line, 1, __VA_ARGS__) : use(line, 2, __VA_ARGS__))
+
+#endif

@@ -1,7 +1,11 @@
 /* A four-point function's products with the 50 structures of tensor.h, for a group of sites.
  *
- * Single precision is as good as the kernel, and twice as fast. Needs site_group.h.
+ * Single precision is as good as the kernel, and twice as fast.
  */
+#ifndef HLBL_PROJECTION_H
+#define HLBL_PROJECTION_H
+
+#include "site_group.h"
 
 /* The distance between neighbours along slot s in t[mu][nu][lambda]. Slots count cyclically. */
 #define STRIDE(s) (16 >> 2 * ((s) % 3))
@@ -204,3 +208,5 @@ HLBL_APART void project_plain(site_group *g, floats *restrict out)
         out[HLBL_EDD + n] = r[(s + 2) % 3][i][W] - r[(s + 1) % 3][W][i];
     }
 }
+
+#endif

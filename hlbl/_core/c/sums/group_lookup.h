@@ -1,4 +1,8 @@
-/* The table's charts and lines at a group of sites. Needs site_group.h. */
+/* The table's charts and lines at a group of sites. */
+#ifndef HLBL_GROUP_LOOKUP_H
+#define HLBL_GROUP_LOOKUP_H
+
+#include "site_group.h"
 
 static void look_up_charts(site_group *g)
 {
@@ -59,3 +63,5 @@ static void look_up_line(site_group *g, int side, unsigned kinds)
         is_done |= is_here;
     }
 }
+
+#endif

@@ -1,4 +1,8 @@
-/* Transposes rows of numbers, so that each row fills one lane of many vectors. Needs simd.h. */
+/* Transposes rows of numbers, so that each row fills one lane of many vectors. */
+#ifndef HLBL_LANES_H
+#define HLBL_LANES_H
+
+#include "simd.h"
 
 /* out[k] holds number k of row `lane` in each lane, for rows of `count` numbers, a multiple of DOUBLE_LANES. */
 HLBL_INLINE void into_lanes(const void *rows, const int are_floats, const int count, doubles *restrict out)
@@ -101,3 +105,5 @@ HLBL_INLINE void four_into_lanes(const void *rows, const int are_floats, const i
     }
 #endif
 }
+
+#endif

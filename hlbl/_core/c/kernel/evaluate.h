@@ -1,27 +1,11 @@
 /* Whole kernels at a batch of points. Terms are combined as coefficients, and then assembled.
- *
- * Needs frame_lanes.h and triangle.h.
  */
+#ifndef HLBL_EVALUATE_H
+#define HLBL_EVALUATE_H
 
-/* Single precision is enough for the kernel, and twice as fast. The four-point functions get double. */
-#define REAL float
-#define VECTOR floats
-#define INDICES words
-#define NAMED(name) name##_floats
 #include "assemble.h"
-
-#define REAL double
-#define VECTOR doubles
-#define INDICES longs
-#define NAMED(name) name##_doubles
-#include "assemble.h"
-
-static void assemble(const hlbl_frame *frame, const double *coefficients, void *out)
-{
-    axes_doubles axes;
-    axes_of_frame_doubles(frame, &axes);
-    assemble_doubles(&axes, coefficients, out);
-}
+#include "frame_lanes.h"
+#include "triangle.h"
 
 /* The frames of DOUBLE_LANES points, with their axes and omega rounded for the assembly, all at once. */
 typedef struct {
@@ -136,3 +120,5 @@ static int evaluate(const hlbl_table *table, const hlbl_plan *plan, size_t count
     }
     return all_in_range;
 }
+
+#endif

@@ -1,4 +1,9 @@
-/* Sums the Chebyshev series of the table's cells. Needs shorts.h. */
+/* Sums the Chebyshev series of the table's cells. */
+#ifndef HLBL_LOOKUP_H
+#define HLBL_LOOKUP_H
+
+#include "table.h"
+#include "../simd/shorts.h"
 
 enum { ROW_VECTORS = (2 * HLBL_STORED + FLOAT_LANES - 1) / FLOAT_LANES };
 
@@ -186,3 +191,5 @@ HLBL_APART void sum_cell(const hlbl_table *table, const table_position *at, int 
     HLBL_UNROLL for (int k = 0; k < ROW_VECTORS; k += 2)
         store(out + k * FLOAT_LANES / 2, unit * add_neighbours(sum[k], sum[k + 1]));
 }
+
+#endif

@@ -1,8 +1,12 @@
 /* Sums of the kernel times a two-point function Pi_{mu lambda}, which leave (pair, nu) free.
  *
  * Each structure of tensor.h is contracted by hand. That is done in double precision, on one half of a
- * group at a time, so that a loop's mean can be taken off afterwards. Needs pieces.h.
+ * group at a time, so that a loop's mean can be taken off afterwards.
  */
+#ifndef HLBL_TWO_POINT_SUM_H
+#define HLBL_TWO_POINT_SUM_H
+
+#include "pieces.h"
 
 /* The axes, and Pi with its products: right[i] = Pi e_i, left[i] = e_i Pi, both[i][j] = e_i Pi e_j. */
 typedef struct {
@@ -211,3 +215,5 @@ static int two_point_sum(const hlbl_sum *whole, double *sums)
     }
     return in_range;
 }
+
+#endif

@@ -5,10 +5,10 @@
 #include <stdint.h>
 #include <stdio.h>
 
-#include "frame.h"
-#include "free_loop.h"
-#include "include/hlbl.h"
-#include "star_table.h"
+#include "../algebra/frame.h"
+#include "../models/free_loop.h"
+#include "../include/hlbl.h"
+#include "../models/star_table.h"
 
 enum { HLBL_FORMAT_VERSION = 1, HLBL_DEGREES = 12, HLBL_CHARTS = 3, HLBL_BINS_PER_UNIT = 64 };
 enum { HLBL_MOST_ROWS = 512 }; /* in a cell */

@@ -1,8 +1,12 @@
-/* Frames and table coordinates of several triangles at once, one in each lane. Needs lookup.h.
+/* Frames and table coordinates of several triangles at once, one in each lane.
  *
  * This is `hlbl_frame_init` and `find_triangle` without branches. Those two serve the triangles that
  * are not regular, and the callers that have a frame already.
  */
+#ifndef HLBL_FRAME_LANES_H
+#define HLBL_FRAME_LANES_H
+
+#include "lookup.h"
 
 /* The lattice sums multiply two lengths in single precision, which must not underflow. */
 #define SHORTEST_IN_LANES 1e-15
@@ -137,3 +141,5 @@ HLBL_INLINE void frame_of_lane(const frame_lanes *f, int lane, hlbl_frame *restr
         frame->point[frame->rank[point]] = point;
     }
 }
+
+#endif

@@ -1,5 +1,5 @@
 /* z_s z_alpha L_{..alpha..} for a kernel on a line, with alpha in slot s: the part of eq. (308) that is
- * linear in Lambda. The file is included for numbers and for vectors, with REAL and NAMED set.
+ * linear in Lambda. lambda_term.h includes this for numbers and for vectors, with REAL and NAMED set.
  */
 
 /* out[4i + 2j + k] += weight a_i b_j c_k */

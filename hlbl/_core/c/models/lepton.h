@@ -9,7 +9,7 @@
 #ifndef HLBL_LEPTON_H
 #define HLBL_LEPTON_H
 
-#include "frame.h"
+#include "../algebra/frame.h"
 
 /* S and F on each leg [to][from], as their coefficients of 1, e_0-slash and e_1-slash. */
 typedef struct {

@@ -1,7 +1,10 @@
 /* What the lattice sums share: the frames and the data of consecutive sites, one in each lane of a vector.
- *
- * Needs evaluate.h and lanes.h.
  */
+#ifndef HLBL_SITE_GROUP_H
+#define HLBL_SITE_GROUP_H
+
+#include "../kernel/evaluate.h"
+#include "../simd/lanes.h"
 
 enum { GROUP = FLOAT_LANES, PLAIN_COMPONENTS = 256 };
 
@@ -159,3 +162,5 @@ static int place_next_terms(site_group *g)
         g->omega[pair] = HLBL_OMEGA(g->e, pair);
     return any_is_regular;
 }
+
+#endif

@@ -1,7 +1,11 @@
 /* The kernel's 50 coefficients on one triangle, for every term and variant.
  *
- * Each look-up is made at most once a triangle. Needs line.h.
+ * Each look-up is made at most once a triangle.
  */
+#ifndef HLBL_TRIANGLE_H
+#define HLBL_TRIANGLE_H
+
+#include "line.h"
 
 enum { VARIANT_GROUP = 4 };
 
@@ -219,3 +223,5 @@ static void tensors(const hlbl_table *table, const hlbl_plan *plan, const hlbl_v
             out[t * HLBL_STRUCTURES + k] = term.c[k];
     }
 }
+
+#endif

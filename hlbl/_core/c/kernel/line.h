@@ -1,13 +1,15 @@
 /* The kernel where two points coincide, which the subtracted kernels are made of.
  *
  * It depends on one vector, of direction n, and has three structures a slot: DEE with n three
- * times, DED and EDD. Needs lookup.h.
+ * times, DED and EDD.
  */
+#ifndef HLBL_LINE_H
+#define HLBL_LINE_H
+
+#include "lambda_term.h"
+#include "lookup.h"
 
 enum { ZERO_Y, ZERO_X }; /* L(v, 0) and L(0, v) */
-
-/* Where each structure's three numbers start, one for each slot. */
-enum { LINE_DEE = 0, LINE_DED = 3, LINE_EDD = 6, LINE_NUMBERS = 9 };
 
 typedef struct {
     ALIGNED float all[16];
@@ -27,10 +29,6 @@ HLBL_INLINE void read_line(const float *numbers, const unsigned char *slot, line
     HLBL_UNROLL for (int k = 0; k < 16; k += FLOAT_LANES)
         store(line->all + k, pick(numbers, load_words(line_roles[permutation] + k)) * load(line_signs[odd] + k));
 }
-
-#define REAL float
-#define NAMED(name) name##_floats
-#include "lambda_term.h"
 
 /* With n = n_0 e_0 + n_1 e_1, coefficient k of tensor.h is number[line_number[k]] times the monomial
  * line_monomial[k] out of n_0^3, n_0^2 n_1, n_0 n_1^2, n_1^3, n_0, n_1. The lists run through EEE (zero),
@@ -74,3 +72,5 @@ static void projected_line_tensor(const line_kernel *line, const float *z, int s
     else
         lambda_term_floats(line->all, line->direction, z, 2, out);
 }
+
+#endif

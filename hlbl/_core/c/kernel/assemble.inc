@@ -1,4 +1,4 @@
-/* The 384 components of a tensor from its 50 coefficients. Needs simd.h.
+/* The 384 components of a tensor from its 50 coefficients.
  *
  * The structures of tensor.h gather into four tensors W, A, B and C with three indices:
  *
@@ -6,7 +6,7 @@
  *                                          + delta_{rho lambda} C_{mu nu sigma} - (rho <-> sigma) ]
  *
  * Vectors run over the 16 positions 4 nu + lambda, in PARTS parts. All loops are unrolled, so the deltas
- * are constants. The file is included once for each precision, with REAL, VECTOR, INDICES and NAMED set.
+ * are constants. assemble.h includes this once for each precision, with REAL, VECTOR, INDICES and NAMED set.
  */
 
 #define LANES ((int)(HLBL_VECTOR_BYTES / sizeof(REAL)))

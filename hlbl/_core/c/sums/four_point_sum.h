@@ -1,8 +1,12 @@
 /* The sums of Method 1 and Method 2, eqs. (29) and (310).
  *
  * Instead of assembling 384 components of the kernel, the correlator is projected on its 50 structures.
- * Needs pieces.h and projection.h.
  */
+#ifndef HLBL_FOUR_POINT_SUM_H
+#define HLBL_FOUR_POINT_SUM_H
+
+#include "pieces.h"
+#include "projection.h"
 
 /* Sites whose projections leave these bounds, or are NaN, are redone in double precision. The lower
  * bound is for their product with the kernel's envelope. */
@@ -159,3 +163,5 @@ static int four_point_sum(const hlbl_sum *sum, double *sums, double *terms)
     }
     return in_range;
 }
+
+#endif

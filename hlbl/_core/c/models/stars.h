@@ -1,4 +1,9 @@
-/* Sums a hlbl_star_table, with vectors across its nodes. Needs lanes.h. */
+/* Sums a hlbl_star_table, with vectors across its nodes. */
+#ifndef HLBL_STARS_H
+#define HLBL_STARS_H
+
+#include "../simd/lanes.h"
+#include "star_table.h"
 
 enum { TAPS = 6 };
 
@@ -95,3 +100,5 @@ static void scatter_star(const hlbl_star_table *table, const double *squares, co
         }
     }
 }
+
+#endif

@@ -1,5 +1,22 @@
 /* Portable vectors of HLBL_VECTOR_BYTES bytes, which each path_*.c sets. */
-#include "table.h"
+#ifndef HLBL_SIMD_H
+#define HLBL_SIMD_H
+
+
+#include <math.h>
+#include <stdint.h>
+#include <string.h>
+
+#include "../algebra/tensor.h"
+
+#ifndef HLBL_VECTOR_BYTES
+#define HLBL_VECTOR_BYTES 16
+#endif
+#if HLBL_VECTOR_BYTES > 16
+#include <immintrin.h>
+#elif defined(__SSE2__)
+#include <emmintrin.h>
+#endif
 
 enum { FLOAT_LANES = HLBL_VECTOR_BYTES / 4, DOUBLE_LANES = HLBL_VECTOR_BYTES / 8 };
 
@@ -202,3 +219,5 @@ HLBL_INLINE floats decay(floats t)
                                          r2 * ((1.0f / 24 + r * (1.0f / 120)) + r2 * (1.0f / 720 + r * (1.0f / 5040)))));
     return (floats)(((words)series - (halvings << 23)) & visible);
 }
+
+#endif

@@ -1,4 +1,8 @@
-/* Vectors of signed 16-bit integers, two in each lane of `words`. Needs simd.h. */
+/* Vectors of signed 16-bit integers, two in each lane of `words`. */
+#ifndef HLBL_SHORTS_H
+#define HLBL_SHORTS_H
+
+#include "simd.h"
 
 /* a_0 b_0 + a_1 b_1 in each lane. `from` is aligned, and holds a. */
 HLBL_INLINE words multiply_pairs(const void *from, words b)
@@ -48,4 +52,6 @@ HLBL_INLINE words multiply_shorts(words a, words b)
     return (words)_mm256_mulhrs_epi16((__m256i)a, (__m256i)b);
 #endif
 }
+#endif
+
 #endif

@@ -1,8 +1,13 @@
-/* The four-point functions of free Wilson fermions at one site x. Needs simd.h.
+/* The four-point functions of free Wilson fermions at one site x.
  *
  * Each Wick contraction is Tr[(S(sink - x) Gamma_mu R(x)) gamma M gamma], and only the bracket depends
  * on x. A Dirac matrix fills one vector, so that a product with gamma_k is one shuffle.
  */
+#ifndef HLBL_WILSON_H
+#define HLBL_WILSON_H
+
+#include "free_loop.h"
+#include "../simd/simd.h"
 
 typedef struct {
     ALIGNED float c[16];
@@ -204,3 +209,5 @@ static void free_correlators(const hlbl_free_loop *loop, const int *site, hlbl_f
         }
     }
 }
+
+#endif
