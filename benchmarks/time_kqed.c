@@ -10,9 +10,18 @@ static _Alignas(64) struct Kernels out[3];
 static struct QED_kernel_temps table;
 static volatile double sink;
 
-static void kernel_l0(int n) { QED_kernel_L0(xs[n], ys[n], table, out->L0); }
-static void kernel_lambda(int n) { QED_Mkernel_L2(0.4, xs[n], ys[n], table, out->L0); }
-static void exponential(int n) { sink = exp(xs[n][0]); }
+static void kernel_l0(int n)
+{
+    QED_kernel_L0(xs[n], ys[n], table, out->L0);
+}
+static void kernel_lambda(int n)
+{
+    QED_Mkernel_L2(0.4, xs[n], ys[n], table, out->L0);
+}
+static void exponential(int n)
+{
+    sink = exp(xs[n][0]);
+}
 
 static void connected(int n)
 {
@@ -56,9 +65,12 @@ int main(int argc, char **argv)
     static const struct {
         const char *name;
         void (*call)(int);
-    } cases[] = {{"QED_kernel_L0", kernel_l0}, {"QED_Mkernel_L2", kernel_lambda},
-                 {"three QED_Mkernel_L2", three_kernels}, {"four QED_Mkernel_L2", four_kernels},
-                 {"compute_con_kernelsM_L2", connected}, {"ipihatFermLoop_antisym", lepton_loop},
+    } cases[] = {{"QED_kernel_L0", kernel_l0},
+                 {"QED_Mkernel_L2", kernel_lambda},
+                 {"three QED_Mkernel_L2", three_kernels},
+                 {"four QED_Mkernel_L2", four_kernels},
+                 {"compute_con_kernelsM_L2", connected},
+                 {"ipihatFermLoop_antisym", lepton_loop},
                  {"exp", exponential}};
     const double seconds = argc > 1 ? atof(argv[1]) : 0.5;
     if (initialise(&table))

@@ -13,7 +13,10 @@ static hlbl_table *table;
 static const hlbl_variant plain = {HLBL_L0, 0};
 static _Alignas(64) double out[HLBL_COMPONENTS];
 
-static void whole(int n) { hlbl_kernel(table, plain, 1, xs[n], ys[n], out); }
+static void whole(int n)
+{
+    hlbl_kernel(table, plain, 1, xs[n], ys[n], out);
+}
 
 static void look_up(int n)
 {
@@ -38,8 +41,8 @@ int main(int argc, char **argv)
         make_points(on_lattice);
         for (int k = 0; k < 30; k++)
             best[k % 3] = fmin(best[k % 3], nanoseconds(calls[k % 3], 0.05));
-        printf("%s: {\"look-up\": %.1f, \"assembly\": %.1f, \"stores\": %.1f}", on_lattice ? ",\n \"lattice\"" : "{\"random\"",
-               best[1], best[0] - best[1] - best[2], best[2]);
+        printf("%s: {\"look-up\": %.1f, \"assembly\": %.1f, \"stores\": %.1f}",
+               on_lattice ? ",\n \"lattice\"" : "{\"random\"", best[1], best[0] - best[1] - best[2], best[2]);
     }
     printf("}\n");
     hlbl_close(table);

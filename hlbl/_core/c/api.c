@@ -55,8 +55,7 @@ static const void *point_at(const double *points, size_t index)
 }
 
 hlbl_status hlbl_kernels(const hlbl_table *table, hlbl_combination combination, size_t variant_count,
-                         const hlbl_variant *variants, size_t count, const double *x, const double *y,
-                         double *out)
+                         const hlbl_variant *variants, size_t count, const double *x, const double *y, double *out)
 {
     if (!table || (unsigned)combination > HLBL_SYMMETRIC || !variant_count || !variants || (count && !(x && y && out)))
         return HLBL_BAD_ARGUMENT;
@@ -70,14 +69,14 @@ hlbl_status hlbl_kernels(const hlbl_table *table, hlbl_combination combination, 
     return table->path->evaluate(table, plan, variant_count, variants, &points, to) ? HLBL_OK : HLBL_OUT_OF_RANGE;
 }
 
-hlbl_status hlbl_kernel(const hlbl_table *table, hlbl_variant variant, size_t count, const double *x,
-                        const double *y, double *out)
+hlbl_status hlbl_kernel(const hlbl_table *table, hlbl_variant variant, size_t count, const double *x, const double *y,
+                        double *out)
 {
     return hlbl_kernels(table, HLBL_PLAIN, 1, &variant, count, x, y, out);
 }
 
-hlbl_status hlbl_lepton_loop(const hlbl_table *table, double mass, size_t count, const double *x,
-                             const double *y, double *out)
+hlbl_status hlbl_lepton_loop(const hlbl_table *table, double mass, size_t count, const double *x, const double *y,
+                             double *out)
 {
     if (!table || !(mass >= 1e-30 && mass <= 1e30) || (count && !(x && y && out)))
         return HLBL_BAD_ARGUMENT;

@@ -109,10 +109,22 @@ static void run_one(hlbl_variant variant, KQED_POINT, void *out)
     run(HLBL_PLAIN, 1, &variant, x, y, t, into_kernels(out));
 }
 
-void QED_kernel_L0(KQED_POINT, double out[6][4][4][4]) { run_one(named[0], x, y, t, out); }
-void QED_kernel_L1(KQED_POINT, double out[6][4][4][4]) { run_one(named[1], x, y, t, out); }
-void QED_kernel_L2(KQED_POINT, double out[6][4][4][4]) { run_one(named[2], x, y, t, out); }
-void QED_kernel_L3(KQED_POINT, double out[6][4][4][4]) { run_one(named[3], x, y, t, out); }
+void QED_kernel_L0(KQED_POINT, double out[6][4][4][4])
+{
+    run_one(named[0], x, y, t, out);
+}
+void QED_kernel_L1(KQED_POINT, double out[6][4][4][4])
+{
+    run_one(named[1], x, y, t, out);
+}
+void QED_kernel_L2(KQED_POINT, double out[6][4][4][4])
+{
+    run_one(named[2], x, y, t, out);
+}
+void QED_kernel_L3(KQED_POINT, double out[6][4][4][4])
+{
+    run_one(named[3], x, y, t, out);
+}
 
 void QED_Mkernel_L2(const double M, KQED_POINT, double out[6][4][4][4])
 {
@@ -179,8 +191,14 @@ static void run_symmetric(hlbl_combination combination, KQED_POINT, struct QED_K
     swap_munu_Lyx(K);
 }
 
-void compute_all_kernels_SYMXY(KQED_POINT, struct QED_Kernels *K) { run_symmetric(HLBL_SYMMETRIC_XY, x, y, t, K); }
-void compute_all_kernels_SYMXY0(KQED_POINT, struct QED_Kernels *K) { run_symmetric(HLBL_SYMMETRIC, x, y, t, K); }
+void compute_all_kernels_SYMXY(KQED_POINT, struct QED_Kernels *K)
+{
+    run_symmetric(HLBL_SYMMETRIC_XY, x, y, t, K);
+}
+void compute_all_kernels_SYMXY0(KQED_POINT, struct QED_Kernels *K)
+{
+    run_symmetric(HLBL_SYMMETRIC, x, y, t, K);
+}
 
 void compute_all_kernels_SYMXY_v2(KQED_POINT, struct Kernels *K)
 {
@@ -203,9 +221,18 @@ static void average(void *kept, const void *other, size_t bytes)
     }
 }
 
-void average_all_kernels(struct Kernels *K, const struct Kernels W) { average(K, &W, sizeof W); }
-void average_all_QED_kernels(struct QED_Kernels *K, const struct QED_Kernels W) { average(K, &W, sizeof W); }
-void average_con_kernels(struct Kernels *K, const struct Kernels *W) { average(K, W, 3 * sizeof *W); }
+void average_all_kernels(struct Kernels *K, const struct Kernels W)
+{
+    average(K, &W, sizeof W);
+}
+void average_all_QED_kernels(struct QED_Kernels *K, const struct QED_Kernels W)
+{
+    average(K, &W, sizeof W);
+}
+void average_con_kernels(struct Kernels *K, const struct Kernels *W)
+{
+    average(K, W, 3 * sizeof *W);
+}
 
 static const char singular[] = "two points of the lepton loop coincide, or one is not finite";
 

@@ -13,8 +13,8 @@ static struct QED_kernel_temps widened(struct temps t)
 }
 
 #define PLAIN_SYMBOL(prefix, name) __asm__(HLBL_TEXT(prefix) #name)
-#define RELEASED(type, name, ...)                                                           \
-    HLBL_API type name##_abi1(__VA_ARGS__) PLAIN_SYMBOL(__USER_LABEL_PREFIX__, name);       \
+#define RELEASED(type, name, ...)                                                     \
+    HLBL_API type name##_abi1(__VA_ARGS__) PLAIN_SYMBOL(__USER_LABEL_PREFIX__, name); \
     type name##_abi1(__VA_ARGS__)
 
 RELEASED(int, initialise, struct temps *t)
@@ -33,9 +33,16 @@ RELEASED(void, free_QED_temps, struct temps *t)
 }
 
 #define POINT const double *x, const double *y, struct temps t
-#define FORWARD(name) RELEASED(void, name, POINT, void *out) { name(x, y, widened(t), out); }
-#define FORWARD_WITH(Lambdas, name) \
-    RELEASED(void, name, Lambdas M, POINT, void *out) { name(M, x, y, widened(t), out); }
+#define FORWARD(name)                      \
+    RELEASED(void, name, POINT, void *out) \
+    {                                      \
+        name(x, y, widened(t), out);       \
+    }
+#define FORWARD_WITH(Lambdas, name)                   \
+    RELEASED(void, name, Lambdas M, POINT, void *out) \
+    {                                                 \
+        name(M, x, y, widened(t), out);               \
+    }
 
 FORWARD(QED_kernel_L0)
 FORWARD(QED_kernel_L1)

@@ -60,7 +60,7 @@ void hlbl_lepton_reference(const hlbl_lepton_legs *legs, int permutation, double
 
 void hlbl_lepton_triangle_components(const hlbl_lepton_legs *legs, const hlbl_frame *frame, double *out)
 {
-    const double(*e)[4] = frame->axis;
+    const double (*e)[4] = frame->axis;
     double tensor[HLBL_STRUCTURES];
     triangle(legs, tensor);
     for (int k = 0; k < 64; k++) {

@@ -1,6 +1,7 @@
 /* Every combination of kernels that the library or the package forms, each written once. */
 #include "kernel/table.h"
 
+// clang-format off
 /* L(p_i - p_k, p_j - p_k) for the points p = x, y, 0, with mu, nu, lambda staying at their points. */
 #define AT(i, j, k) {{i, j, k}, {i, j, k}}
 
@@ -28,6 +29,7 @@ static const hlbl_plan plans[HLBL_PLANS] = {
     [HLBL_SUMMED_ORDERS] = {2, 1, 0, TWO_TERMS, {A_PLUS_CROSSED}},
     [HLBL_SUBLEADING] = {3, 3, 1, {AT(0, 1, 2), AT(1, 0, 2), {{2, 1, 0}, {1, 2, 0}}}, {A, B, C}},
 };
+// clang-format on
 
 const hlbl_plan *hlbl_plan_of(int name)
 {

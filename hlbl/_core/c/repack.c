@@ -35,7 +35,8 @@ static void add_file_row(term_list *list, const hlbl_file_row *row, float unit)
     const uint32_t degrees = (row->degree[0] & 15u) | (row->degree[1] & 15u) << 4 | (row->degree[2] & 15u) << 8;
     int32_t pair[HLBL_ROW_NUMBERS / 2] = {0}, is_used = 0;
     memcpy(pair, row->pair, sizeof row->pair);
-    HLBL_LOOP for (int k = 0; k < HLBL_ROW_NUMBERS / 2; k++)
+    HLBL_LOOP
+    for (int k = 0; k < HLBL_ROW_NUMBERS / 2; k++)
         is_used |= pair[k];
     if (!is_used)
         return;
@@ -44,7 +45,8 @@ static void add_file_row(term_list *list, const hlbl_file_row *row, float unit)
         list->by_degrees[degrees] = &list->term[list->count++];
     }
     float *restrict coefficient = list->by_degrees[degrees]->coefficient;
-    HLBL_LOOP for (int k = 0; k < HLBL_ROW_NUMBERS / 2; k++) {
+    HLBL_LOOP
+    for (int k = 0; k < HLBL_ROW_NUMBERS / 2; k++) {
         coefficient[2 * k] += unit / 65536 * (float)(int32_t)((uint32_t)pair[k] << 16);
         coefficient[2 * k + 1] += unit / 65536 * (float)pair[k];
     }
@@ -54,25 +56,30 @@ static void add_file_row(term_list *list, const hlbl_file_row *row, float unit)
 static int take_as_small(const float *restrict coefficient, float *restrict spent)
 {
     int is_too_large = 0;
-    HLBL_LOOP for (int k = 0; k < HLBL_ROW_NUMBERS; k++)
+    HLBL_LOOP
+    for (int k = 0; k < HLBL_ROW_NUMBERS; k++)
         is_too_large |= (fabsf(coefficient[k]) > INT16_MAX) | (spent[k] + fabsf(coefficient[k]) > small_budget);
     if (is_too_large)
         return 0;
-    HLBL_LOOP for (int k = 0; k < HLBL_ROW_NUMBERS; k++)
+    HLBL_LOOP
+    for (int k = 0; k < HLBL_ROW_NUMBERS; k++)
         spent[k] += fabsf(coefficient[k]);
     return 1;
 }
 
 static void write_small_row(const chebyshev_term *const *terms, hlbl_row *restrict row)
 {
-    HLBL_LOOP for (int k = 0; k < HLBL_ROW_NUMBERS; k++)
-        HLBL_UNROLL for (int n = 0; n < 4; n++)
-            row->small[k][n] = (int16_t)(terms[n]->coefficient[k] + copysignf(0.5f, terms[n]->coefficient[k]));
+    HLBL_LOOP
+    for (int k = 0; k < HLBL_ROW_NUMBERS; k++)
+        HLBL_UNROLL
+    for (int n = 0; n < 4; n++)
+        row->small[k][n] = (int16_t)(terms[n]->coefficient[k] + copysignf(0.5f, terms[n]->coefficient[k]));
 }
 
 static void write_large_row(const chebyshev_term *const *terms, hlbl_row *restrict row)
 {
-    HLBL_LOOP for (int k = 0; k < HLBL_ROW_NUMBERS; k++)
+    HLBL_LOOP
+    for (int k = 0; k < HLBL_ROW_NUMBERS; k++)
         row->large[k][0] = terms[0]->coefficient[k], row->large[k][1] = terms[1]->coefficient[k];
 }
 
@@ -184,7 +191,8 @@ hlbl_status hlbl_count_line_terms(hlbl_table *table)
         return HLBL_NO_MEMORY;
     for (uint32_t k = 0; k < table->size.cells; k++) {
         int terms = HLBL_DEGREES;
-        while (terms > 1 && largest_of_term(&table->lines[k], terms - 1) < negligible * largest_of_term(&table->lines[k], 0))
+        while (terms > 1 &&
+               largest_of_term(&table->lines[k], terms - 1) < negligible * largest_of_term(&table->lines[k], 0))
             terms--;
         table->line_terms[k] = (unsigned char)terms;
     }

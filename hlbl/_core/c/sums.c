@@ -55,8 +55,8 @@ hlbl_status hlbl_method1_sum(const hlbl_table *table, size_t variant_count, cons
 }
 
 hlbl_status hlbl_method2_sum(const hlbl_table *table, size_t variant_count, const hlbl_variant *variants,
-                             const hlbl_sites *sites, hlbl_precision precision, const void *moment,
-                             const void *plain, double *sums, double *terms)
+                             const hlbl_sites *sites, hlbl_precision precision, const void *moment, const void *plain,
+                             double *sums, double *terms)
 {
     hlbl_sum sum;
     if (!sums || !describe(&sum, table, HLBL_CONNECTED, variant_count, variants, sites, precision, moment) ||
@@ -67,8 +67,7 @@ hlbl_status hlbl_method2_sum(const hlbl_table *table, size_t variant_count, cons
 }
 
 hlbl_status hlbl_two_point_sums(const hlbl_table *table, size_t variant_count, const hlbl_variant *variants,
-                                const hlbl_sites *sites, hlbl_precision precision, const void *two_point,
-                                double *sums)
+                                const hlbl_sites *sites, hlbl_precision precision, const void *two_point, double *sums)
 {
     hlbl_sum sum;
     if (!sums || !describe(&sum, table, HLBL_TWO_POINT, variant_count, variants, sites, precision, two_point))
@@ -84,7 +83,8 @@ static void first_moment(const hlbl_sum *sum, double *moment)
     for (size_t n = 0; n < sum->sites.count; n++)
         for (int rho = 0; rho < 4; rho++)
             for (int k = 0; k < 16; k++)
-                whole[rho][k] += sum->sites.weights[4 * n + rho] * hlbl_number(sum->correlator, sum->precision, 16 * n + k);
+                whole[rho][k] +=
+                    sum->sites.weights[4 * n + rho] * hlbl_number(sum->correlator, sum->precision, 16 * n + k);
     for (int k = 0; k < HLBL_FREE; k++) {
         const int rho = hlbl_pairs[k / 4][0], sigma = hlbl_pairs[k / 4][1];
         moment[k] = (whole[rho][4 * sigma + k % 4] - whole[sigma][4 * rho + k % 4]) / 2;

@@ -40,7 +40,8 @@ static uint32_t checksum(FILE *stream)
         const unsigned char *data = buffer;
         for (; size >= STEP; size -= STEP, data += STEP) {
             uint32_t next = 0;
-            HLBL_UNROLL for (int k = STEP - 1; k >= 0; k--) /* only the first four bytes wait for the last step */
+            HLBL_UNROLL
+            for (int k = STEP - 1; k >= 0; k--) /* only the first four bytes wait for the last step */
                 next ^= slice[STEP - 1 - k][data[k] ^ (k < 4 ? crc >> 8 * k & 255 : 0)];
             crc = next;
         }
@@ -104,8 +105,8 @@ static hlbl_status index_axis(const uint32_t *edges, uint64_t count, hlbl_axis *
     for (uint32_t cell = 0; cell < axis->cells; cell++) {
         const float low = (float)edges[cell], high = (float)edges[cell + 1];
         for (uint32_t bin = edges[cell]; bin <= edges[cell + 1]; bin++)
-            axis->bins[bin] = (hlbl_bin){(low + high) / (2 * HLBL_BINS_PER_UNIT),
-                                         2 * HLBL_BINS_PER_UNIT / (high - low), cell};
+            axis->bins[bin] =
+                (hlbl_bin){(low + high) / (2 * HLBL_BINS_PER_UNIT), 2 * HLBL_BINS_PER_UNIT / (high - low), cell};
     }
     return HLBL_OK;
 }

@@ -14,8 +14,14 @@ extern "C" {
 static std::atomic<long> allocations{0};
 #if defined(__GLIBC__) && !defined(__SANITIZE_ADDRESS__)
 extern "C" void *__libc_malloc(size_t), *__libc_calloc(size_t, size_t);
-extern "C" void *malloc(size_t size) noexcept { return allocations++, __libc_malloc(size); }
-extern "C" void *calloc(size_t count, size_t size) noexcept { return allocations++, __libc_calloc(count, size); }
+extern "C" void *malloc(size_t size) noexcept
+{
+    return allocations++, __libc_malloc(size);
+}
+extern "C" void *calloc(size_t count, size_t size) noexcept
+{
+    return allocations++, __libc_calloc(count, size);
+}
 #endif
 
 int main()
@@ -40,7 +46,7 @@ int main()
     QED_kernel_temps t;
     CHECK(initialise(&t) == 0);
     std::vector<char> odd(sizeof(double) * (8 * count + count * one) + 1);
-    double(*loop)[4][4][4] = reinterpret_cast<double(*)[4][4][4]>(many.data());
+    double (*loop)[4][4][4] = reinterpret_cast<double (*)[4][4][4]>(many.data());
 
     const long before = allocations;
     ipihatFermLoop_antisym(&x[4], &y[4], t, loop);
@@ -57,7 +63,7 @@ int main()
     char *odd_x = &odd[1], *odd_y = odd_x + 32 * count, *odd_out = odd_y + 32 * count;
     memcpy(odd_x, x.data(), 32 * count), memcpy(odd_y, y.data(), 32 * count);
     CHECK(hlbl_kernel(table, lambda, count, (double *)odd_x, (double *)odd_y, (double *)odd_out) == HLBL_OK);
-    QED_Mkernel_L2(0.4, (double *)odd_x, (double *)odd_y, t, (double(*)[4][4][4])odd_out);
+    QED_Mkernel_L2(0.4, (double *)odd_x, (double *)odd_y, t, (double (*)[4][4][4])odd_out);
     CHECK(!memcmp(odd_out, single.data(), count * one * sizeof(double)));
 
     // Nested OpenMP teams inside plain threads.

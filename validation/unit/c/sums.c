@@ -7,7 +7,9 @@
 #include <string.h>
 
 enum { SITES = 3 * 2 * 5 * 3, VARIANTS = 5 };
-#define CHECK(condition) if (!(condition)) return fprintf(stderr, "line %d\n", __LINE__), 1
+#define CHECK(condition) \
+    if (!(condition))    \
+    return fprintf(stderr, "line %d\n", __LINE__), 1
 
 static double x[SITES][4], data[SITES * 384], sums[VARIANTS * 192], moment[24];
 static float single[SITES * 384];
@@ -20,7 +22,8 @@ static void print(const double *values, int count)
 
 int main(void)
 {
-    const hlbl_variant variants[VARIANTS] = {{HLBL_L0, 0}, {HLBL_L1, 0}, {HLBL_L2, 0}, {HLBL_L3, 0}, {HLBL_LAMBDA, 0.4}};
+    const hlbl_variant variants[VARIANTS] = {
+        {HLBL_L0, 0}, {HLBL_L1, 0}, {HLBL_L2, 0}, {HLBL_L3, 0}, {HLBL_LAMBDA, 0.4}};
     const int extents[4] = {3, 2, 5, 3};
     hlbl_sites sites = {0.3, {0}, SITES, x[0], NULL, NULL, NULL};
     hlbl_table *table;
@@ -42,7 +45,8 @@ int main(void)
         print(sums, VARIANTS);
         CHECK(!hlbl_two_point_sums(table, VARIANTS, variants, &sites, precision, values, sums));
         print(sums, VARIANTS * 192);
-        CHECK(!hlbl_disconnected_sums(table, VARIANTS, variants, &sites, HLBL_SOURCE_AT_Y, precision, values, sums, moment));
+        CHECK(!hlbl_disconnected_sums(table, VARIANTS, variants, &sites, HLBL_SOURCE_AT_Y, precision, values, sums,
+                                      moment));
         print(sums, VARIANTS * 24);
     }
 
@@ -63,7 +67,8 @@ int main(void)
     CHECK(hlbl_method2_sum(table, 1, variants, &sites, HLBL_FLOAT, single, NULL, sums, NULL) == HLBL_BAD_ARGUMENT);
     CHECK(hlbl_method1_sum(table, 0, variants, &sites, HLBL_FLOAT, single, sums, NULL) == HLBL_BAD_ARGUMENT);
     x[7][2] = 1e6;
-    CHECK(hlbl_two_point_sums(table, 1, variants, &sites, HLBL_FLOAT, single, sums) == HLBL_OUT_OF_RANGE && isnan(sums[0]));
+    CHECK(hlbl_two_point_sums(table, 1, variants, &sites, HLBL_FLOAT, single, sums) == HLBL_OUT_OF_RANGE &&
+          isnan(sums[0]));
     sites.count = 0;
     CHECK(!hlbl_method1_sum(table, 1, variants, &sites, HLBL_DOUBLE, NULL, sums, NULL) && sums[0] == 0);
     hlbl_close(table);

@@ -35,8 +35,8 @@ HLBL_INLINE int hlbl_permutation(int first, int second, int third)
 static const unsigned char hlbl_pairs[6][2] = {{0, 1}, {0, 2}, {0, 3}, {1, 2}, {1, 3}, {2, 3}};
 
 /* omega_{rho sigma} of that pair, from e[2][4] of any type. */
-#define HLBL_OMEGA(e, pair)                                        \
-    ((e)[0][hlbl_pairs[pair][0]] * (e)[1][hlbl_pairs[pair][1]] -   \
+#define HLBL_OMEGA(e, pair)                                      \
+    ((e)[0][hlbl_pairs[pair][0]] * (e)[1][hlbl_pairs[pair][1]] - \
      (e)[0][hlbl_pairs[pair][1]] * (e)[1][hlbl_pairs[pair][0]])
 
 static const unsigned char hlbl_permutations[6][3] = {

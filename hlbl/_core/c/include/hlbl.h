@@ -74,19 +74,19 @@ HLBL_API const char *hlbl_vector_path(const hlbl_table *table);
 
 /* out[count][384] from x[count][4] and y[count][4]. A point that is NaN or out of range gets NaN,
  * the others are still computed, and the status is HLBL_OUT_OF_RANGE. */
-HLBL_API hlbl_status hlbl_kernel(const hlbl_table *table, hlbl_variant variant, size_t count,
-                                 const double *x, const double *y, double *out);
+HLBL_API hlbl_status hlbl_kernel(const hlbl_table *table, hlbl_variant variant, size_t count, const double *x,
+                                 const double *y, double *out);
 
 /* Several kernels a point, sharing their look-ups: out[count][k][variant_count][384], where k is 3
  * for HLBL_METHOD2 and 1 otherwise. */
-HLBL_API hlbl_status hlbl_kernels(const hlbl_table *table, hlbl_combination combination,
-                                  size_t variant_count, const hlbl_variant *variants, size_t count,
-                                  const double *x, const double *y, double *out);
+HLBL_API hlbl_status hlbl_kernels(const hlbl_table *table, hlbl_combination combination, size_t variant_count,
+                                  const hlbl_variant *variants, size_t count, const double *x, const double *y,
+                                  double *out);
 
 /* The four-point function of a lepton of the given mass (1e-30 to 1e30, in units of m_mu), laid out
  * like a kernel. Points that coincide or are not finite get NaN and HLBL_OUT_OF_RANGE. */
-HLBL_API hlbl_status hlbl_lepton_loop(const hlbl_table *table, double mass, size_t count,
-                                      const double *x, const double *y, double *out);
+HLBL_API hlbl_status hlbl_lepton_loop(const hlbl_table *table, double mass, size_t count, const double *x,
+                                      const double *y, double *out);
 
 /* ---- Sums of kernel times correlator over a block of sites, at one y. No kernel is ever stored. ----
  *
@@ -124,19 +124,18 @@ HLBL_API hlbl_status hlbl_method2_sum(const hlbl_table *table, size_t variant_co
 /* sums[variant_count][8][pair][nu] from two_point[count][mu][lambda]. The eight are the sums with
  * L_{mu nu lambda}(x, y), L_{nu mu lambda}(y, x), L_{mu lambda nu}(x - y, -y) and
  * L_{nu lambda mu}(y - x, -x), and then the last times each component of y - x. */
-HLBL_API hlbl_status hlbl_two_point_sums(const hlbl_table *table, size_t variant_count,
-                                         const hlbl_variant *variants, const hlbl_sites *sites,
-                                         hlbl_precision precision, const void *two_point, double *sums);
+HLBL_API hlbl_status hlbl_two_point_sums(const hlbl_table *table, size_t variant_count, const hlbl_variant *variants,
+                                         const hlbl_sites *sites, hlbl_precision precision, const void *two_point,
+                                         double *sums);
 
 typedef enum hlbl_source { HLBL_SOURCE_AT_0, HLBL_SOURCE_AT_Y } hlbl_source;
 
 /* What the (2+2) diagram needs of one quark loop, loop[count][index at x][index at the source].
  * kernel_sums[variant_count][pair][4] is the sum with A + A' for the source 0, and with A for y.
  * moment[pair][4] is the sum of (x_rho loop_sigma - x_sigma loop_rho)/2. */
-HLBL_API hlbl_status hlbl_disconnected_sums(const hlbl_table *table, size_t variant_count,
-                                            const hlbl_variant *variants, const hlbl_sites *sites,
-                                            hlbl_source source, hlbl_precision precision, const void *loop,
-                                            double *kernel_sums, double *moment);
+HLBL_API hlbl_status hlbl_disconnected_sums(const hlbl_table *table, size_t variant_count, const hlbl_variant *variants,
+                                            const hlbl_sites *sites, hlbl_source source, hlbl_precision precision,
+                                            const void *loop, double *kernel_sums, double *moment);
 
 #ifdef __cplusplus
 }

@@ -1,5 +1,4 @@
-/* Whole kernels at a batch of points. Terms are combined as coefficients, and then assembled.
- */
+/* Whole kernels at a batch of points. Terms are combined as coefficients, and then assembled. */
 #ifndef HLBL_EVALUATE_H
 #define HLBL_EVALUATE_H
 
@@ -16,9 +15,11 @@ typedef struct {
 HLBL_INLINE void place_points(const hlbl_table *table, const hlbl_points *points, size_t first, point_group *group)
 {
     place_triangles(table, points, first, 1, &group->frames);
-    HLBL_UNROLL for (int k = 0; k < 8; k++)
+    HLBL_UNROLL
+    for (int k = 0; k < 8; k++)
         store_narrowed(group->axis + k * DOUBLE_LANES, group->frames.axis[k / 4][k % 4]);
-    HLBL_UNROLL for (int pair = 0; pair < 6; pair++)
+    HLBL_UNROLL
+    for (int pair = 0; pair < 6; pair++)
         store_narrowed(group->omega + pair * DOUBLE_LANES, HLBL_OMEGA(group->frames.axis, pair));
 }
 
@@ -44,9 +45,11 @@ static void write_kernels(lookups *l, const axes_floats *axes, const hlbl_plan *
                 if (output >= plan->plain_outputs) {
                     floats total[HLBL_PADDED / FLOAT_LANES] = {{0}};
                     for (int t = 0; t < plan->terms; t++)
-                        HLBL_UNROLL for (int k = 0; k < HLBL_PADDED / FLOAT_LANES; k++)
-                            total[k] += plan->weight[output][t] * load(terms[t][v].c + k * FLOAT_LANES);
-                    HLBL_UNROLL for (int k = 0; k < HLBL_PADDED / FLOAT_LANES; k++)
+                        HLBL_UNROLL
+                    for (int k = 0; k < HLBL_PADDED / FLOAT_LANES; k++)
+                        total[k] += plan->weight[output][t] * load(terms[t][v].c + k * FLOAT_LANES);
+                    HLBL_UNROLL
+                    for (int k = 0; k < HLBL_PADDED / FLOAT_LANES; k++)
                         store(sum.c + k * FLOAT_LANES, total[k]);
                     result = &sum;
                 }
@@ -57,8 +60,9 @@ static void write_kernels(lookups *l, const axes_floats *axes, const hlbl_plan *
 }
 
 /* Returns 0, and writes NaN, if point n is out of range. */
-HLBL_APART int evaluate_point(const hlbl_table *table, const hlbl_plan *plan, size_t count, const hlbl_variant *variants,
-                              const hlbl_points *points, size_t n, const point_group *group, hlbl_destination to)
+HLBL_APART int evaluate_point(const hlbl_table *table, const hlbl_plan *plan, size_t count,
+                              const hlbl_variant *variants, const hlbl_points *points, size_t n,
+                              const point_group *group, hlbl_destination to)
 {
     const frame_lanes *lanes = &group->frames;
     const int lane = n % DOUBLE_LANES;
@@ -71,7 +75,8 @@ HLBL_APART int evaluate_point(const hlbl_table *table, const hlbl_plan *plan, si
         locate_lane(table, lanes, lane, &l.at);
         axes_of_lane(group, lane, &axes);
         l.is_triangle = l.has_sizes = 1;
-        HLBL_UNROLL for (int side = 0; side < 3; side++)
+        HLBL_UNROLL
+        for (int side = 0; side < 3; side++)
             l.size_of_side[side] = lanes->size_of_side[side][lane];
     } else if (hlbl_in_range(table, hlbl_frame_init(&frame, hlbl_x_of(points, n), hlbl_y_of(points, n)))) {
         axes_of_frame_floats(&frame, &axes);

@@ -60,24 +60,29 @@ HLBL_INLINE void frames_init(frame_lanes *restrict f, const doubles x[4], const 
 
     doubles edge[4], across[4];
     const doubles inverse = guarded_inverse(f->c);
-    HLBL_UNROLL for (int k = 0; k < 4; k++) {
+    HLBL_UNROLL
+    for (int k = 0; k < 4; k++) {
         const doubles upper = choose_doubles(x_is_upper, x[k], y[k]), lower = choose_doubles(x_is_upper, y[k], x[k]);
         const doubles p = only_where(origin_is_q, upper) + only_where(origin_is_z, lower);
         f->axis[0][k] = (only_where(~origin_is_z, lower) - p) * inverse;
         edge[k] = only_where(~origin_is_q, upper) - p;
     }
     const doubles along = dot_lanes(edge, f->axis[0]);
-    HLBL_UNROLL for (int k = 0; k < 4; k++)
+    HLBL_UNROLL
+    for (int k = 0; k < 4; k++)
         across[k] = edge[k] - along * f->axis[0][k];
     const doubles rest = dot_lanes(across, f->axis[0]); /* for nearly collinear points */
-    HLBL_UNROLL for (int k = 0; k < 4; k++)
+    HLBL_UNROLL
+    for (int k = 0; k < 4; k++)
         across[k] -= rest * f->axis[0][k];
     const doubles height = square_root(dot_lanes(across, across));
     const longs is_plane = height > 1e-14 * along + 1e-140;
     const doubles scale = only_where(is_plane, guarded_inverse(height));
-    HLBL_UNROLL for (int k = 0; k < 4; k++)
+    HLBL_UNROLL
+    for (int k = 0; k < 4; k++)
         f->axis[1][k] = across[k] * scale;
-    HLBL_UNROLL for (int point = 0; point < 3; point++) {
+    HLBL_UNROLL
+    for (int point = 0; point < 3; point++) {
         const longs is_q = f->rank[point] == HLBL_Q, is_z = f->rank[point] == HLBL_Z;
         f->plane[point][0] = only_where(is_q, along) + only_where(is_z, f->c);
         f->plane[point][1] = only_where(is_q, height);
@@ -87,7 +92,8 @@ HLBL_INLINE void frames_init(frame_lanes *restrict f, const doubles x[4], const 
 HLBL_INLINE void find_triangles(const hlbl_table *table, frame_lanes *restrict f)
 {
     doubles size = {0}, ratio = {0};
-    HLBL_UNROLL for (int k = 0; k < 3; k++) {
+    HLBL_UNROLL
+    for (int k = 0; k < 3; k++) {
         const doubles own = f->size_of_side[k] = table->log_range - logarithm(f->side[k]);
         size += only_where(f->rank[k] == HLBL_Q, own);
         ratio += only_where(f->rank[k] == HLBL_Z, own) - only_where(f->rank[k] == HLBL_P, own);
@@ -107,19 +113,23 @@ HLBL_APART void place_triangles(const hlbl_table *table, const hlbl_points *poin
 {
     const size_t last = points->count - 1;
     doubles x[4], y[4];
-    HLBL_UNROLL for (int k = 0; k < 4; k++) {
+    HLBL_UNROLL
+    for (int k = 0; k < 4; k++) {
         x[k] = component(hlbl_x_of(points, first < last ? first : last), k) - (doubles){0};
         y[k] = component(hlbl_y_of(points, first < last ? first : last), k) - (doubles){0};
     }
-    HLBL_UNROLL for (size_t lane = 1; lane < DOUBLE_LANES; lane++) {
+    HLBL_UNROLL
+    for (size_t lane = 1; lane < DOUBLE_LANES; lane++) {
         if (first + lane > last)
             break;
-        HLBL_UNROLL for (int k = 0; k < 4; k++) {
+        HLBL_UNROLL
+        for (int k = 0; k < 4; k++) {
             x[k][lane] = component(hlbl_x_of(points, first + lane), k);
             y[k][lane] = component(hlbl_y_of(points, first + lane), k);
         }
     }
-    HLBL_UNROLL for (int k = 0; k < 4; k++)
+    HLBL_UNROLL
+    for (int k = 0; k < 4; k++)
         x[k] *= scale, y[k] *= scale;
     frames_init(f, x, y);
     find_triangles(table, f);
@@ -133,9 +143,11 @@ HLBL_INLINE void locate_lane(const hlbl_table *table, const frame_lanes *f, int 
 
 HLBL_INLINE void frame_of_lane(const frame_lanes *f, int lane, hlbl_frame *restrict frame)
 {
-    HLBL_UNROLL for (int k = 0; k < 8; k++)
+    HLBL_UNROLL
+    for (int k = 0; k < 8; k++)
         frame->axis[k / 4][k % 4] = f->axis[k / 4][k % 4][lane];
-    HLBL_UNROLL for (int point = 0; point < 3; point++) {
+    HLBL_UNROLL
+    for (int point = 0; point < 3; point++) {
         frame->plane[point][0] = f->plane[point][0][lane], frame->plane[point][1] = f->plane[point][1][lane];
         frame->side[point] = f->side[point][lane], frame->rank[point] = (int)f->rank[point][lane];
         frame->point[frame->rank[point]] = point;

@@ -5,7 +5,8 @@
 /* out[4i + 2j + k] += weight a_i b_j c_k */
 HLBL_INLINE void NAMED(add_triad)(REAL weight, const REAL *a, const REAL *b, const REAL *c, REAL *out)
 {
-    HLBL_UNROLL for (int k = 0; k < 8; k++)
+    HLBL_UNROLL
+    for (int k = 0; k < 8; k++)
         out[k] += weight * a[k / 4] * (b[k / 2 % 2] * c[k % 2]);
 }
 
@@ -16,9 +17,11 @@ HLBL_INLINE void NAMED(lambda_term)(const REAL *numbers, const REAL *n, const RE
     const REAL *dee = numbers + LINE_DEE, *ded = numbers + LINE_DED, *edd = numbers + LINE_EDD;
     const REAL dot = z[0] * n[0] + z[1] * n[1], cross = z[0] * n[1] - z[1] * n[0], one = (REAL){0} + 1;
     REAL in_a[2], in_b[2];
-    HLBL_UNROLL for (int k = 0; k < HLBL_STRUCTURES; k++)
+    HLBL_UNROLL
+    for (int k = 0; k < HLBL_STRUCTURES; k++)
         out[k] = -(REAL){0}; /* the compiler may drop an addition to minus zero */
-    HLBL_UNROLL for (int i = 0; i < 2; i++) {
+    HLBL_UNROLL
+    for (int i = 0; i < 2; i++) {
         in_a[i] = dee[a] * dot * n[i] + ded[a] * z[i];
         in_b[i] = dee[b] * dot * n[i] + ded[b] * z[i];
         out[HLBL_ED + 2 * s + i] = cross * ded[s] * z[i];

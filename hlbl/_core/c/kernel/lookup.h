@@ -17,12 +17,9 @@ typedef struct {
 
 /* T_n(u) / u^(n mod 2) as [power of u^2][n], so that all n are evaluated at once. */
 static const ALIGNED float chebyshev_powers[6][16] = {
-    {1, 1, -1, -3, 1, 5, -1, -7, 1, 9, -1, -11},
-    {0, 0, 2, 4, -8, -20, 18, 56, -32, -120, 50, 220},
-    {0, 0, 0, 0, 8, 16, -48, -112, 160, 432, -400, -1232},
-    {0, 0, 0, 0, 0, 0, 32, 64, -256, -576, 1120, 2816},
-    {0, 0, 0, 0, 0, 0, 0, 0, 128, 256, -1280, -2816},
-    {0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 512, 1024},
+    {1, 1, -1, -3, 1, 5, -1, -7, 1, 9, -1, -11},           {0, 0, 2, 4, -8, -20, 18, 56, -32, -120, 50, 220},
+    {0, 0, 0, 0, 8, 16, -48, -112, 160, 432, -400, -1232}, {0, 0, 0, 0, 0, 0, 32, 64, -256, -576, 1120, 2816},
+    {0, 0, 0, 0, 0, 0, 0, 0, 128, 256, -1280, -2816},      {0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 512, 1024},
 };
 static const ALIGNED float is_odd[16] = {0, 1, 0, 1, 0, 1, 0, 1, 0, 1, 0, 1};
 
@@ -40,9 +37,11 @@ HLBL_INLINE uint32_t find_cell(const hlbl_axis *axis, double coordinate, float *
 HLBL_INLINE void set_chebyshev(float u, const int count, float *chebyshev)
 {
     const float u2 = u * u;
-    HLBL_UNROLL for (int n = 0; n < count; n += FLOAT_LANES) {
+    HLBL_UNROLL
+    for (int n = 0; n < count; n += FLOAT_LANES) {
         floats pair[3];
-        HLBL_UNROLL for (int k = 0; k < 3; k++)
+        HLBL_UNROLL
+        for (int k = 0; k < 3; k++)
             pair[k] = load(chebyshev_powers[2 * k] + n) + u2 * load(chebyshev_powers[2 * k + 1] + n);
         const int reaches_eight = count > 8 && n + FLOAT_LANES > 8;
         const floats odd = load(is_odd + n), high = reaches_eight ? pair[1] + u2 * u2 * pair[2] : pair[1];
@@ -64,7 +63,8 @@ HLBL_APART void locate_triangle(const hlbl_table *table, double size, double rat
     at->cells = table->cells + cell * HLBL_CHARTS;
     at->is_short = FLOAT_LANES >= 8 &&
                    !(at->cells[0].has_high_degree | at->cells[1].has_high_degree | at->cells[2].has_high_degree);
-    HLBL_UNROLL for (int k = 0; k < 3; k++) {
+    HLBL_UNROLL
+    for (int k = 0; k < 3; k++) {
         if (at->is_short)
             set_chebyshev(u[k], 8, at->chebyshev[k]);
         else
@@ -96,9 +96,11 @@ HLBL_INLINE void sum_line(const hlbl_table *table, double length, double size, f
     set_chebyshev(u, 16, chebyshev);
     floats sum[32 / FLOAT_LANES] = {{0}};
     for (int n = table->line_terms[interval] - 1; n >= 0; n--)
-        HLBL_UNROLL for (int k = 0; k < 32; k += FLOAT_LANES)
-            sum[k / FLOAT_LANES] += chebyshev[n] * load(&table->lines[interval].coefficient[n][k / 16][k % 16]);
-    HLBL_UNROLL for (int k = 0; k < 32; k += FLOAT_LANES)
+        HLBL_UNROLL
+    for (int k = 0; k < 32; k += FLOAT_LANES)
+        sum[k / FLOAT_LANES] += chebyshev[n] * load(&table->lines[interval].coefficient[n][k / 16][k % 16]);
+    HLBL_UNROLL
+    for (int k = 0; k < 32; k += FLOAT_LANES)
         store(&out[k / 16][k % 16], (float)ENVELOPE(length) * sum[k / FLOAT_LANES]);
 }
 
@@ -106,13 +108,15 @@ HLBL_INLINE void sum_line(const hlbl_table *table, double length, double size, f
 HLBL_INLINE floats term_weights(const table_position *at, words degrees, const int is_short)
 {
     floats factor[3];
-    HLBL_UNROLL for (int k = 0; k < 3; k++)
-        factor[k] = is_short ? pick_of_eight(at->chebyshev[k], degrees >> 4 * k) : pick(at->chebyshev[k], degrees >> 4 * k);
+    HLBL_UNROLL
+    for (int k = 0; k < 3; k++)
+        factor[k] =
+            is_short ? pick_of_eight(at->chebyshev[k], degrees >> 4 * k) : pick(at->chebyshev[k], degrees >> 4 * k);
     return factor[0] * factor[1] * factor[2];
 }
 
 HLBL_INLINE void weigh_large_terms(const hlbl_table *table, const hlbl_cell *cell, const table_position *at,
-                                  const int is_short, float *restrict out)
+                                   const int is_short, float *restrict out)
 {
     const uint32_t *degrees = table->degrees + cell->first + cell->small;
     for (size_t n = 0; n < cell->large; n += FLOAT_LANES)
@@ -120,7 +124,8 @@ HLBL_INLINE void weigh_large_terms(const hlbl_table *table, const hlbl_cell *cel
 }
 
 /* The weights of small terms are integers of 16 bits, two in each word. */
-HLBL_INLINE void weigh_pairs(const hlbl_table *table, const hlbl_cell *cell, const table_position *at, words *restrict out)
+HLBL_INLINE void weigh_pairs(const hlbl_table *table, const hlbl_cell *cell, const table_position *at,
+                             words *restrict out)
 {
     const float shift = 0x1.8p23f; /* adding this leaves the nearest integer in the low bits */
     for (size_t n = 0; n < cell->small; n += FLOAT_LANES) {
@@ -137,10 +142,12 @@ HLBL_INLINE void weigh_short_pairs(const hlbl_table *table, const hlbl_cell *cel
 {
 #if HLBL_VECTOR_BYTES > 16
     words chebyshev[3], factor[3];
-    HLBL_UNROLL for (int k = 0; k < 3; k++)
+    HLBL_UNROLL
+    for (int k = 0; k < 3; k++)
         chebyshev[k] = eight_shorts(at->chebyshev[k], k ? SHORT_UNIT : HLBL_UNIT_WEIGHT);
     for (size_t n = 0; n < cell->small; n += FLOAT_LANES) {
-        HLBL_UNROLL for (size_t k = 0; k < 3; k++) {
+        HLBL_UNROLL
+        for (size_t k = 0; k < 3; k++) {
             const uint32_t *selectors = table->selectors + k * table->selectors_an_axis + cell->first + n;
             factor[k] = pick_bytes(chebyshev[k], load_words(selectors));
         }
@@ -176,19 +183,23 @@ HLBL_APART void sum_cell(const hlbl_table *table, const table_position *at, int 
     words small_sum[ROW_VECTORS] = {{0}};
     for (size_t word = 0; word < cell->small; word += 2, row++) {
         const words weights = row_weights((const uint32_t *)pairs + word);
-        HLBL_UNROLL for (int k = 0; k < ROW_VECTORS; k++)
+        HLBL_UNROLL
+        for (int k = 0; k < ROW_VECTORS; k++)
             small_sum[k] += multiply_pairs(row->small[k * FLOAT_LANES / 2], weights);
     }
     floats sum[ROW_VECTORS + 1] = {{0}};
-    HLBL_UNROLL for (int k = 0; k < ROW_VECTORS; k++)
+    HLBL_UNROLL
+    for (int k = 0; k < ROW_VECTORS; k++)
         sum[k] = __builtin_convertvector(small_sum[k], floats) * (1.0f / HLBL_UNIT_WEIGHT);
     for (size_t word = 0; word < cell->large; word += 2, row++) {
         const floats weights = (floats)row_weights(large_weights + word);
-        HLBL_UNROLL for (int k = 0; k < ROW_VECTORS; k++)
+        HLBL_UNROLL
+        for (int k = 0; k < ROW_VECTORS; k++)
             sum[k] += weights * load(row->large[k * FLOAT_LANES / 2]);
     }
     const float unit = cell->quantum * at->envelope;
-    HLBL_UNROLL for (int k = 0; k < ROW_VECTORS; k += 2)
+    HLBL_UNROLL
+    for (int k = 0; k < ROW_VECTORS; k += 2)
         store(out + k * FLOAT_LANES / 2, unit * add_neighbours(sum[k], sum[k + 1]));
 }
 

@@ -21,7 +21,7 @@ typedef struct {
     double size_of_side[3]; /* as in `sum_line` */
     unsigned has_chart, has_line;
     ALIGNED float chart[3][HLBL_ROW_NUMBERS]; /* by the point in the middle of the muon line */
-    ALIGNED float line[3][2][16];        /* by the point opposite the side */
+    ALIGNED float line[3][2][16];             /* by the point opposite the side */
     float lambda[VARIANT_GROUP];
     floats gaussian[VARIANT_GROUP];
 } lookups;
@@ -72,13 +72,22 @@ HLBL_INLINE void expand_into(const float *numbers, const int permutation, float 
     hlbl_expand(numbers, all);
     memset(out + HLBL_EEE, 0, sizeof(float[HLBL_DEE]));
     memset(out + HLBL_PADDED - 16, 0, sizeof(float[16]));
-    HLBL_UNROLL for (int k = HLBL_DEE; k < HLBL_STRUCTURES; k++)
+    HLBL_UNROLL
+    for (int k = HLBL_DEE; k < HLBL_STRUCTURES; k++)
         out[hlbl_moved[permutation][k]] = hlbl_moved_sign[permutation][k] * all[k];
 }
 
-#define EXPAND(permutation) \
-    static void expand_##permutation(const float *numbers, float *out) { expand_into(numbers, permutation, out); }
-EXPAND(0) EXPAND(1) EXPAND(2) EXPAND(3) EXPAND(4) EXPAND(5)
+#define EXPAND(permutation)                                            \
+    static void expand_##permutation(const float *numbers, float *out) \
+    {                                                                  \
+        expand_into(numbers, permutation, out);                        \
+    }
+EXPAND(0)
+EXPAND(1)
+EXPAND(2)
+EXPAND(3)
+EXPAND(4)
+EXPAND(5)
 static void (*const expand[6])(const float *, float *) = {expand_0, expand_1, expand_2, expand_3, expand_4, expand_5};
 
 /* The ends of the muon line may be exchanged; a chart has mu at the end of higher rank. */
@@ -117,7 +126,8 @@ static void plain_tensor(lookups *l, const hlbl_term *term, tensor *out)
 /* out = base + weight * added */
 HLBL_INLINE void add_scaled(const tensor *base, float weight, const tensor *added, tensor *out)
 {
-    HLBL_UNROLL for (int k = 0; k < HLBL_PADDED; k += FLOAT_LANES)
+    HLBL_UNROLL
+    for (int k = 0; k < HLBL_PADDED; k += FLOAT_LANES)
         store(out->c + k, load(base->c + k) + weight * load(added->c + k));
 }
 
@@ -181,9 +191,7 @@ static void variant_tensors(lookups *l, const hlbl_term *term, size_t count, con
     for (size_t v = 0; v < count; v++) {
         tensor sum;
         switch (variants[v].kind) {
-        case HLBL_L0:
-            sum = plain;
-            break;
+        case HLBL_L0: sum = plain; break;
         case HLBL_L1:
             add_scaled(&plain, -0.5, &at_xx, &sum);
             add_scaled(&sum, -0.5, &at_yy, &sum);

@@ -40,9 +40,11 @@ HLBL_INLINE void add_moments(const hlbl_star_table *table, const spline_place *a
 {
     const double *rows[DOUBLE_LANES];
     doubles c[TAPS];
-    HLBL_UNROLL for (int lane = 0; lane < DOUBLE_LANES; lane++)
+    HLBL_UNROLL
+    for (int lane = 0; lane < DOUBLE_LANES; lane++)
         rows[lane] = table->splines + first_tap(table, at, lane);
-    HLBL_UNROLL for (int tap = 0; tap < TAPS; tap += 2)
+    HLBL_UNROLL
+    for (int tap = 0; tap < TAPS; tap += 2)
         two_into_lanes(rows, tap, c + tap);
 
     /* 120 times the sum of quintic B-splines is p_0 + 5 p_1 t + 10 p_2 t^2 + 10 p_3 t^3 + 5 p_4 t^4 + p_5 t^5. */
@@ -86,16 +88,23 @@ static void scatter_star(const hlbl_star_table *table, const double *squares, co
             continue;
         /* 24 times the quartic B-splines, from which the quintic ones and their slopes follow. */
         const doubles zero = {0}, t = at.t, s = 1 - t;
-        doubles quartic[TAPS + 1] = {zero, (s * s) * (s * s), 1 + s * (4 + s * (6 + s * (4 - 4 * s))), zero,
-                                     1 + t * (4 + t * (6 + t * (4 - 4 * t))), (t * t) * (t * t), zero};
+        doubles quartic[TAPS + 1] = {zero,
+                                     (s * s) * (s * s),
+                                     1 + s * (4 + s * (6 + s * (4 - 4 * s))),
+                                     zero,
+                                     1 + t * (4 + t * (6 + t * (4 - 4 * t))),
+                                     (t * t) * (t * t),
+                                     zero};
         quartic[3] = 24 - (quartic[1] + quartic[2]) - (quartic[4] + quartic[5]);
         const doubles of_value = at.of_value * weights[0];
         const doubles of_slope =
             at.of_slope * (load_doubles(table->a + node) * weights[1] + load_doubles(table->b + node) * weights[2]);
-        HLBL_UNROLL for (int tap = 0; tap < TAPS; tap++) {
+        HLBL_UNROLL
+        for (int tap = 0; tap < TAPS; tap++) {
             const doubles share = of_value * ((t + (5.0 - tap)) * quartic[tap] + (s + (double)tap) * quartic[tap + 1]) +
                                   of_slope * (quartic[tap] - quartic[tap + 1]);
-            HLBL_UNROLL for (int lane = 0; lane < DOUBLE_LANES; lane++)
+            HLBL_UNROLL
+            for (int lane = 0; lane < DOUBLE_LANES; lane++)
                 out[first_tap(table, &at, lane) + (size_t)tap] += share[lane];
         }
     }

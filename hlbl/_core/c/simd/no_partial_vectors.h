@@ -3,7 +3,6 @@
 #ifndef HLBL_NO_PARTIAL_VECTORS_H
 #define HLBL_NO_PARTIAL_VECTORS_H
 
-
 #if defined(__GNUC__) && !defined(__clang__)
 #pragma GCC optimize("no-tree-slp-vectorize")
 #endif

@@ -2,7 +2,6 @@
 #ifndef HLBL_SIMD_H
 #define HLBL_SIMD_H
 
-
 #include <math.h>
 #include <stdint.h>
 #include <string.h>
@@ -85,7 +84,8 @@ HLBL_INLINE int any_lane(longs mask)
     return _mm256_movemask_pd((doubles)mask) != 0;
 #else
     int64_t any = 0;
-    HLBL_UNROLL for (int k = 0; k < DOUBLE_LANES; k++)
+    HLBL_UNROLL
+    for (int k = 0; k < DOUBLE_LANES; k++)
         any |= mask[k];
     return any != 0;
 #endif
@@ -179,7 +179,8 @@ HLBL_INLINE floats pick(const float *table, words index)
     return __builtin_shuffle(load(table), load(table + FLOAT_LANES), index);
 #else
     floats value;
-    HLBL_UNROLL for (int k = 0; k < FLOAT_LANES; k++)
+    HLBL_UNROLL
+    for (int k = 0; k < FLOAT_LANES; k++)
         value[k] = table[index[k] & 15];
     return value;
 #endif
@@ -215,8 +216,8 @@ HLBL_INLINE floats decay(floats t)
     t = (floats)((words)t & visible);
     const words halvings = __builtin_convertvector(t * 1.44269504f + 0.5f, words);
     const floats r = __builtin_convertvector(halvings, floats) * 0.693147181f - t, r2 = r * r;
-    const floats series = 1 + (r + r2 * ((0.5f + r * (1.0f / 6)) +
-                                         r2 * ((1.0f / 24 + r * (1.0f / 120)) + r2 * (1.0f / 720 + r * (1.0f / 5040)))));
+    const floats series = 1 + (r + r2 * ((0.5f + r * (1.0f / 6)) + r2 * ((1.0f / 24 + r * (1.0f / 120)) +
+                                                                         r2 * (1.0f / 720 + r * (1.0f / 5040)))));
     return (floats)(((words)series - (halvings << 23)) & visible);
 }
 

@@ -28,11 +28,13 @@ HLBL_APART int four_point_site(const site_group *g, size_t site, double *sums, d
     const double *x = sum->sites.weights + 4 * site;
     double first[HLBL_COMPONENTS], second[HLBL_COMPONENTS] = {0}, kernel[HLBL_COMPONENTS];
     for (size_t k = 0; k < HLBL_COMPONENTS; k++) {
-        const size_t rho = hlbl_pairs[k / 64][0], sigma = hlbl_pairs[k / 64][1], at = PLAIN_COMPONENTS * site + 4 * (k % 64);
+        const size_t rho = hlbl_pairs[k / 64][0], sigma = hlbl_pairs[k / 64][1],
+                     at = PLAIN_COMPONENTS * site + 4 * (k % 64);
         first[k] = hlbl_number(sum->correlator, sum->precision, HLBL_COMPONENTS * site + k);
         if (sum->plain)
             second[k] = (x[rho] * hlbl_number(sum->plain, sum->precision, at + sigma) -
-                         x[sigma] * hlbl_number(sum->plain, sum->precision, at + rho)) / 2;
+                         x[sigma] * hlbl_number(sum->plain, sum->precision, at + rho)) /
+                        2;
     }
     int in_range = 1;
     for (size_t v = 0; v < sum->variant_count; v++) {
@@ -57,7 +59,8 @@ static int is_all_zero(const hlbl_sum *sum, const void *data, size_t site, int c
 HLBL_INLINE floats dot_structures(const floats *c, const floats *projected)
 {
     floats total[3] = {{0}};
-    HLBL_UNROLL for (int k = HLBL_DEE; k < HLBL_STRUCTURES; k++)
+    HLBL_UNROLL
+    for (int k = HLBL_DEE; k < HLBL_STRUCTURES; k++)
         total[k % 3] += c[k] * projected[k];
     return total[0] + total[1] + total[2];
 }
@@ -66,7 +69,8 @@ HLBL_INLINE floats dot_linear_piece(const line_lanes *line, const int z_slot, co
 {
     floats c[HLBL_STRUCTURES], total[2] = {{0}};
     lambda_term_lanes(line->numbers, line->n, line->z, z_slot, c);
-    HLBL_UNROLL for (int k = 0; k < HLBL_STRUCTURES; k++)
+    HLBL_UNROLL
+    for (int k = 0; k < HLBL_STRUCTURES; k++)
         if (occurs(z_slot, k))
             total[k % 2] += c[k] * projected[k];
     return total[0] + total[1];
@@ -85,13 +89,15 @@ HLBL_APART void multiply(site_group *g, unsigned pieces, const variant_lanes *ch
         floats c[VARIANT_GROUP][HLBL_STRUCTURES];
         fetch_ahead(g, 2 * GROUP);
         subtracted_coefficients(g, pieces, chosen, t, c);
-        HLBL_LOOP for (int output = 0; output < plan->outputs; output++) {
+        HLBL_LOOP
+        for (int output = 0; output < plan->outputs; output++) {
             const float weight = plan->weight[output][t];
             if (weight == 0)
                 continue;
             for (size_t v = 0; v < chosen->count; v++)
                 totals[output][v] += weight * dot_structures(c[v], projected[output]);
-            HLBL_LOOP for (int piece = X_TIMES_0Y; piece < PIECES; piece++) {
+            HLBL_LOOP
+            for (int piece = X_TIMES_0Y; piece < PIECES; piece++) {
                 fetch_ahead(g, GROUP);
                 if (!(pieces >> piece & 1))
                     continue;
@@ -111,8 +117,9 @@ HLBL_INLINE words fits_single(const site_group *g, int outputs, floats projected
 {
     floats sizes[2] = {{0}};
     for (int output = 0; output < outputs; output++)
-        HLBL_UNROLL for (int k = 0; k < HLBL_STRUCTURES; k++)
-            sizes[k % 2] += (floats)((words)projected[output][k] & INT32_MAX);
+        HLBL_UNROLL
+    for (int k = 0; k < HLBL_STRUCTURES; k++)
+        sizes[k % 2] += (floats)((words)projected[output][k] & INT32_MAX);
     const floats size = sizes[0] + sizes[1];
     return (size * g->envelope > SMALLEST_SINGLE) & (size < LARGEST_SINGLE);
 }
@@ -142,8 +149,8 @@ static void four_point_group(site_group *g, unsigned pieces, double *sums, doubl
         for (size_t v = 0; v < chosen.count; v++)
             for (int lane = 0; lane < g->count; lane++)
                 if (g->is_regular[lane])
-                    record_term(sum, g->first + (size_t)lane, first + v, (double)totals[0][v][lane] + totals[1][v][lane],
-                                sums, terms);
+                    record_term(sum, g->first + (size_t)lane, first + v,
+                                (double)totals[0][v][lane] + totals[1][v][lane], sums, terms);
     }
 }
 

@@ -41,7 +41,8 @@ static void look_up_line(site_group *g, int side, unsigned kinds)
     const floats u = load(position);
     floats chebyshev[HLBL_DEGREES];
     chebyshev[0] = 1 + (floats){0}, chebyshev[1] = u;
-    HLBL_UNROLL for (int n = 2; n < HLBL_DEGREES; n++)
+    HLBL_UNROLL
+    for (int n = 2; n < HLBL_DEGREES; n++)
         chebyshev[n] = 2 * u * chebyshev[n - 1] - chebyshev[n - 2];
 
     words is_done = {0};
@@ -55,9 +56,11 @@ static void look_up_line(site_group *g, int side, unsigned kinds)
                 continue;
             floats total[LINE_NUMBERS] = {{0}}, *out = g->line[side][which];
             for (int n = table->line_terms[interval[lane]] - 1; n >= 0; n--)
-                HLBL_UNROLL for (int k = 0; k < LINE_NUMBERS; k++)
-                    total[k] += line->coefficient[n][which][k] * chebyshev[n];
-            HLBL_UNROLL for (int k = 0; k < LINE_NUMBERS; k++)
+                HLBL_UNROLL
+            for (int k = 0; k < LINE_NUMBERS; k++)
+                total[k] += line->coefficient[n][which][k] * chebyshev[n];
+            HLBL_UNROLL
+            for (int k = 0; k < LINE_NUMBERS; k++)
                 out[k] = choose_floats(is_here, g->line_envelope[side] * total[k], out[k]);
         }
         is_done |= is_here;

@@ -53,7 +53,8 @@ static void look_up_pieces(site_group *g, unsigned pieces)
     for (int t = g->first_term; t < g->end_term; t++) {
         const hlbl_term *term = &g->sum->plan->term[t];
         const unsigned needed = pieces | 1u << plain_piece(g, term);
-        HLBL_UNROLL for (int piece = PLAIN + 1; piece < PIECES; piece++)
+        HLBL_UNROLL
+        for (int piece = PLAIN + 1; piece < PIECES; piece++)
             kinds[term->point[!is_along_y(piece)]] |= (needed >> piece & 1) << kind_of_line(piece);
     }
     /* Side 0 is y, which is looked up once. The terms that see y moved do not need it. */
@@ -71,11 +72,13 @@ HLBL_INLINE void reorder(const floats *all, words direct, const int permutation,
     const unsigned char *slot = hlbl_permutations[permutation];
     const int reversed = hlbl_permutation(slot[2], slot[1], slot[0]);
     floats other[HLBL_STRUCTURES];
-    HLBL_UNROLL for (int k = 0; k < HLBL_STRUCTURES; k++) {
+    HLBL_UNROLL
+    for (int k = 0; k < HLBL_STRUCTURES; k++) {
         out[hlbl_moved[permutation][k]] = (float)hlbl_moved_sign[permutation][k] * all[k];
         other[hlbl_moved[reversed][k]] = (float)hlbl_moved_sign[reversed][k] * all[k];
     }
-    HLBL_UNROLL for (int k = HLBL_DEE; k < HLBL_STRUCTURES; k++)
+    HLBL_UNROLL
+    for (int k = HLBL_DEE; k < HLBL_STRUCTURES; k++)
         out[k] = choose_floats(direct, out[k], other[k]);
 }
 
@@ -108,9 +111,11 @@ HLBL_INLINE void line_of_piece(const site_group *g, const hlbl_term *term, int p
     const int reversed = piece == AT_XX || piece == AT_YY; /* see diagonal_tensor */
     const int permutation = hlbl_permutation(term->slot[2 * reversed], term->slot[1], term->slot[2 - 2 * reversed]);
     const float *signs = line_signs[(permutation + 1) / 2 % 2];
-    HLBL_UNROLL for (int k = 0; k < LINE_NUMBERS; k++)
+    HLBL_UNROLL
+    for (int k = 0; k < LINE_NUMBERS; k++)
         line->numbers[k] = g->line[other][which][line_roles[permutation][k]] * (k < LINE_EDD ? 1.0f : signs[k]);
-    HLBL_UNROLL for (int i = 0; i < 2; i++) {
+    HLBL_UNROLL
+    for (int i = 0; i < 2; i++) {
         line->n[i] = g->direction[other][i] * ((tip < base) != reversed ? 1.0f : -1.0f);
         line->z[i] = g->corner[other][i] - g->corner[base][i];
     }
@@ -144,7 +149,8 @@ HLBL_INLINE void take_variants(const site_group *g, size_t first, variant_lanes 
     chosen->count = rest < VARIANT_GROUP ? rest : VARIANT_GROUP, chosen->variants = g->sum->variants + first;
     for (size_t v = 0; v < chosen->count; v++)
         for (int side = 0; side < 3 && chosen->variants[v].kind == HLBL_LAMBDA; side++)
-            chosen->gaussian[v][side] = decay(0.5f * single_lambda(&chosen->variants[v]) * g->side[side] * g->side[side]);
+            chosen->gaussian[v][side] =
+                decay(0.5f * single_lambda(&chosen->variants[v]) * g->side[side] * g->side[side]);
 }
 
 HLBL_INLINE floats factor_of(const variant_lanes *chosen, size_t v, const hlbl_term *term, int piece)
@@ -174,21 +180,23 @@ HLBL_APART void subtracted_coefficients(const site_group *g, unsigned pieces, co
     else
         memset(c[0], 0, sizeof c[0]);
     for (size_t v = 1; v < chosen->count; v++)
-        HLBL_UNROLL for (int k = 0; k < HLBL_STRUCTURES; k++)
-            c[v][k] = c[0][k];
+        HLBL_UNROLL
+    for (int k = 0; k < HLBL_STRUCTURES; k++)
+        c[v][k] = c[0][k];
     for (int piece = PLAIN + 1; piece < X_TIMES_0Y; piece++) {
         if (piece != plain && !(pieces >> piece & 1))
             continue;
         line_lanes line;
         line_of_piece(g, term, piece, &line);
         const floats *n = line.n;
-        const floats monomial[6] = {n[0] * n[0] * n[0], n[0] * n[0] * n[1], n[0] * n[1] * n[1],
-                                    n[1] * n[1] * n[1], n[0], n[1]};
+        const floats monomial[6] = {
+            n[0] * n[0] * n[0], n[0] * n[0] * n[1], n[0] * n[1] * n[1], n[1] * n[1] * n[1], n[0], n[1]};
         for (size_t v = 0; v < chosen->count; v++) {
             if (piece != plain && !has_piece(chosen, v, piece))
                 continue;
             const floats factor = factor_of(chosen, v, term, piece) + (float)(piece == plain);
-            HLBL_UNROLL for (int k = 0; k < HLBL_STRUCTURES; k++)
+            HLBL_UNROLL
+            for (int k = 0; k < HLBL_STRUCTURES; k++)
                 if (line_number[k] < LINE_NUMBERS)
                     c[v][k] += factor * (line.numbers[line_number[k]] * monomial[line_monomial[k]]);
         }

@@ -1,5 +1,4 @@
-/* What the lattice sums share: the frames and the data of consecutive sites, one in each lane of a vector.
- */
+/* What the lattice sums share: the frames and the data of consecutive sites, one in each lane of a vector. */
 #ifndef HLBL_SITE_GROUP_H
 #define HLBL_SITE_GROUP_H
 
@@ -21,7 +20,7 @@ typedef struct {
     /* The other sites need `lone_kernel`: x coincides with another point, or they are out of range. */
     int is_regular[GROUP];
     floats e[2][4], omega[6], corner[3][2], side[3], rank[3], envelope;
-    floats direction[3][2], line_envelope[3]; /* of each side, towards the point with the lower number */
+    floats direction[3][2], line_envelope[3];               /* of each side, towards the point with the lower number */
     frame_lanes half[2];                                    /* the geometry needs double precision */
     floats chart[3][HLBL_STORED], line[3][2][LINE_NUMBERS]; /* as in `lookups` */
 } site_group;
@@ -32,7 +31,8 @@ HLBL_INLINE double site_difference(const hlbl_sites *sites, size_t site, int k)
 }
 
 /* The 384 components of one term at one site, on a triangle of its own; 0 and NaN if that is out of range. */
-static int lone_kernel(const hlbl_sum *sum, size_t site, const hlbl_term *term, const hlbl_variant *variant, double *out)
+static int lone_kernel(const hlbl_sum *sum, size_t site, const hlbl_term *term, const hlbl_variant *variant,
+                       double *out)
 {
     const hlbl_sites *sites = &sum->sites;
     const hlbl_plan alone = {1, 1, 1, {{{0, 1, 2}, {term->slot[0], term->slot[1], term->slot[2]}}}, {{1}}};
@@ -82,7 +82,8 @@ HLBL_INLINE void fetch_ahead(site_group *g, const int lines)
     const int k = g->to_fetch[0].end - g->to_fetch[0].start < 64 * lines;
     if (g->to_fetch[k].end - g->to_fetch[k].start < 64 * lines)
         return;
-    HLBL_UNROLL for (int n = 0; n < lines; n++)
+    HLBL_UNROLL
+    for (int n = 0; n < lines; n++)
         __builtin_prefetch(g->to_fetch[k].start + 64 * n, 0, 2);
     g->to_fetch[k].start += 64 * lines;
 }
@@ -90,14 +91,17 @@ HLBL_INLINE void fetch_ahead(site_group *g, const int lines)
 static void narrow_half(site_group *g, int half)
 {
     const frame_lanes *f = &g->half[half];
-    HLBL_UNROLL for (int k = 0; k < 8; k++)
+    HLBL_UNROLL
+    for (int k = 0; k < 8; k++)
         set_half(&g->e[k / 4][k % 4], half, f->axis[k / 4][k % 4]);
-    HLBL_UNROLL for (int k = 0; k < 3; k++) {
+    HLBL_UNROLL
+    for (int k = 0; k < 3; k++) {
         set_half(&g->corner[k][0], half, f->plane[k][0]), set_half(&g->corner[k][1], half, f->plane[k][1]);
         set_half(&g->side[k], half, f->side[k]), set_half(&g->rank[k], half, f->rank[k]);
     }
     set_half(&g->envelope, half, f->envelope);
-    HLBL_UNROLL for (int k = 0; k < 3; k++) {
+    HLBL_UNROLL
+    for (int k = 0; k < 3; k++) {
         const doubles *tip = f->plane[k == 0], *base = f->plane[k == 2 ? 1 : 2], inverse = guarded_inverse(f->side[k]);
         for (int i = 0; i < 2; i++)
             set_half(&g->direction[k][i], half, (tip[i] - base[i]) * inverse);
@@ -158,7 +162,8 @@ static int place_next_terms(site_group *g)
     int any_is_regular = 0;
     for (int lane = 0; lane < GROUP; lane++)
         any_is_regular |= g->is_regular[lane] = lane < g->count && is_regular_site(g, lane);
-    HLBL_UNROLL for (int pair = 0; pair < 6; pair++)
+    HLBL_UNROLL
+    for (int pair = 0; pair < 6; pair++)
         g->omega[pair] = HLBL_OMEGA(g->e, pair);
     return any_is_regular;
 }

@@ -17,7 +17,8 @@ typedef struct {
 /* (y - x)_alpha as a factor */
 HLBL_INLINE double lever(const hlbl_sites *sites, size_t site, int alpha)
 {
-    return -(sites->difference_weights ? sites->difference_weights[4 * site + alpha] : site_difference(sites, site, alpha));
+    return -(sites->difference_weights ? sites->difference_weights[4 * site + alpha]
+                                       : site_difference(sites, site, alpha));
 }
 
 /* Sites that are not regular get a Pi of zero. */
@@ -36,21 +37,27 @@ HLBL_APART void prepare_two_point(const site_group *g, int half, two_point_lanes
     for (int lane = 0; lane < DOUBLE_LANES; lane++) {
         is_regular[lane] = -g->is_regular[first + lane];
         for (int alpha = 0; alpha < 4; alpha++)
-            p->levers[alpha][lane] = is_regular[lane] ? lever(&sum->sites, g->first + (size_t)(first + lane), alpha) : 0;
+            p->levers[alpha][lane] =
+                is_regular[lane] ? lever(&sum->sites, g->first + (size_t)(first + lane), alpha) : 0;
     }
-    HLBL_UNROLL for (int k = 0; k < 16; k++)
+    HLBL_UNROLL
+    for (int k = 0; k < 16; k++)
         p->pi[k] = only_where(is_regular, p->pi[k]);
-    HLBL_UNROLL for (int k = 0; k < 8; k++)
+    HLBL_UNROLL
+    for (int k = 0; k < 8; k++)
         p->e[k / 4][k % 4] = get_half(&g->e[k / 4][k % 4], half);
-    HLBL_UNROLL for (int pair = 0; pair < 6; pair++)
+    HLBL_UNROLL
+    for (int pair = 0; pair < 6; pair++)
         p->omega[pair] = get_half(&g->omega[pair], half);
     p->trace = (p->pi[0] + p->pi[5]) + (p->pi[10] + p->pi[15]);
-    HLBL_UNROLL for (int k = 0; k < 8; k++) {
+    HLBL_UNROLL
+    for (int k = 0; k < 8; k++) {
         const doubles *e = p->e[k / 4], *column = p->pi + k % 4;
         p->right[k / 4][k % 4] = dot_lanes(p->pi + 4 * (k % 4), e);
         p->left[k / 4][k % 4] = column[0] * e[0] + column[4] * e[1] + column[8] * e[2] + column[12] * e[3];
     }
-    HLBL_UNROLL for (int k = 0; k < 4; k++)
+    HLBL_UNROLL
+    for (int k = 0; k < 4; k++)
         p->both[k / 2][k % 2] = dot_lanes(p->e[k / 2], p->right[k % 2]);
 }
 
@@ -63,34 +70,42 @@ HLBL_APART void contract_two_point(const two_point_lanes *p, const doubles *c, d
     const doubles *eee = c + HLBL_EEE, *dee = c + HLBL_DEE, *ed = c + HLBL_ED, *ded = c + HLBL_DED, *edd = c + HLBL_EDD;
     const doubles(*e)[4] = p->e;
     doubles of_omega[2], of_delta[2], partner[2][2][4], with_omega[4], with_delta[4], with_column[4], with_row[4];
-    HLBL_UNROLL for (int i = 0; i < 2; i++) {
+    HLBL_UNROLL
+    for (int i = 0; i < 2; i++) {
         of_omega[i] = ed[2 + i] * p->trace, of_delta[i] = ded[2 + i] * p->trace;
-        HLBL_UNROLL for (int k = 0; k < 4; k++) {
+        HLBL_UNROLL
+        for (int k = 0; k < 4; k++) {
             of_omega[i] += eee[4 * (k / 2) + 2 * i + k % 2] * p->both[k / 2][k % 2];
             of_delta[i] += dee[8 + 4 * i + k] * p->both[k % 2][k / 2];
         }
     }
-    HLBL_UNROLL for (int n = 0; n < 4; n++) {
+    HLBL_UNROLL
+    for (int n = 0; n < 4; n++) {
         const doubles right[2] = {p->right[0][n], p->right[1][n]}, left[2] = {p->left[0][n], p->left[1][n]};
         const doubles axis[2] = {e[0][n], e[1][n]};
         with_omega[n] = ALONG(of_omega, 1, axis) + ALONG(ed, 1, left) + ALONG(ed + 4, 1, right);
         with_delta[n] = ALONG(of_delta, 1, axis) + ALONG(edd, 1, left) - ALONG(edd + 4, 1, right);
         with_column[n] = ALONG(ded, 1, axis), with_row[n] = ALONG(ded + 4, 1, axis);
         /* form_j holds partner[j][i]^e_i. */
-        HLBL_UNROLL for (int k = 0; k < 4; k++) {
+        HLBL_UNROLL
+        for (int k = 0; k < 4; k++) {
             const int j = k / 2, i = k % 2;
             partner[j][i][n] = ALONG(dee + 4 * i + 2 * j, 1, right) + ALONG(dee + 16 + 4 * i + j, 2, left);
         }
     }
-    HLBL_UNROLL for (int pair = 0; pair < 6; pair++) {
+    HLBL_UNROLL
+    for (int pair = 0; pair < 6; pair++) {
         const int r = hlbl_pairs[pair][0], s = hlbl_pairs[pair][1];
         doubles form[2];
-        HLBL_UNROLL for (int j = 0; j < 2; j++) {
+        HLBL_UNROLL
+        for (int j = 0; j < 2; j++) {
             form[j] = edd[2 + j] * (p->pi[4 * s + r] - p->pi[4 * r + s]);
-            HLBL_UNROLL for (int i = 0; i < 2; i++)
+            HLBL_UNROLL
+            for (int i = 0; i < 2; i++)
                 form[j] = form[j] + partner[j][i][r] * e[i][s] - partner[j][i][s] * e[i][r];
         }
-        HLBL_UNROLL for (int nu = 0; nu < 4; nu++) {
+        HLBL_UNROLL
+        for (int nu = 0; nu < 4; nu++) {
             const doubles value = form[0] * e[0][nu] + form[1] * e[1][nu] + p->omega[pair] * with_omega[nu] +
                                   p->pi[4 * r + nu] * with_column[s] - p->pi[4 * s + nu] * with_column[r] +
                                   p->pi[4 * nu + r] * with_row[s] - p->pi[4 * nu + s] * with_row[r];
@@ -109,7 +124,8 @@ HLBL_INLINE void add_linear_piece(const line_lanes *line, const int z_slot, floa
 {
     floats added[HLBL_STRUCTURES];
     lambda_term_lanes(line->numbers, line->n, line->z, z_slot, added);
-    HLBL_UNROLL for (int k = 0; k < HLBL_STRUCTURES; k++)
+    HLBL_UNROLL
+    for (int k = 0; k < HLBL_STRUCTURES; k++)
         if (occurs(z_slot, k))
             c[k] += factor * added[k];
 }
@@ -117,7 +133,8 @@ HLBL_INLINE void add_linear_piece(const line_lanes *line, const int z_slot, floa
 HLBL_APART void add_linear_pieces(const site_group *g, const variant_lanes *chosen, size_t v, int t, floats *restrict c)
 {
     const hlbl_term *term = &g->sum->plan->term[t];
-    HLBL_LOOP for (int piece = X_TIMES_0Y; piece < PIECES; piece++) {
+    HLBL_LOOP
+    for (int piece = X_TIMES_0Y; piece < PIECES; piece++) {
         line_lanes line;
         line_of_piece(g, term, piece, &line);
         WITH_SLOT(slot_of_z(term, piece), add_linear_piece, &line, factor_of(chosen, v, term, piece), c);
@@ -128,14 +145,17 @@ HLBL_APART void add_linear_pieces(const site_group *g, const variant_lanes *chos
 HLBL_INLINE void add_two_point(const two_point_lanes *p, const floats *c, int half, int t, doubles *restrict totals)
 {
     doubles wide[HLBL_STRUCTURES], free[HLBL_FREE];
-    HLBL_UNROLL for (int k = 0; k < HLBL_STRUCTURES; k++)
+    HLBL_UNROLL
+    for (int k = 0; k < HLBL_STRUCTURES; k++)
         wide[k] = get_half(&c[k], half);
     contract_two_point(p, wide, free);
-    HLBL_UNROLL for (int k = 0; k < HLBL_FREE; k++)
+    HLBL_UNROLL
+    for (int k = 0; k < HLBL_FREE; k++)
         totals[k] += free[k];
     for (int alpha = 0; t == 3 && alpha < 4; alpha++)
-        HLBL_UNROLL for (int k = 0; k < HLBL_FREE; k++)
-            totals[(1 + alpha) * HLBL_FREE + k] += p->levers[alpha] * free[k];
+        HLBL_UNROLL
+    for (int k = 0; k < HLBL_FREE; k++)
+        totals[(1 + alpha) * HLBL_FREE + k] += p->levers[alpha] * free[k];
 }
 
 /* totals[variant][sum][HLBL_FREE] */
@@ -153,10 +173,12 @@ static void two_point_group(site_group *g, unsigned pieces, doubles *restrict to
         floats c[VARIANT_GROUP][HLBL_STRUCTURES];
         subtracted_coefficients(g, pieces, &chosen, t, c);
         for (size_t v = 0; v < sum->variant_count; v++) {
-            doubles *own = totals + (v * (size_t)sums_a_variant(plan) + (size_t)(plan->outputs == 1 ? 0 : t)) * HLBL_FREE;
+            doubles *own =
+                totals + (v * (size_t)sums_a_variant(plan) + (size_t)(plan->outputs == 1 ? 0 : t)) * HLBL_FREE;
             if (has_piece(&chosen, v, X_TIMES_0Y))
                 add_linear_pieces(g, &chosen, v, t, c[v]);
-            HLBL_LOOP for (int half = 0; half < 2; half++)
+            HLBL_LOOP
+            for (int half = 0; half < 2; half++)
                 add_two_point(&p[half], c[v], half, t, own);
         }
     }
@@ -177,7 +199,8 @@ HLBL_APART int two_point_site(const site_group *g, size_t site, double *sums)
             in_range &= lone_kernel(sum, site, &plan->term[t], &sum->variants[v], kernel);
             for (int free = 0; free < HLBL_FREE; free++) {
                 double total = 0;
-                HLBL_UNROLL for (int k = 0; k < 16; k++)
+                HLBL_UNROLL
+                for (int k = 0; k < 16; k++)
                     total += kernel[64 * (free / 4) + 16 * (k / 4) + 4 * (free % 4) + k % 4] * pi[k];
                 own[free] += total;
                 for (int alpha = 0; t == 3 && alpha < 4; alpha++)
