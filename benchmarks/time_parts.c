@@ -22,7 +22,7 @@ static void look_up(int n)
 {
     hlbl_frame frame;
     hlbl_frame_init(&frame, xs[n], ys[n]);
-    table->path->tensors(table, hlbl_plan_of(HLBL_PLAIN), &plain, &frame, out);
+    table->path->tensors(table, hlbl_plan_of(HLBL_PLAIN), 1, &plain, &frame, out);
 }
 
 static void stores(int n)

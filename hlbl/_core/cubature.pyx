@@ -45,24 +45,23 @@ def contractions(
     result = np.zeros((2, x.shape[0]))
     cdef double[:, ::1] out = result
     cdef const c.hlbl_plan* all_orderings = c.hlbl_plan_of(c.HLBL_SYMMETRIC)
-    cdef double[6][c.HLBL_STRUCTURES] raw
+    cdef double[6][2][c.HLBL_STRUCTURES] raw
     cdef double[6][c.HLBL_STRUCTURES] kernel
     cdef double[c.HLBL_STRUCTURES] tensor
     cdef c.hlbl_frame frame
-    cdef const c.hlbl_plan* one_ordering = c.hlbl_plan_of(c.HLBL_PLAIN)
-    cdef c.hlbl_variant unsubtracted = c.hlbl_variant(c.HLBL_L0, 0)
+    # The table's error is relative to L0, however much a subtraction cancels.
+    cdef c.hlbl_variant[2] with_l0
+    with_l0[0], with_l0[1] = variant.items[0], c.hlbl_variant(c.HLBL_L0, 0)
     cdef double weight, share, norm, tensor_norm
     cdef Py_ssize_t n
     cdef int p, output, t, index, ordering
     with nogil:
         for n in range(x.shape[0]):
             c.hlbl_frame_init(&frame, &x[n, 0], &y[n, 0])
-            evaluator.table.path.tensors(evaluator.table, all_orderings, variant.items, &frame, &raw[0][0])
+            evaluator.table.path.tensors(evaluator.table, all_orderings, 2, with_l0, &frame, &raw[0][0][0])
             for p in range(6):
-                c.hlbl_orthogonalise(raw[p], kernel[p])
-            # The table's error is relative to L0, however much a subtraction cancels.
-            evaluator.table.path.tensors(evaluator.table, one_ordering, &unsubtracted, &frame, &raw[0][0])
-            c.hlbl_orthogonalise(raw[0], tensor)
+                c.hlbl_orthogonalise(raw[p][0], kernel[p])
+            c.hlbl_orthogonalise(raw[0][1], tensor)
             norm = sqrt(contract(tensor, tensor))
             for p in range(6):
                 weight = shares[p] * weights[n]

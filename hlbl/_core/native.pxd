@@ -109,7 +109,7 @@ cdef extern from "kernel/table.h" nogil:
             hlbl_destination,
         ) noexcept nogil
         void (*tensors)(
-            const hlbl_table*, const hlbl_plan*, const hlbl_variant*, const hlbl_frame*, double*
+            const hlbl_table*, const hlbl_plan*, size_t, const hlbl_variant*, const hlbl_frame*, double*
         ) noexcept nogil
         void (*assemble)(const hlbl_frame*, const double*, void*) noexcept nogil
 

@@ -33,7 +33,7 @@ static void write_kernels(lookups *l, const axes_floats *axes, const hlbl_plan *
                           const hlbl_variant *variants, hlbl_destination to)
 {
     for (size_t first = 0; first < count; first += VARIANT_GROUP) {
-        const size_t chosen = count - first < VARIANT_GROUP ? count - first : VARIANT_GROUP;
+        const size_t chosen = group_size(count, first);
         tensor terms[6][VARIANT_GROUP];
         set_gaussians(l, chosen, variants + first);
         for (int t = 0; t < plan->terms; t++)

@@ -127,8 +127,9 @@ typedef struct {
     /* Returns 0 if a point is out of range; that point gets NaN. */
     int (*evaluate)(const hlbl_table *, const hlbl_plan *, size_t variant_count, const hlbl_variant *,
                     const hlbl_points *, hlbl_destination);
-    /* The coefficients of every term, as out[term][HLBL_STRUCTURES]. */
-    void (*tensors)(const hlbl_table *, const hlbl_plan *, const hlbl_variant *, const hlbl_frame *, double *out);
+    /* The coefficients of every term for up to four variants, as out[term][variant][HLBL_STRUCTURES]. */
+    void (*tensors)(const hlbl_table *, const hlbl_plan *, size_t variant_count, const hlbl_variant *,
+                    const hlbl_frame *, double *out);
     /* The 384 components from the 50 coefficients, in double precision. */
     void (*assemble)(const hlbl_frame *, const double *tensor, void *out);
     /* These two add to `sums`, and return 0 if a site is out of range. */

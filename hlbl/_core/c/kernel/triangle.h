@@ -9,6 +9,12 @@
 
 enum { VARIANT_GROUP = 4 };
 
+/* How many of `count` variants the group that starts at `first` holds. */
+HLBL_INLINE size_t group_size(size_t count, size_t first)
+{
+    return count - first < VARIANT_GROUP ? count - first : VARIANT_GROUP;
+}
+
 typedef struct {
     ALIGNED float c[HLBL_PADDED];
 } tensor;
@@ -22,7 +28,6 @@ typedef struct {
     unsigned has_chart, has_line;
     ALIGNED float chart[3][HLBL_ROW_NUMBERS]; /* by the point in the middle of the muon line */
     ALIGNED float line[3][2][16];             /* by the point opposite the side */
-    float lambda[VARIANT_GROUP];
     floats gaussian[VARIANT_GROUP];
 } lookups;
 
@@ -145,8 +150,7 @@ static void set_gaussians(lookups *l, size_t count, const hlbl_variant *variants
             continue;
         const double *side = l->frame->side;
         const floats lengths = {(float)side[0], (float)side[1], (float)side[2], 0};
-        l->lambda[v] = single_lambda(&variants[v]);
-        l->gaussian[v] = decay(0.5f * l->lambda[v] * lengths * lengths);
+        l->gaussian[v] = decay(0.5f * single_lambda(&variants[v]) * lengths * lengths);
     }
 }
 
@@ -206,29 +210,30 @@ static void variant_tensors(lookups *l, const hlbl_term *term, size_t count, con
             add_scaled(&sum, 1, &at_0x, &sum);
             break;
         default: {
-            const float in_x = l->gaussian[v][j], in_y = l->gaussian[v][i];
+            const float in_x = l->gaussian[v][j], in_y = l->gaussian[v][i], lambda = single_lambda(&variants[v]);
             add_scaled(&plain, -in_x, &at_0y, &sum);
             add_scaled(&sum, -in_y, &at_x0, &sum);
-            add_scaled(&sum, l->lambda[v] * in_x, &x_times_0y, &sum);
-            add_scaled(&sum, l->lambda[v] * in_y, &y_times_x0, &sum);
+            add_scaled(&sum, lambda * in_x, &x_times_0y, &sum);
+            add_scaled(&sum, lambda * in_y, &y_times_x0, &sum);
         }
         }
         out[v] = sum;
     }
 }
 
-static void tensors(const hlbl_table *table, const hlbl_plan *plan, const hlbl_variant *variant,
+static void tensors(const hlbl_table *table, const hlbl_plan *plan, size_t count, const hlbl_variant *variants,
                     const hlbl_frame *frame, double *out)
 {
     lookups l;
     start_lookups(&l, table, frame);
     l.is_triangle = find_triangle(table, frame, &l.at);
-    set_gaussians(&l, 1, variant);
+    set_gaussians(&l, count, variants);
     for (int t = 0; t < plan->terms; t++) {
-        tensor term;
-        variant_tensors(&l, &plan->term[t], 1, variant, &term);
-        for (int k = 0; k < HLBL_STRUCTURES; k++)
-            out[t * HLBL_STRUCTURES + k] = term.c[k];
+        tensor term[VARIANT_GROUP];
+        variant_tensors(&l, &plan->term[t], count, variants, term);
+        for (size_t v = 0; v < count; v++)
+            for (int k = 0; k < HLBL_STRUCTURES; k++)
+                *out++ = term[v].c[k];
     }
 }
 

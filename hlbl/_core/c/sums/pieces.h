@@ -145,8 +145,7 @@ typedef struct {
 /* Takes the sum's variants from `first` on. */
 HLBL_INLINE void take_variants(const site_group *g, size_t first, variant_lanes *chosen)
 {
-    const size_t rest = g->sum->variant_count - first;
-    chosen->count = rest < VARIANT_GROUP ? rest : VARIANT_GROUP, chosen->variants = g->sum->variants + first;
+    chosen->count = group_size(g->sum->variant_count, first), chosen->variants = g->sum->variants + first;
     for (size_t v = 0; v < chosen->count; v++)
         for (int side = 0; side < 3 && chosen->variants[v].kind == HLBL_LAMBDA; side++)
             chosen->gaussian[v][side] =

@@ -158,29 +158,47 @@ HLBL_INLINE void add_two_point(const two_point_lanes *p, const floats *c, int ha
         totals[(1 + alpha) * HLBL_FREE + k] += p->levers[alpha] * free[k];
 }
 
-/* totals[variant][sum][HLBL_FREE] */
-static void two_point_group(site_group *g, unsigned pieces, doubles *restrict totals)
+/* Where the sum of term t starts, for variant v. */
+HLBL_INLINE size_t place_of_term(const hlbl_plan *plan, size_t v, int t)
+{
+    return (v * (size_t)sums_a_variant(plan) + (size_t)(plan->outputs == 1 ? 0 : t)) * HLBL_FREE;
+}
+
+/* Moves the totals of the group of variants that starts at `first` into their sums. */
+static void empty_lanes(const hlbl_sum *sum, size_t first, doubles *restrict totals, double *sums)
+{
+    const size_t count = place_of_term(sum->plan, group_size(sum->variant_count, first), 0);
+    sums += place_of_term(sum->plan, first, 0);
+    for (size_t k = 0; k < count; k++)
+        for (int lane = 0; lane < DOUBLE_LANES; lane++)
+            sums[k] += totals[k][lane];
+    memset(totals, 0, count * sizeof *totals);
+}
+
+/* `totals` has room for one group of variants. If there are more, each empties it in turn. */
+static void two_point_group(site_group *g, unsigned pieces, doubles *restrict totals, double *sums)
 {
     const hlbl_sum *sum = g->sum;
-    const hlbl_plan *plan = sum->plan;
-    variant_lanes chosen;
     two_point_lanes p[2];
     look_up_pieces(g, pieces);
     for (int half = 0; half < 2; half++)
         prepare_two_point(g, half, &p[half]);
-    take_variants(g, 0, &chosen);
-    for (int t = g->first_term; t < g->end_term; t++) {
-        floats c[VARIANT_GROUP][HLBL_STRUCTURES];
-        subtracted_coefficients(g, pieces, &chosen, t, c);
-        for (size_t v = 0; v < sum->variant_count; v++) {
-            doubles *own =
-                totals + (v * (size_t)sums_a_variant(plan) + (size_t)(plan->outputs == 1 ? 0 : t)) * HLBL_FREE;
-            if (has_piece(&chosen, v, X_TIMES_0Y))
-                add_linear_pieces(g, &chosen, v, t, c[v]);
-            HLBL_LOOP
-            for (int half = 0; half < 2; half++)
-                add_two_point(&p[half], c[v], half, t, own);
+    for (size_t first = 0; first < sum->variant_count; first += VARIANT_GROUP) {
+        variant_lanes chosen;
+        take_variants(g, first, &chosen);
+        for (int t = g->first_term; t < g->end_term; t++) {
+            floats c[VARIANT_GROUP][HLBL_STRUCTURES];
+            subtracted_coefficients(g, pieces, &chosen, t, c);
+            for (size_t v = 0; v < chosen.count; v++) {
+                if (has_piece(&chosen, v, X_TIMES_0Y))
+                    add_linear_pieces(g, &chosen, v, t, c[v]);
+                HLBL_LOOP
+                for (int half = 0; half < 2; half++)
+                    add_two_point(&p[half], c[v], half, t, totals + place_of_term(sum->plan, v, t));
+            }
         }
+        if (sum->variant_count > VARIANT_GROUP)
+            empty_lanes(sum, first, totals, sums);
     }
 }
 
@@ -195,7 +213,7 @@ HLBL_APART int two_point_site(const site_group *g, size_t site, double *sums)
         pi[k] = hlbl_number(sum->correlator, sum->precision, 16 * site + k);
     for (size_t v = 0; v < sum->variant_count; v++) {
         for (int t = g->first_term; t < g->end_term; t++) {
-            double *own = sums + (v * (size_t)sums_a_variant(plan) + (size_t)(plan->outputs == 1 ? 0 : t)) * HLBL_FREE;
+            double *own = sums + place_of_term(plan, v, t);
             in_range &= lone_kernel(sum, site, &plan->term[t], &sum->variants[v], kernel);
             for (int free = 0; free < HLBL_FREE; free++) {
                 double total = 0;
@@ -211,31 +229,23 @@ HLBL_APART int two_point_site(const site_group *g, size_t site, double *sums)
     return in_range;
 }
 
-static int two_point_sum(const hlbl_sum *whole, double *sums)
+static int two_point_sum(const hlbl_sum *sum, double *sums)
 {
-    const size_t per_variant = (size_t)sums_a_variant(whole->plan) * HLBL_FREE;
+    const unsigned pieces = needed_pieces(sum);
+    doubles totals[VARIANT_GROUP * HLBL_TWO_POINT_SUMS * HLBL_FREE];
+    memset(totals, 0, place_of_term(sum->plan, group_size(sum->variant_count, 0), 0) * sizeof *totals);
+    site_group g = {.sum = sum};
     int in_range = 1;
-    for (size_t first = 0; first < whole->variant_count; first += VARIANT_GROUP, sums += VARIANT_GROUP * per_variant) {
-        hlbl_sum sum = *whole;
-        sum.variants += first;
-        sum.variant_count = whole->variant_count - first < VARIANT_GROUP ? whole->variant_count - first : VARIANT_GROUP;
-        doubles totals[VARIANT_GROUP * HLBL_TWO_POINT_SUMS * HLBL_FREE];
-        memset(totals, 0, sum.variant_count * per_variant * sizeof *totals);
-        const unsigned pieces = needed_pieces(&sum);
-        site_group g = {.sum = &sum};
-        for (size_t start = 0; start < sum.sites.count; start += GROUP) {
-            for (start_group(&g, start, 16); g.end_term < sum.plan->terms;) {
-                if (place_next_terms(&g))
-                    two_point_group(&g, pieces, totals);
-                for (int lane = 0; lane < g.count; lane++)
-                    if (!g.is_regular[lane])
-                        in_range &= two_point_site(&g, start + (size_t)lane, sums);
-            }
+    for (size_t first = 0; first < sum->sites.count; first += GROUP) {
+        for (start_group(&g, first, 16); g.end_term < sum->plan->terms;) {
+            if (place_next_terms(&g))
+                two_point_group(&g, pieces, totals, sums);
+            for (int lane = 0; lane < g.count; lane++)
+                if (!g.is_regular[lane])
+                    in_range &= two_point_site(&g, first + (size_t)lane, sums);
         }
-        for (size_t k = 0; k < sum.variant_count * per_variant; k++)
-            for (int lane = 0; lane < DOUBLE_LANES; lane++)
-                sums[k] += totals[k][lane];
     }
+    empty_lanes(sum, 0, totals, sums);
     return in_range;
 }
 
