@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hlbl._support.indices import RHO, SIGMA
 from hlbl.cli.parsing import Commands, Options, numbers, report
 from hlbl.qed.evaluation import kernel
 
@@ -24,11 +25,9 @@ def _run(options: Options) -> None:
         values = reference_kernel(x, y, options.variant)
     else:
         values = kernel(x, y, options.variant, table=options.table)
-    pairs = np.transpose(np.triu_indices(4, 1))
     lines = ["# rho sigma mu nu, and the kernel for lambda = 0, 1, 2, 3"]
     for pair, mu, nu in np.ndindex(6, 4, 4):
         lines.append(
-            f"{pairs[pair, 0]} {pairs[pair, 1]} {mu} {nu} "
-            + " ".join(f"{v:14.7e}" for v in values[pair, mu, nu])
+            f"{RHO[pair]} {SIGMA[pair]} {mu} {nu} " + " ".join(f"{v:14.7e}" for v in values[pair, mu, nu])
         )
     report(options, {"x": x, "y": y, "variant": str(options.variant), "kernel": values}, "\n".join(lines))

@@ -25,7 +25,7 @@ from hlbl.integrate.nodes import (
     triangle_nodes,
 )
 from hlbl.integrate.results import Estimate
-from hlbl.integrate.triangles import Integrand
+from hlbl.integrate.triangles import Integrand, averaged_down
 
 VALUE, ERROR, SHIFTS = 0, 1, slice(2, None)
 # Node counts along ln q and θ.
@@ -62,8 +62,7 @@ class Slices:
                 change = 2 * float(np.abs(regions - previous[0]).sum())
                 floor = self.integrand.table_error(terms) + self.extent.outside / max(y, self.extent.peak)
                 wanted = tolerance or self.rtol * self.peak
-                # More nodes average the table's error down, like the root of their number.
-                at_best = floor * math.sqrt(math.prod(level) / math.prod(_LEVELS[-1]))
+                at_best = averaged_down(floor, math.prod(level), math.prod(_LEVELS[-1]))
                 if change < max(wanted, floor) / 2 and not at_best < wanted < change + floor:
                     break
             previous = regions, rule

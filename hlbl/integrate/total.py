@@ -11,7 +11,7 @@ from hlbl._support.progress import progress_bar
 from hlbl.integrate.extent import Extent, find_extent
 from hlbl.integrate.nodes import over_shapes
 from hlbl.integrate.results import Result, ToleranceWarning
-from hlbl.integrate.triangles import Integrand
+from hlbl.integrate.triangles import Integrand, averaged_down
 from hlbl.models.base import Model
 from hlbl.qed.table import Table
 from hlbl.qed.variants import Variant
@@ -101,10 +101,8 @@ def amu(
         else:
             cubature_error = float(np.abs(moments - previous).max())
             error = cubature_error + floor + table_error
-            # More nodes average the table's error down, like the root of their number.
-            at_best = floor + max(
-                table_error * math.sqrt(ratios * angles / step / _MOST_NODES), integrand.accuracy * abs(value)
-            )
+            least = averaged_down(table_error, ratios * angles / step, _MOST_NODES)
+            at_best = floor + max(least, integrand.accuracy * abs(value))
             is_hopeless = cubature_error < (floor + table_error) / 4 and at_best > rtol * abs(value)
             if error <= rtol * abs(value) or is_hopeless:
                 break

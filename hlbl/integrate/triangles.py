@@ -104,3 +104,8 @@ class Integrand:
         """
         values, bounds = np.concatenate(terms, axis=1)
         return self.accuracy * float(abs(values.sum()) + _PROJECTION * np.sqrt(np.sum(bounds**2)))
+
+
+def averaged_down(table_error: float, nodes: float, most_nodes: float) -> float:
+    """What the finest rule would leave of it: more nodes average it down like the root of their number."""
+    return table_error * math.sqrt(nodes / most_nodes)

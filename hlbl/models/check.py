@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hlbl._support.arrays import TENSOR_SHAPE, Array, bounded_number, real_array, whole_number
+from hlbl._support.indices import RHO, SIGMA
 from hlbl.models.base import Model, terms_of
 
 # The 24 directions (±1, ±1, 0, 0)/√2 average polynomials up to degree 5 exactly.
@@ -163,9 +164,8 @@ def checked_tensor(values: Any, what: str, x: Array, y: Array) -> Array:
 
 def rotate(tensor: Array, rotation: Array) -> Array:
     """A tensor (..., 6, 4, 4, 4) with the 4 × 4 matrix applied to all five indices."""
-    rho, sigma = np.triu_indices(4, 1)
-    first, second = rotation[rho], rotation[sigma]
-    on_pairs = first[:, rho] * second[:, sigma] - first[:, sigma] * second[:, rho]
+    first, second = rotation[RHO], rotation[SIGMA]
+    on_pairs = first[:, RHO] * second[:, SIGMA] - first[:, SIGMA] * second[:, RHO]
     return np.asarray(
         np.einsum(
             "pq,ma,nb,lc,...qabc->...pmnl", on_pairs, rotation, rotation, rotation, tensor, optimize=True

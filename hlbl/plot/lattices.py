@@ -11,6 +11,7 @@ from hlbl.integrate import Profile, integrand
 from hlbl.integrate.profile import UNITS, unit_length
 from hlbl.lattice import FiniteVolume, FreeLoopResult, LatticeAmu, Study
 from hlbl.lattice.analysis.tail_fit import beyond
+from hlbl.lattice.analysis.trapezoid import running_integral
 from hlbl.lattice.free.study.correlators import CURRENTS
 from hlbl.plot.canvas import UNIT_LABELS, integrand_axes, panels, variant_label
 
@@ -91,9 +92,7 @@ def analysis(result: LatticeAmu) -> Figure:
             markersize=4,
             label="with finite volume",
         )
-        sums = sums + 1e11 * np.cumsum(
-            (result.correction + np.append(0, result.correction[:-1])) / 2 * np.diff(y, prepend=0)
-        )
+        sums = sums + 1e11 * running_integral(y, result.correction)
         right.errorbar(y, sums, errors, fmt="s", markersize=4, label="with finite volume")
     if result.model is not None:
         fine = reach * np.linspace(0, 1, 40) ** 1.5

@@ -139,7 +139,7 @@ def _pack(terms: Array, degrees: np.ndarray, quantum: float) -> FittedCell:
 
 
 def _encode(values: Array, degrees: np.ndarray) -> tuple[np.ndarray, Array]:
-    """An even number of rows (hlbl_file_row in _core/c/kernel/table.h), and the values that they stand for."""
+    """An even number of rows (hlbl_file_row in c/kernel/table.h), and the values that they stand for."""
     low = np.rint(values[:, 0::2]).astype(int)
     low_bits = low % _HALF_WORD  # in two's complement
     # The evaluator reads a whole word as the high half, so the low half is part of that value.

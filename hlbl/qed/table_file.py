@@ -9,8 +9,9 @@ import h5py
 import numpy as np
 
 from hlbl._core.evaluator import BINS_PER_UNIT, FORMAT_VERSION
-from hlbl._support.version import __version__
+from hlbl._support.formats import Format
 
+FORMAT = Format("hlbl kernel table", FORMAT_VERSION)
 _PREFIX = struct.Struct("<8sII")  # magic, format version, CRC-32 of all that follows
 _LAYOUT = struct.Struct("<Qdd12Q")  # file size, range, error, and six (offset, count)
 
@@ -19,9 +20,7 @@ def write_table(path: Path, arrays: dict[str, np.ndarray], record: dict[str, Any
     """`record` holds the build parameters and the measured errors."""
     with h5py.File(path, "w", userblock_size=512, alignment_threshold=1, alignment_interval=64) as file:
         file.attrs.update(
-            format="hlbl kernel table",
-            format_version=FORMAT_VERSION,
-            hlbl_version=__version__,
+            **FORMAT.header(),
             edges_per_unit=BINS_PER_UNIT,
             checksum=zlib.crc32(b"".join(array.tobytes() for array in arrays.values())),
             **record,

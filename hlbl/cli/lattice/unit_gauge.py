@@ -1,11 +1,11 @@
 """`hlbl lattice unit-gauge`."""
 
 from hlbl._support.files import atomic_path
-from hlbl._support.version import __version__
+from hlbl._support.formats import Format
 from hlbl.cli.lattice.options import add_geometry, make_geometry
 from hlbl.cli.parsing import Commands, Options, numbers
 
-FORMAT, FORMAT_VERSION = "hlbl unit gauge", 1
+FORMAT = Format("hlbl unit gauge", 1)
 
 
 def register(group: Commands) -> None:
@@ -33,8 +33,6 @@ def _write(options: Options) -> None:
         file.update(vars(unit_gauge_correlators(geometry, y, **fermion)))
         file.attrs.update(
             vars(geometry) | {"wrap_weight": geometry.for_weights.wrap} | fermion,
-            format=FORMAT,
-            format_version=FORMAT_VERSION,
-            hlbl_version=__version__,
+            **FORMAT.header(),
             y=[int(component) for component in y],
         )

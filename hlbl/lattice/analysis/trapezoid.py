@@ -60,9 +60,13 @@ def cumulative(data: Measurements, values: np.ndarray) -> np.ndarray:
         return np.stack(
             [combined(values, data.spread(weights_up_to(data.lengths, end))) for end in data.lengths], axis=-1
         )
-    f = data.averaged(values)
+    return running_integral(data.lengths, data.averaged(values))
+
+
+def running_integral(lengths: Array, f: Array) -> Array:
+    """[…, length]: from 0 up to each of the increasing lengths."""
     before = np.concatenate([np.zeros_like(f[..., :1]), f[..., :-1]], axis=-1)
-    return np.cumsum((before + f) / 2 * np.diff(data.lengths, prepend=0), axis=-1)
+    return np.cumsum((before + f) / 2 * np.diff(lengths, prepend=0), axis=-1)
 
 
 def combined(values: np.ndarray, weights: Array) -> np.ndarray:

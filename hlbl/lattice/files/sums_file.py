@@ -14,14 +14,14 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from hlbl._support.files import PathLike, atomic_path
-from hlbl._support.version import __version__
+from hlbl._support.formats import Format
 
-FORMAT, FORMAT_VERSION = "hlbl lattice sums", 1
+FORMAT = Format("hlbl lattice sums", 1)
 
 
 def is_sums_file(path: PathLike) -> bool:
     with open(path, "rb") as file:
-        return FORMAT.encode() in file.read(60)
+        return FORMAT.name.encode() in file.read(60)
 
 
 class SumsFile:
@@ -46,10 +46,7 @@ class SumsFile:
 
     def _read(self, content: dict[str, Any], number: int) -> None:
         if number == 1:
-            if content["format"] != FORMAT:
-                raise ValueError(f"its format is {content['format']!r}")
-            if content["format_version"] > FORMAT_VERSION:
-                raise ValueError(f"its format version {content['format_version']} is newer than this hlbl's")
+            FORMAT.version_of(content)
             self.settings: dict[str, Any] = content["settings"]
             return
         real, imaginary = content["real"], content.get("imaginary", {})
@@ -78,9 +75,8 @@ def appending(path: PathLike, settings: dict[str, Any]) -> Iterator[Appender]:
     """Starts the file, or continues one that has the very same settings."""
     settings = json.loads(json.dumps(settings))
     if not Path(path).exists():
-        header = {"format": FORMAT, "format_version": FORMAT_VERSION, "hlbl_version": __version__}
         with atomic_path(path, overwrite=False) as partial:
-            partial.write_text(json.dumps(header | {"settings": settings}) + "\n")
+            partial.write_text(json.dumps(FORMAT.header() | {"settings": settings}) + "\n")
     with open(path, "r+b") as file:
         try:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)

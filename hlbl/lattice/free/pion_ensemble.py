@@ -9,14 +9,14 @@ from scipy import fft
 from hlbl._support.arrays import Array, whole_number
 from hlbl._support.constants import M_MU
 from hlbl._support.files import PathLike, atomic_path
+from hlbl._support.formats import Format
+from hlbl._support.indices import PAIRS, epsilon, others
 from hlbl._support.progress import progress_bar
-from hlbl._support.version import __version__
 from hlbl.lattice.factors import charge_factor
 from hlbl.lattice.geometry import Geometry
-from hlbl.lattice.volume.channels import PAIRS, epsilon, others
 from hlbl.models import PionPole, in_diagram
 
-FORMAT_VERSION = 1
+FORMAT = Format("hlbl pion ensemble", 1)
 # One of the paper's table II, in a box of m_π L = 3.2.
 _POLE = PionPole(400)
 _GEOMETRY = Geometry((10,) * 4, spacing_fm=0.16, wrap_weight="zero")
@@ -85,9 +85,7 @@ def write_pion_ensemble(
     )
     fields = _Fields(_GEOMETRY, _POLE)
     with atomic_path(path, overwrite) as partial, h5py.File(partial, "w") as file:
-        file.attrs.update(
-            format="hlbl pion ensemble", format_version=FORMAT_VERSION, hlbl_version=__version__
-        )
+        file.attrs.update(**FORMAT.header())
         file.attrs.update(spacing=_GEOMETRY.spacing, model=repr(_POLE), seed=str(seed))
         loops = file.create_dataset("loops", (count, _SOURCES, *_GEOMETRY.extents, 4, 4), "f4")
         with progress_bar(count, "configurations") as done:

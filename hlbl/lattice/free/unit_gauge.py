@@ -4,7 +4,6 @@ This is the readable twin of the tuned loop in study/. A field is a 4 × 4 Dirac
 its site axes are in Lorentz order until the end.
 """
 
-import itertools
 import math
 from dataclasses import dataclass
 
@@ -13,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
 from hlbl._support.arrays import Array, bounded_number, check_memory, real_array
+from hlbl._support.indices import PAIRS
 from hlbl.lattice.free.study.correlators import check_currents
 from hlbl.lattice.geometry import Geometry, check_geometry
 
@@ -183,7 +183,7 @@ def unit_gauge_correlators(
     )
     past_x = [fermion.through(to_0, from_y, mu, at_x) for mu in range(4)]
 
-    for pair, (rho, sigma) in enumerate(itertools.combinations(range(4), 2)):
+    for pair, (rho, sigma) in enumerate(PAIRS):
         via_0, via_y = (
             fermion.solve(
                 fermion.insertion(weights[rho] / 2, start, sigma, at_z)

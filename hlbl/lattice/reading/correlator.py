@@ -10,6 +10,7 @@ import numpy as np
 
 from hlbl._support import storage
 from hlbl._support.arrays import TENSOR_SHAPE
+from hlbl._support.indices import RHO, SIGMA
 from hlbl.lattice.geometry import Block, Geometry
 from hlbl.lattice.reading.layout import Arranged, Stored, in_standard_order
 
@@ -108,11 +109,10 @@ class Correlator:
             part = np.where(np.ma.getmaskarray(part), np.nan, np.asarray(part))
         values = np.require(np.asarray(part), dtype, ["C", "A"]).reshape(-1, *self.site_shape)
         if self.site_shape == UNSYMMETRISED:
-            rho, sigma = np.triu_indices(4, 1)
             # The diagonal drops out, but a NaN in it still marks a broken site.
             broken = 0 * values.sum(axis=(1, 2, 3, 4, 5))[:, None, None, None, None]
             by_pair = np.moveaxis(values, 5, 2)
-            values = (by_pair[:, rho, sigma] - by_pair[:, sigma, rho]) / 2 + broken
+            values = (by_pair[:, RHO, SIGMA] - by_pair[:, SIGMA, RHO]) / 2 + broken
         return np.ascontiguousarray(values).reshape(len(values), -1)
 
 

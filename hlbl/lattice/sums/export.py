@@ -6,14 +6,14 @@ from numpy.typing import ArrayLike, DTypeLike
 from hlbl._core.plans import METHOD2_WITH_A
 from hlbl._support.arrays import TENSOR_SHAPE, Array, method_number
 from hlbl._support.files import PathLike, atomic_path
+from hlbl._support.formats import Format
 from hlbl._support.progress import progress_bar
-from hlbl._support.version import __version__
 from hlbl.lattice.geometry import Geometry, blocks, check_geometry
 from hlbl.qed.evaluation import kernel, kernels
 from hlbl.qed.table import Table, as_table
 from hlbl.qed.variants import Variant, check_variant
 
-FORMAT_VERSION = 1
+FORMAT = Format("hlbl lattice kernel", 1)
 _SITES_PER_BLOCK = 8192
 
 
@@ -71,9 +71,7 @@ def write_kernel(
     with atomic_path(path, overwrite) as partial, h5py.File(partial, "w") as file:
         file.attrs.update(
             vars(geometry) | {"wrap_weight": geometry.for_weights.wrap},
-            format="hlbl lattice kernel",
-            format_version=FORMAT_VERSION,
-            hlbl_version=__version__,
+            **FORMAT.header(),
             y=vertex.astype(int),
             variant=str(variant),
             method=method,

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from hlbl._support.arrays import Array
 from hlbl._support.files import PathLike
+from hlbl._support.indices import RHO, SIGMA
 from hlbl.lattice.geometry import Geometry
 from hlbl.lattice.reading.correlator import Correlator
 from hlbl.lattice.sums.site_kernel import SiteKernel
@@ -46,7 +47,7 @@ class TwoPointSums:
     def from_x_contracted(self) -> np.ndarray:
         """Σ_x (y − x)_ρ L_[ρσ]νλμ(y − x, −x) Π_μλ(x), as [σ, ν]."""
         unpack = np.zeros((4, 4, 6))
-        unpack[(*np.triu_indices(4, 1), np.arange(6))] = 1
+        unpack[RHO, SIGMA, np.arange(6)] = 1
         return np.asarray(np.einsum("rsp,...rpn->...sn", unpack - unpack.swapaxes(0, 1), self.from_x_moment))
 
 

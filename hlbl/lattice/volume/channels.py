@@ -18,21 +18,13 @@ import numpy as np
 
 from hlbl._support.arrays import Array
 from hlbl._support.constants import GEV
+from hlbl._support.indices import PAIRS, epsilon, others
 from hlbl._support.threads import checkpoint, parallel_map
 from hlbl.lattice.volume.axis import Axis, along, transformed
 from hlbl.models.partial_fractions import PoleSum
 
 # The points, in the order of their Lorentz indices μ, ν, λ.
 X, Y, ORIGIN = range(3)
-PAIRS = list(itertools.combinations(range(4), 2))
-
-
-def epsilon(*indices: int) -> int:
-    return (-1) ** sum(a > b for a, b in itertools.combinations(indices, 2))
-
-
-def others(*indices: int) -> list[int]:
-    return [k for k in range(4) if k not in indices]
 
 
 class SoftVertex(NamedTuple):

@@ -9,11 +9,11 @@ import numpy as np
 
 from hlbl._support.arrays import Array
 from hlbl._support.files import PathLike, atomic_path
-from hlbl._support.version import __version__
+from hlbl._support.formats import Format
 from hlbl.lattice.free.study.correlators import CURRENTS
 from hlbl.lattice.free.study.loop import BOX, Case, check_size
 
-FORMAT, FORMAT_VERSION = "hlbl lattice study", 2
+FORMAT = Format("hlbl lattice study", 2)
 CASES = (Case(1, 2.0), Case(2, 2.0), Case(2, 1.0))
 VARIANTS = ("L0", "L2")
 WRAP = "zero"
@@ -34,11 +34,7 @@ class Pieces:
         """Reads a study of any format version, and raises ValueError for another or a damaged file."""
         try:
             content = json.loads(Path(path).read_text(encoding="utf-8-sig"))
-            if content["format"] != FORMAT:
-                raise ValueError(f"its format is {content['format']!r}")
-            if content["format_version"] > FORMAT_VERSION:
-                raise ValueError(f"its format version {content['format_version']} is newer than this hlbl's")
-            doubled = content["doubled"] if content["format_version"] > 1 else []
+            doubled = content["doubled"] if FORMAT.version_of(content) > 1 else []
             study = cls(content["sizes"], content["volumes"], content["pieces"], doubled)
             for size in study.sizes + study.volumes + study.doubled:
                 check_size(size)
@@ -55,7 +51,7 @@ class Pieces:
     def save(self, path: PathLike) -> None:
         """Replaces the file in one step."""
         content = {
-            "format": FORMAT, "format_version": FORMAT_VERSION, "hlbl_version": __version__,
+            **FORMAT.header(),
             "box": BOX, "wrap": WRAP, "cases": [case._asdict() for case in CASES], "currents": CURRENTS,
             "variants": VARIANTS, "sizes": self.sizes, "volumes": self.volumes, "doubled": self.doubled,
             "pieces": self.pieces,

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import fft
 
 from hlbl._support.arrays import Array
+from hlbl._support.indices import PAIRS
 from hlbl._support.threads import checkpoint, parallel_map
 from hlbl.lattice.free.study.dirac import Dirac, multiply, sign
 
@@ -122,7 +123,7 @@ def leg_views() -> np.ndarray:
     views = np.zeros(12, _VIEW)
     orders = [(0, *spatial) for spatial in itertools.permutations((1, 2, 3))]
     for entry, view in enumerate(views):
-        wanted = [int(index[entry // 2]) for index in np.triu_indices(4, 1)][:: -1 if entry % 2 else 1]
+        wanted = list(PAIRS[entry // 2])[:: -1 if entry % 2 else 1]
         kind, order = next(
             (kind, order)
             for (kind, stored), order in itertools.product(enumerate(_STORED), orders)
