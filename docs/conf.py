@@ -16,6 +16,16 @@ autodoc_member_order = "bysource"
 autodoc_default_options = {"members": True, "imported-members": True}
 napoleon_google_docstring = False
 napoleon_custom_sections = [("Attributes", "params_style")]  # several names may share an entry
+# Released with public names, so they stay; but they are for the package's own use.
+PLUMBING = {
+    "with_visible_parameters",
+    "represented",
+    "pole_sum",
+    "on_grid",
+    "arguments",
+    "read",
+    "four_point",
+}
 napoleon_use_param = napoleon_use_rtype = False
 
 
@@ -27,5 +37,10 @@ def escape_formulas(app, what, name, obj, options, lines):
         lines[k] = re.sub(r"(?<!\\)\||(?<=\w)_(?=[\[(⟨])|(?<=[(\[ ])\*(?=\w+[,\]])", r"\\\g<0>", line)
 
 
+def is_plumbing(app, what, name, obj, skip, options):
+    return True if name in PLUMBING else None
+
+
 def setup(app):
+    app.connect("autodoc-skip-member", is_plumbing)
     app.connect("autodoc-process-docstring", escape_formulas, priority=600)  # after napoleon
