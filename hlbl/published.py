@@ -19,6 +19,10 @@ if TYPE_CHECKING:
 
 DATA = Path(__file__).parent / "validation_data"
 
+# How far the paper's quadratic fit may be off. Other choices of four sizes move it by 5% with L2, and the
+# paper's own values with L0 are off by up to 30%.
+_OF_FIT = {"L2": 0.05, "L0": 0.3}
+
 
 @cache
 def data(name: str) -> Any:
@@ -27,9 +31,9 @@ def data(name: str) -> Any:
 
 @dataclass(frozen=True)
 class Row:
-    """The numbers are in the unit that `table` names. A row without a tolerance is only shown.
+    """The numbers are in the unit that `table` names. `tolerance` bounds the relative deviation of `ours`.
 
-    `limit` and `error` are a lattice row's continuum limit.
+    `limit` and `error` are a lattice row's continuum limit, which must lie within two errors of `exact`.
     """
 
     table: str
@@ -47,7 +51,8 @@ class Row:
 
     @property
     def passed(self) -> bool:
-        return self.tolerance is None or abs(self.deviation) <= self.tolerance
+        covers = self.limit is None or abs(self.limit - self.exact) <= 2 * (self.error or 0)
+        return covers and (self.tolerance is None or abs(self.deviation) <= self.tolerance)
 
     def record(self) -> dict[str, Any]:
         return {**asdict(self), "deviation": self.deviation, "passed": self.passed}
@@ -144,14 +149,21 @@ def _amu_rows(
 
 
 def lattice_rows(study: "Study") -> list[Row]:
-    """`ours` is the paper's fit to our sums, which depends on the sizes and gets no verdict."""
+    """`ours` is the paper's fit to our sums, which depends on the sizes."""
     rows = []
     for entry in data("paper")["lattice"]:
         case = method, ratio, variant = entry["method"], entry["mass_ratio"], entry["variant"]
         table = f"lattice, Method {method}, m_l/m_mu = {ratio:g}, {variant} [1e-11]"
         exact = 1e11 * exact_amu("lepton", "mass_ratio", ratio)
         for currents, printed in entry["printed"].items():
-            row = Row(table, currents, printed, exact, 1e11 * study.extrapolate(*case, currents).amu, None)
+            row = Row(
+                table,
+                currents,
+                printed,
+                exact,
+                1e11 * study.extrapolate(*case, currents).amu,
+                _OF_FIT[variant],
+            )
             if variant == "L2" and len(study.sizes) >= 5:
                 limit = study.continuum_limit(*case, currents)
                 row = replace(row, limit=1e11 * limit.value, error=1e11 * limit.error)
@@ -160,14 +172,14 @@ def lattice_rows(study: "Study") -> list[Row]:
 
 
 def _columns(row: Row) -> dict[str, str]:
-    if row.tolerance is not None:
+    if not row.table.startswith("lattice"):
         verdict = "ok" if row.passed else f"FAILED (> {row.tolerance:g})"
         return {"hlbl": f"{row.ours:.8g}", "deviation": f"{row.deviation:+.1e}", "": verdict}
     columns = {"paper's fit": f"{row.ours:.1f}"}
     if row.limit is not None and row.error is not None:
         columns["hlbl"] = f"{row.limit:.1f} +- {row.error:.1f}"
         columns["off by"] = f"{(row.limit - row.exact) / row.error:+.1f} errors"
-    return columns
+    return columns | {"": "ok" if row.passed else "FAILED"}
 
 
 def format_rows(rows: Sequence[Row]) -> str:

@@ -1,6 +1,7 @@
 """The paper's tables. The summary shows the printed values beside the exact ones and ours."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -52,7 +53,14 @@ def test_the_lattice_tables(shown_rows):
     rows = published.lattice_rows(STUDY)
     shown_rows += rows
     assert len(rows) == sum(len(entry["printed"]) for entry in published.data("paper")["lattice"])
-    assert "FAILED" not in published.format_rows(rows)
+    assert all(row.passed for row in rows), published.format_rows(rows)
+
+
+@pytest.mark.parametrize(("factor", "variants"), [(-1000, ""), (2, ""), (0.5, ""), (1.08, "L2")])
+def test_the_lattice_tables_fail_on_wrong_sums(factor, variants):
+    wrong = replace(STUDY, pieces={key: factor * np.array(piece) for key, piece in STUDY.pieces.items()})
+    rows = [row for row in published.lattice_rows(wrong) if variants in row.table]
+    assert published.format_rows(rows).count("FAILED") == len(rows) >= 12
 
 
 @pytest.mark.parametrize(
