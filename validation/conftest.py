@@ -49,6 +49,12 @@ def call(capsys):
     return call
 
 
+@pytest.fixture
+def pyerrors():
+    """It needs scipy.odr, which SciPy is going to drop, so a broken import skips too."""
+    return pytest.importorskip("pyerrors", exc_type=ImportError)
+
+
 ROWS = []
 
 

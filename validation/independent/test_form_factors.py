@@ -5,7 +5,6 @@ from functools import partial
 
 import gvar
 import numpy as np
-import pyerrors
 import pytest
 from independent import momentum_space
 from scipy.special import kv
@@ -196,7 +195,7 @@ def test_resampled_masses_with_contact_terms_in_a_sum():
         hlbl.amu(PionPole(masses, Resamples([800, 900], "bootstrap")))
 
 
-def test_gvars_and_obs_keep_their_correlations():
+def test_gvars_and_obs_keep_their_correlations(pyerrors):
     size, f_pi = gvar.gvar(0.274, 0.01), pyerrors.pseudo_Obs(92.4, 1.0, "A")
     for form_factor in (partial(monopole, size=size), lambda u, v: monopole(u, v, size)):
         result = quick(PionPole(form_factor=form_factor))

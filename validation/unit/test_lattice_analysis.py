@@ -5,7 +5,6 @@ import warnings
 import gvar
 import numpy as np
 import pandas
-import pyerrors
 import pytest
 import xarray
 from scipy.integrate import cumulative_trapezoid, quad
@@ -39,7 +38,7 @@ def test_resampled_errors():
     assert estimate_amu(Y, F, bin_size=10).value == jackknife.value
 
 
-def test_pyerrors_keep_their_correlations():
+def test_pyerrors_keep_their_correlations(pyerrors):
     f = np.array([pyerrors.Obs([column], ["ensemble"]) for column in F.T])
     result = estimate_amu(Y, f)
     assert (result.value - pyerrors.Obs([SUMS[:, -1]], ["ensemble"])).is_zero(1e-12)
@@ -96,7 +95,7 @@ def by_hand(obs, **settings):
     return obs.dvalue
 
 
-def test_obs_of_weight_zero_stay_out():
+def test_obs_of_weight_zero_stay_out(pyerrors):
     """The far points have more configurations, which would dilute the near ones' autocorrelation."""
     near = [pyerrors.Obs([history(seed=k)[::3]], ["A"], idl=[range(1, 3001, 3)]) for k in (0, 1)]
     far = [pyerrors.Obs([history()], ["A"]), pyerrors.Obs([history()], ["B"])]
@@ -108,7 +107,7 @@ def test_obs_of_weight_zero_stay_out():
     assert partial_sums(Y, near + far)[1].dvalue == pytest.approx(expected)
 
 
-def test_each_ensembles_gamma_settings_hold():
+def test_each_ensembles_gamma_settings_hold(pyerrors):
     first, second = (pyerrors.Obs([history(seed=k)], [name]) for k, name in enumerate("AB"))
     errors = by_hand(first, S=3, tau_exp=300, N_sigma=2), by_hand(second, S=0)
     result = estimate_amu([1, 2], [first, second])
@@ -121,7 +120,7 @@ def test_each_ensembles_gamma_settings_hold():
         estimate_amu([1, 2], [first, other])
 
 
-def test_a_corr_with_an_undefined_slice():
+def test_a_corr_with_an_undefined_slice(pyerrors):
     row = [pyerrors.Obs([column], ["A"]) for column in F.T]
     corr = pyerrors.Corr(row[:3], padding=[0, 1])
     assert estimate_amu(Y, corr, cut=0.6).error == pytest.approx(estimate_amu(Y[:3], row[:3]).error)
@@ -232,7 +231,7 @@ def test_a_fitted_tail_is_refitted_in_each_resample():
         estimate_amu(LENGTHS, NOISY * np.exp(4 * LENGTHS), tail="fit")
 
 
-def test_the_correction_and_the_spacing():
+def test_the_correction_and_the_spacing(pyerrors):
     plain = estimate_amu(LENGTHS, NOISY, unit="fm")
     natural = (
         hlbl.FM * LENGTHS[::-1],
