@@ -38,15 +38,15 @@ def weight_functions(q1, q2, q3, dot, area):
     return first, second
 
 
-def pole(mass, form_factor, lepton=105.6583745):
-    """Masses are in MeV; form_factor(u, v) takes GeV² and gives 1/GeV. Good to about 1e-7.
+def pole(mass, form_factor, lepton=105.6583745, level=1):
+    """Masses are in MeV; form_factor(u, v) takes GeV² and gives 1/GeV. Level 1 is good to about 1e-7.
 
     The three momenta form a triangle. Its shortest side is t·P, at the angle θ to the median P that
     ends on it, which keeps the poles at Q = 0 on an edge of the box.
     """
     unit = lepton / 1000
-    theta, theta_weights = gauss([0, 0.1, 0.5, np.pi / 2], 8)
-    depth, depth_weights = gauss([0, 1.2, 3.5, 7.5, 13], 10)
+    theta, theta_weights = gauss([0, 0.1, 0.5, np.pi / 2], round(8 * level))
+    depth, depth_weights = gauss([0, 1.2, 3.5, 7.5, 13], round(10 * level))
     cos, sin = (f(theta.astype(np.longdouble))[:, None] for f in (np.cos, np.sin))
     t = 2 / 3 * (np.sqrt(cos**2 + 3) - cos) * np.exp(-depth)
     measure = np.outer(theta_weights, depth_weights) * t**4 * sin**2
@@ -55,8 +55,8 @@ def pole(mass, form_factor, lepton=105.6583745):
     def f(u, v):
         return unit * form_factor(unit**2 * np.asarray(u, float), unit**2 * np.asarray(v, float))
 
-    step, total = 0.35, 0
-    for median in np.exp(np.arange(-6, 13, step, dtype=np.longdouble)):
+    step, total = 0.35 / level, 0
+    for median in np.exp(np.arange(-6, 13 + np.log(max(1, 105.6583745 / lepton)), step, dtype=np.longdouble)):
         for q1, q2, q3 in itertools.permutations([median**2 * side for side in squares]):
             first, second = weight_functions(q1, q2, q3, (q3 - q1 - q2) / 2, median**2 * t * sin)
             values = first * f(q1, q3) * f(q2, 0 * q2) / (q2 + (mass / lepton) ** 2)
