@@ -119,6 +119,9 @@ def test_the_shares_of_the_diagrams():
         fourth, second = np.sum(np.power(charges, 4)), np.sum(np.square(charges))
         pole = np.array([fourth, -(second**2) / flavours, 0]) / (fourth - second**2 / flavours)
         assert shares(PionPole(), flavours) == pytest.approx(pole, abs=1e-14)
+        assert shares(hlbl.models.EtaPrime(), flavours) == [0, 1, 0]
+        assert shares(LeptonLoop(300), flavours) == [1, 0, 0]
+    assert shares(hlbl.models.Eta(), 3) == shares(PionPole(), 3)  # one octet
     with pytest.raises(ValueError, match="Eta has no known share"):
         in_diagram(PionPole() + hlbl.models.Eta(), "2+2")
 

@@ -86,3 +86,11 @@ def test_the_lattice_integrand_at_fixed_y(method, mass_ratio):
         continuum = hlbl.integrand(model, box / parts, "L2", method).value
         limits = [STUDY.integrand_limit(method, mass_ratio, "L2", c, parts) for c in ("ll", "lc", "cl", "cc")]
         np.testing.assert_allclose(limits, continuum, rtol=0, atol=0.01 * peak)
+
+
+def test_the_papers_fit_gets_the_shift_to_the_larger_box():
+    def amu(size):  # at the spacing of 24⁴, where y = n (1, 1, 1, 1) has the length 0.3 n
+        return 0.3 * np.sum(f := STUDY.integrand(size, 24)[1, 0, 1]) - 0.15 * f[-1]
+
+    fit = STUDY.extrapolate(2, 2.0, "L2", "ll")
+    assert fit.amu - fit.coefficients[0] == pytest.approx(amu(48) - amu(24))

@@ -119,6 +119,9 @@ def test_the_prefactor_of_a_sum_contracted_elsewhere():
     assert [81 * charge_factor("2+2", flavour) for flavour in ("light", "s", "charm")] == pytest.approx(
         [25, 1, 16]
     )
+    assert [81 * charge_factor("connected", quarks) for quarks in ("bottom", "udsc")] == pytest.approx(
+        [1, 34]
+    )
 
 
 def test_the_disconnected_diagram_is_method_1_of_the_subtracted_loops():

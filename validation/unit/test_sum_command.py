@@ -103,3 +103,15 @@ def test_another_file_is_left_alone(call):
     Path("sums.jsonl").write_text("my notes")
     assert "cannot be read as lattice sums" in call(COMMAND, 1).err
     assert Path("sums.jsonl").read_text() == "my notes"
+
+
+@pytest.mark.parametrize("unit", ["", "--fm"])
+def test_a_stored_correction_is_the_one_computed_in_place(call, unit):
+    call(COMMAND)
+    model = "--mass 900 --diagram connected"
+    Path("box.json").write_text(call(f"lattice finite-volume {model} --method 2 {BOX} {unit} --json").out)
+    stored, direct = (
+        json.loads(call(f"lattice analyse sums.jsonl --model pole {model} {how} --json").out)
+        for how in ("--correction box.json", "--finite-volume")
+    )
+    assert stored["finite_volume"] == pytest.approx(direct["finite_volume"])
