@@ -1,6 +1,7 @@
 """`torus` of beyond_the_paper.json: the VMD pole's f(|y|) in a box, by FFTs on uniform grids.
 
-Only the kernel comes from hlbl. Derivatives are of fourth order, and two grids are extrapolated in a⁴.
+Only the kernel comes from hlbl. Derivatives are of fourth order, and the sum over x of second. So three
+grids are extrapolated in a² and a⁴, and the step from the finest one counts as the error.
 """
 
 import itertools
@@ -13,7 +14,7 @@ import hlbl
 
 PAIRS = list(itertools.combinations(range(4), 2))
 EPSILON = np.linalg.det(np.eye(4)[np.moveaxis(np.indices((4,) * 4), 0, -1)]).astype("f4")
-GRIDS = (24, 32)
+GRIDS = np.array([24, 32, 40])
 
 
 def others(pair):
@@ -102,9 +103,11 @@ def profile(case, points):
 
 def comparisons():
     for case in stored("beyond_the_paper")["torus"]:
-        coarse, fine = (profile(case, points) for points in GRIDS)
-        step = (fine - coarse) / ((GRIDS[1] / GRIDS[0]) ** 4 - 1)
-        for (method, old), new, error in zip(case["finite"].items(), fine + step, np.abs(step), strict=True):
+        values = np.array([profile(case, points) for points in GRIDS])
+        limits = np.linalg.solve(np.vander(GRIDS**-2.0, increasing=True), values)[0]
+        for (method, old), new, error in zip(
+            case["finite"].items(), limits, abs(limits - values[-1]), strict=True
+        ):
             name = f"T/L = {case['T_over_L']}, y/L = {case['y_over_L']}, method {method}"
             yield compare(name, new, old, (case["finite_error"] + error) / old)
 
