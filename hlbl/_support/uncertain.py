@@ -4,7 +4,7 @@ import math
 import secrets
 import threading
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -14,6 +14,14 @@ from hlbl._support.errors import warn
 RESAMPLINGS = ("jackknife", "bootstrap")
 _GAMMA_SETTINGS = ("S", "tau_exp", "N_sigma")
 _CLASS_SETTINGS_LOCK = threading.Lock()
+
+
+class Uncertain(Protocol):
+    """A gvar or an Obs."""
+
+    def __add__(self, other: Any) -> Any: ...
+
+    def __mul__(self, other: Any) -> Any: ...
 
 
 def is_obs(number: Any) -> bool:
@@ -34,8 +42,10 @@ def centres(numbers: Any) -> Array:
 
 
 def error_of(number: Any) -> float:
-    """Zero for a plain number. An Obs must have been analysed."""
-    return float(number.dvalue if is_obs(number) else getattr(number, "sdev", 0.0))
+    """Zero for a plain number. Of an Obs that has not been analysed, a copy is."""
+    if not is_obs(number):
+        return float(getattr(number, "sdev", 0.0))
+    return float((number if hasattr(number, "e_dvalue") else linear_combination([1], [number])).dvalue)
 
 
 def linear_combination(weights: Iterable[float], numbers: Iterable[Any], constant: float = 0.0) -> Any:

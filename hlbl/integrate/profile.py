@@ -83,6 +83,10 @@ class Profile:
         """The part of a_μ from lengths beyond `y`."""
         return self._slices().estimate(self._slices().tail(float(self._cut(y))))
 
+    def _at(self, y: float) -> Estimate:
+        """f at one more length."""
+        return self._slices().estimate(UNITS[self.unit] * self._slices().at(float(self._cut(y))))
+
     def _cut(self, y: float) -> Array:
         return np.array(bounded_number(y, "y", 0, math.inf) * UNITS[self.unit])
 

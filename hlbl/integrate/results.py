@@ -4,8 +4,12 @@ import math
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
+import numpy as np
+
 from hlbl._support.arrays import Array
 from hlbl._support.constants import M_MU
+from hlbl._support.error_sources import Samples
+from hlbl._support.linear import Linear
 from hlbl._support.uncertain import central_value
 from hlbl.integrate.leptons import symbol
 
@@ -20,9 +24,13 @@ def in_units_of_1e11(value: float, error: float) -> str:
 
 
 def with_exponent(value: float, error: float, exponent: int) -> str:
+    """A number that is far from that power of ten gets its own."""
+    size = max(abs(value), error if math.isfinite(error) else 0.0)
+    if 0 < size < math.inf and not -4 <= math.log10(size) - exponent < 6:
+        exponent = math.floor(math.log10(size))
     value, error = value * 10.0**-exponent, error * 10.0**-exponent
     if not (error > 0 and math.isfinite(error)):
-        return f"{value:.6g}e{exponent}"
+        return f"{np.format_float_positional(value, 6, fractional=False, trim='-')}e{exponent}"
     decimals = max(0, 1 - math.floor(math.log10(error)))
     return f"{value:.{decimals}f}({math.ceil(error * 10**decimals)})e{exponent}"
 
@@ -97,3 +105,12 @@ class Result(Estimate):
     table_error: float
     triangles: int
     representation_error: float = 0.0
+
+
+def parameter_spread(estimate: Estimate) -> Linear:
+    """Its value, with the errors of the model's parameters alone."""
+    number = Linear.of(estimate.value, "parameters")
+    if estimate.samples is None or estimate.resampling is None:
+        return number
+    samples = Samples("parameters", estimate.samples - float(estimate), estimate.resampling)
+    return Linear(number.value, (*number.sources, samples))

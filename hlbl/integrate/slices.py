@@ -5,7 +5,7 @@ Results are *rows*: the value, its numerical error, and the shifts of spread.py.
 """
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -35,6 +35,8 @@ _LEVELS = [(12, 6), (17, 8), (24, 10), (34, 13), (48, 17), (68, 22)]
 class Slices:
     def __init__(self, integrand: Integrand, rtol: float) -> None:
         self.integrand, self.rtol = integrand, rtol
+        # An analysis asks for the same lengths again and again.
+        self.at, self.tail = lru_cache(1024)(self._at), lru_cache(64)(self._tail)
         self.extent = find_extent(integrand, negligible=1e-8, tolerated=max(rtol, 1e-6) / 2)
         lengths = np.geomspace(self.extent.peak / 30, min(self.extent.peak * 2, self.extent.high), 8)
         self.peak = max(
@@ -48,7 +50,7 @@ class Slices:
         shifts = np.zeros(self.integrand.spread.size) if rule is None else self.integrand.shifts(rule)
         return np.array([value, error, *shifts])
 
-    def at(self, y: float, tolerance: float | None = None) -> Array:
+    def _at(self, y: float, tolerance: float | None = None) -> Array:
         """d a_μ/d|y|; by default to rtol times the peak."""
         if y == 0:
             return self._row()
@@ -134,7 +136,7 @@ class Slices:
         rows[ERROR] = error
         return np.moveaxis(rows, 0, -1).astype(float)
 
-    def tail(self, y: float) -> Array:
+    def _tail(self, y: float) -> Array:
         """Far tails are integrated on their own, so that they keep their relative accuracy."""
         if y < self.extent.peak:
             below, total = self.partial_integrals(np.array([y, self.extent.high]))

@@ -19,7 +19,7 @@ _MOVED = {
     "layout": ["reading.layout"],
     "measurements": ["analysis.measurements"],
     "pion_ensemble": ["free.pion_ensemble"],
-    "resampling": ["analysis.resampling"],
+    "resampling": ["analysis.two_loops"],
     "site_kernel": ["sums.site_kernel"],
     "study": ["free.study"],
     **{f"study.{name}": [f"free.study.{name}"] for name in _STUDY},

@@ -80,6 +80,8 @@ def substituted(thing: Any, pick: Callable[[Any], Any]) -> Any:
         return type(thing)(new.values())
     if isinstance(thing, partial):
         return partial(thing.func, *new["args"], **new["keywords"])
+    if hasattr(thing, "all_keys"):  # gvar's BufferDict derives "m" from "log(m)"
+        return type(thing)(new)
     return new if isinstance(thing, Mapping) else dataclasses.replace(thing, **new)
 
 
@@ -138,7 +140,7 @@ def common_scheme(schemes: list[tuple[str, int]]) -> tuple[str, int]:
 
 
 def _rough_error(number: Any) -> float:
-    """Any small step will do for an Obs that has not been analysed."""
+    """Any small step will do for a number without error."""
     return error_of(number) or 1e-3 * abs(central_value(number)) or 1e-3
 
 

@@ -170,8 +170,8 @@ def _tail_and_correction(options: Options, ensemble: "Ensemble") -> tuple[Any, A
 
 
 def _run(options: Options) -> None:
+    from hlbl._support.resampling import Resampling
     from hlbl.lattice import estimate_amu
-    from hlbl.lattice.analysis.resampling import Resampling
 
     check_plot(options)
     ensemble = _complete(_read(options), options)

@@ -16,7 +16,7 @@ from hlbl.integrate.profile import UNITS, Profile, unit_length
 from hlbl.integrate.results import Estimate
 from hlbl.lattice.analysis.corrections import correction_at, relative_shift
 from hlbl.lattice.analysis.measurements import AXES, SAME_LENGTH, Measurements, name_axes, read_measurements
-from hlbl.lattice.analysis.resampling import Resampling
+from hlbl._support.resampling import Resampling
 from hlbl.lattice.analysis.result import NOTHING, LatticeAmu
 from hlbl.lattice.analysis.tail_fit import TailFit, beyond, fit_tails
 from hlbl.lattice.analysis.trapezoid import combined, cumulative, weights_up_to

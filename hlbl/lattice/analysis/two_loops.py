@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hlbl._support.arrays import Array, first_index, is_masked, loaded, real_array
+from hlbl._support.resampling import Resampling
 from hlbl._support.uncertain import resampled_error
-from hlbl.lattice.analysis.resampling import Resampling
 from hlbl.lattice.factors import prefactor
 from hlbl.lattice.geometry import Geometry
 from hlbl.lattice.sums.disconnected import DisconnectedSums
@@ -16,7 +16,7 @@ from hlbl.lattice.sums.disconnected import DisconnectedSums
 
 @dataclass(frozen=True, eq=False)
 class ResampledIntegrand:
-    """f(|y|) per 1/m_μ on an ensemble. Pass `y`, `samples` and `resampled` on to `estimate_amu`.
+    """f(|y|) per 1/m_μ on an ensemble. For a_μ with its whole error, give the sums to an `Ensemble`.
 
     Attributes
     ----------
@@ -103,15 +103,15 @@ def disconnected_integrand(
         values = values if several else values[..., 0, :]
         return np.asarray(values if vertices.ndim == 2 else values[..., 0])[()]
 
-    replicas = shaped(covariances)
+    replicas, value = shaped(covariances), shaped(products.mean(axis=0))
+    if resampling == "bootstrap":  # each draw has the subtraction's bias once more
+        replicas = replicas - replicas.mean(axis=0) + value
     y = lengths if vertices.ndim == 2 else lengths[0]
-    return ResampledIntegrand(
-        y, shaped(products.mean(axis=0)), resampled_error(replicas, resampling)[()], replicas, resampling
-    )
+    return ResampledIntegrand(y, value, resampled_error(replicas, resampling)[()], replicas, resampling)
 
 
-def _checked_sums(sums: Any, vertex_axis: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
-    """The sums with a kernel, and the moments that they multiply, as [configuration, …, 48]."""
+def members_of(sums: Any) -> dict[str, np.ndarray]:
+    """The four arrays, from one DisconnectedSums or from nested lists of them."""
 
     def member(nested: Any, name: str) -> Any:
         if isinstance(nested, DisconnectedSums):
@@ -120,7 +120,12 @@ def _checked_sums(sums: Any, vertex_axis: tuple[int, ...]) -> tuple[np.ndarray, 
             raise TypeError(f"sums must be DisconnectedSums, or lists of them, not {type(nested).__name__}")
         return [member(item, name) for item in nested]
 
-    arrays = {name: loaded(member(sums, name), name) for name in DisconnectedSums._fields}
+    return {name: loaded(member(sums, name), name) for name in DisconnectedSums._fields}
+
+
+def _checked_sums(sums: Any, vertex_axis: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """The sums with a kernel, and the moments that they multiply, as [configuration, …, 48]."""
+    arrays = members_of(sums)
     leading = (*arrays["kernel_0"].shape[:1], *vertex_axis)
     variants = arrays["kernel_0"].shape[len(leading) : -2][:1]
     for name, array in arrays.items():

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from hlbl._support.arrays import Array, first_index
+from hlbl._support.resampling import Resampling
 from hlbl._support.uncertain import resampled_error
 from hlbl.lattice.analysis.measurements import SAME_LENGTH
-from hlbl.lattice.analysis.resampling import Resampling
 from hlbl.lattice.analysis.two_loops import disconnected_integrand
 from hlbl.lattice.files.inputs import natural_order
 from hlbl.lattice.files.sums_file import SumsFile

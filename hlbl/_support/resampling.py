@@ -8,6 +8,8 @@ from hlbl._support.arrays import Array, whole_number
 from hlbl._support.errors import warn
 from hlbl._support.uncertain import check_resampling
 
+_MOST_SAMPLES = 10**6
+
 
 @dataclass(frozen=True)
 class Resampling:
@@ -20,8 +22,9 @@ class Resampling:
 
     def __post_init__(self) -> None:
         check_resampling(self.resampling, "resampling")
-        for name, lowest in (("bin_size", 1), ("samples", 2), ("seed", 0)):
-            whole_number(getattr(self, name), name, lowest)
+        whole_number(self.bin_size, "bin_size", 1)
+        whole_number(self.samples, "samples", 2, _MOST_SAMPLES)
+        whole_number(self.seed, "seed", 0)
 
     def warn_unused(self, why: str, *names: str) -> None:
         """About those of the named settings that were given, by default of all."""
