@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from hlbl._support.arrays import Array, bounded_number, real_array, truth, whole_number
 from hlbl._support.constants import FM
+from hlbl._support.errors import warn
 from hlbl._support.threads import chunks
 
 WRAPS = ("negative", "zero", "positive")
@@ -93,18 +94,27 @@ class Geometry:
         return [self.axes.index(direction) for direction in self.lorentz]
 
     @property
+    def periods(self) -> np.ndarray:
+        """The extents in Lorentz order."""
+        return np.array(self.extents)[self.axis_of_index]
+
+    @property
+    def is_open(self) -> np.ndarray:
+        """For each Lorentz index, whether its direction has open boundaries."""
+        return np.array([self.open_time and direction == "t" for direction in self.lorentz])
+
+    @property
     def for_weights(self) -> "Geometry":
         """The geometry whose coordinates are this one's weights."""
         return self if self.wrap_weight is None else replace(self, wrap=self.wrap_weight, wrap_weight=None)
 
     def wrapped(self, vectors: ArrayLike) -> Array:
         """The periodic images nearest to 0, of vectors in lattice units and Lorentz order."""
-        period = np.array(self.extents)[self.axis_of_index]
+        period = self.periods
         inside = np.mod(vectors, period)
         half = {"negative": -period / 2, "zero": 0, "positive": period / 2}[self.wrap]
         nearest = np.where(2 * inside == period, half, inside - period * (2 * inside > period))
-        is_open = [self.open_time and direction == "t" for direction in self.lorentz]
-        return np.where(is_open, vectors, nearest).astype(float)
+        return np.where(self.is_open, vectors, nearest).astype(float)
 
     def coordinates(self) -> list[Array]:
         """For each Lorentz index, the coordinate of x at every array index of its axis."""
@@ -136,9 +146,14 @@ class Geometry:
             )
         return self.wrapped(vector)
 
+    def position(self, y: ArrayLike) -> Array:
+        """Where the vertex y lies. Unlike in `vertex`, a component of L/2 never counts as 0."""
+        vertex = self.vertex(y)
+        return replace(self, wrap="negative").vertex(y) if self.wrap == "zero" else vertex
+
     def length(self, y: ArrayLike) -> float:
-        """|y| of the wrapped vertex, in units of 1/m_μ."""
-        return self.spacing * math.hypot(*self.vertex(y))
+        """The distance |y| of the vertex from the origin, in units of 1/m_μ."""
+        return self.spacing * math.hypot(*self.position(y))
 
     def difference(self, x: Array, y: Array) -> Array:
         """x − y as the kernel's argument."""
@@ -149,6 +164,16 @@ class Geometry:
         sides = {(0, 1): self.difference(x, y), (0, 2): x, (1, 2): y}
         first, second = (sides[p, points[2]] if p < points[2] else -sides[points[2], p] for p in points[:2])
         return first, second
+
+
+def warn_if_moved(geometry: Geometry, y: ArrayLike) -> None:
+    vertex = geometry.vertex(y)
+    if (vertex != geometry.position(y)).any():
+        warn(
+            f"wrap='zero' turns y = {np.asarray(y).tolist()} into {vertex.astype(int).tolist()} in the "
+            "kernel, so this sum is not f(|y|); stay below L/2, or use wrap='negative' with "
+            "wrap_weight='zero'"
+        )
 
 
 def check_geometry(geometry: object) -> Geometry:

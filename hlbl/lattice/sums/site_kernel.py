@@ -11,7 +11,7 @@ from hlbl._core.plans import Plan
 from hlbl._core.site_sums import OutOfRange, SiteBlock
 from hlbl._support.arrays import Array
 from hlbl._support.files import PathLike
-from hlbl.lattice.geometry import Geometry
+from hlbl.lattice.geometry import Geometry, warn_if_moved
 from hlbl.qed.evaluation import check_range
 from hlbl.qed.table import Table, as_table
 from hlbl.qed.variants import Variant, check_variants, compiled
@@ -24,8 +24,12 @@ class SiteKernel:
         y: ArrayLike,
         variants: Variant | Iterable[Variant],
         table: Table | PathLike | None,
+        lepton_ratio: float = 1.0,
     ) -> None:
+        """For a lepton of r times the muon's mass, `jobs` have the arguments r x and r y."""
+        self.lepton_ratio = lepton_ratio
         self.geometry, self.y, self.table = geometry, geometry.vertex(y), as_table(table)
+        warn_if_moved(geometry, y)
         self.names = check_variants(variants)
         self.variants = compiled(*self.names)
 
@@ -42,7 +46,8 @@ class SiteKernel:
         ]
 
     def _arguments(self, plan: Plan, first: Array, second: Array) -> tuple[Any, Plan, Any, Array, Array]:
-        x, y = np.broadcast_arrays(self.geometry.spacing * first, self.geometry.spacing * second)
+        unit = self.lepton_ratio * self.geometry.spacing
+        x, y = np.broadcast_arrays(unit * first, unit * second)
         x.flags.writeable = y.flags.writeable = False
         check_range(self.table, x, y, ())
         return self.table.evaluator, plan, self.variants, x, y

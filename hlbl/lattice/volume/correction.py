@@ -1,23 +1,27 @@
 """The finite-volume correction of the pseudoscalar pole."""
 
-import math
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hlbl._support.arrays import Array, Method, check_method, real_array
+from hlbl._support.constants import M_MU
 from hlbl._support.errors import warn
 from hlbl._support.files import PathLike
+from hlbl._support.linear import Linear
 from hlbl._support.progress import progress_bar
 from hlbl.integrate import ToleranceWarning, integrand
+from hlbl.integrate.leptons import lepton_mass
+from hlbl.integrate.results import parameter_spread
 from hlbl.lattice.geometry import Geometry, check_geometry
-from hlbl.lattice.mpi import agree, gather_results, rank_and_size, threads_per_rank
+from hlbl.lattice.mpi import agree, gather_results, on_each_rank, rank_and_size, threads_per_rank
 from hlbl.lattice.sums.site_kernel import SiteKernel
 from hlbl.lattice.volume.pole import Resolution, torus_integrand
-from hlbl.models.base import CompiledModel, Model, combine, keeps_methods_of, terms_of
-from hlbl.models.parameters import central
+from hlbl.lattice.volume.record import FiniteVolume, Term, named_terms
+from hlbl.lattice.volume.variations import Copies
+from hlbl.models.base import CompiledModel, Model, keeps_methods_of, terms_of
 from hlbl.models.partial_fractions import PoleSum
 from hlbl.models.pole import PionPole
 from hlbl.qed.table import Table, as_table
@@ -30,33 +34,8 @@ _OF_CORRECTION, _OF_F = 0.02, 0.003
 _GAIN = 1 / 3
 # Of f, what two resolutions may agree on by accident.
 _FLOOR = 1e-3
-
-
-@dataclass(frozen=True, eq=False)
-class FiniteVolume:
-    """What `finite_volume` returns. Lengths are in units of 1/m_μ, and f(|y|) = da_μ/d|y| is per that unit.
-
-    Attributes
-    ----------
-    y : ndarray, shape (n,)
-        |y| for each of the vectors, in their order.
-    infinite, finite : ndarray, shape (n,)
-        f(|y|) in infinite volume, and on the torus.
-    correction : ndarray, shape (n,)
-        `infinite` − `finite`: what to add to the data.
-    error : ndarray, shape (n,)
-        The numerical error of the correction.
-    variant, method
-        As they were given.
-    """
-
-    y: Array
-    infinite: Array
-    finite: Array
-    correction: Array
-    error: Array
-    variant: Variant
-    method: Method
+# An open boundary that is nearer to a vertex than this many Compton wavelengths matters.
+_FROM_BOUNDARY = 2.0
 
 
 def finite_volume(
@@ -69,6 +48,7 @@ def finite_volume(
     comm: Any = None,
     threads: int | None = None,
     table: Table | PathLike | None = None,
+    lepton: str | float = "muon",
 ) -> FiniteVolume:
     """f(|y|) of a pole in infinite volume, on the continuum torus of a lattice, and their difference.
 
@@ -79,7 +59,7 @@ def finite_volume(
     Parameters
     ----------
     model : PionPole, or a sum of poles
-        With any form factor. Uncertain parameters count with their central values.
+        With any form factor. The errors of uncertain parameters are carried along.
     geometry : Geometry
     ys : array_like of int, shape (n, 4)
         The vertices y, in lattice units and Lorentz order.
@@ -89,6 +69,8 @@ def finite_volume(
         Its ranks share the values of y, and all get the whole result.
     threads : int, optional
     table : Table or path, optional
+    lepton : {"muon", "electron", "tau"} or float
+        As for `hlbl.integrand`. The geometry's spacing stays a·m_μ.
 
     Returns
     -------
@@ -111,81 +93,121 @@ def finite_volume(
     """
     threads = threads_per_rank(comm, threads)
     rank, ranks = rank_and_size(comm)
-    terms: list[tuple[float, PoleSum]] = []
 
     def settings() -> dict[str, Any]:
-        terms.extend(_poles_of(model))
         return {
             **vars(check_geometry(geometry)),
             "ys": _check_vertices(geometry, ys),
             "variant": check_variant(variant),
             "method": check_method(method),
-            "the model": [
-                (factor, f"{poles(*np.ones(2)):.9g}", poles.leg_poles[-1]) for factor, poles in terms
-            ],
+            "the model": tuple(Term.of(*term) for term in _check_terms(model)),
+            "lepton": lepton_mass(lepton),
             "the table": as_table(table).identity,
         }
 
-    checked = gather_results(comm, settings)[rank]
+    checked = on_each_rank(comm, settings)
     agree(comm, checked)
     sources, place = np.unique(checked["ys"], axis=0, return_inverse=True)
+    place, lengths = place.ravel(), np.array([geometry.length(source) for source in sources])
+    _warn_near_boundary(geometry, sources, min(term.mass for term in checked["the model"]))
 
-    def own_share() -> dict[int, Any]:
-        share = range(rank, len(sources), ranks)
-        kernels = [SiteKernel(geometry, sources[k], variant, table) for k in share]
-        lengths = [geometry.spacing * math.hypot(*kernel.y) for kernel in kernels]
-        plain = combine(
-            *((factor, central(pole.with_visible_parameters())) for factor, pole in terms_of(model))
-        )
-        infinite, rows = integrand(plain, lengths, variant, method, 2e-4, threads, table=table), {}
-        with progress_bar(len(share), "finite volume", rank == 0) as done:
-            for k, kernel, *row in zip(share, kernels, lengths, infinite.value, infinite.error, strict=True):
-                finite, error = _on_torus(terms, kernel, sources[k], checked["method"], row[1], threads)
-                rows[k] = row[0], row[1], finite, error + row[2]
-                done()
-        return rows
+    def in_box(factor: float, part: Any) -> tuple[Array, Array, Linear]:
+        """f in infinite volume, the correction's error, and the correction."""
+        profile = integrand(factor * part, [], variant, method, 2e-4, threads, table=table, lepton=lepton)
+        points = [profile._at(length) for length in lengths]
+        infinite, pole = Linear.stacked([parameter_spread(point) for point in points]), _Pole(factor, part)
 
-    found = {k: row for share in gather_results(comm, own_share) for k, row in share.items()}
-    y, infinite, finite, error = np.reshape([found[k] for k in place.ravel().tolist()], (-1, 4)).T
-    return FiniteVolume(y, infinite, finite, infinite - finite, error, variant, method)
+        def own_share() -> dict[int, Array]:
+            share, rows = range(rank, len(sources), ranks), {}
+            with progress_bar(len(share), f"{type(part).__name__} in the box", rank == 0) as done:
+                for k in share:
+                    kernel = SiteKernel(geometry, sources[k], variant, table, checked["lepton"] / M_MU)
+                    rows[k] = _on_torus(
+                        pole, kernel, sources[k], checked["method"], infinite.value[k], threads
+                    )
+                    done()
+            return rows
+
+        found = {k: row for share in gather_results(comm, own_share) for k, row in share.items()}
+        rows = np.reshape([found[k] for k in range(len(sources))], (-1, 2 + len(pole.copies.members))).T
+        error = rows[1] + [point.error - point.parameter_error for point in points]
+        correction = infinite - Linear.exact(rows[0]) - pole.copies.spread(rows[2:])
+        return infinite.value[place], error[place], correction[place].merged()
+
+    parts = {name: in_box(*term) for name, term in named_terms(model).items()}
+    zero = np.zeros(len(place))
+    infinite = sum((part[0] for part in parts.values()), zero)
+    error = sum((part[1] for part in parts.values()), zero)
+    correction = sum((part[2].value for part in parts.values()), zero)
+    return FiniteVolume(
+        lengths[place],
+        infinite,
+        infinite - correction,
+        correction,
+        error,
+        variant,
+        method,
+        geometry=geometry,
+        ys=checked["ys"],
+        lepton=checked["lepton"],
+        terms=checked["the model"],
+        _parts={name: part[2] for name, part in parts.items()},
+    )
 
 
-def _poles_of(model: Model) -> list[tuple[float, PoleSum]]:
+def _check_terms(model: Model) -> tuple[tuple[float, Any], ...]:
     for _, part in terms_of(model):
         if not (isinstance(part, PionPole) and keeps_methods_of(part, CompiledModel)):
             raise ValueError(
                 f"{type(part).__name__} has no finite-volume form; only pseudoscalar poles (PionPole) "
                 "and their sums have one"
             )
-    return [(factor, pole.represented()[0]) for factor, pole in terms_of(model)]
+    return terms_of(model)
 
 
 def _check_vertices(geometry: Geometry, ys: ArrayLike) -> Array:
-    """Where each y lies. A component of L/2 stays there, even if the kernel counts it as 0."""
     vectors = real_array(ys, "ys")
     if vectors.size and (vectors.ndim > 2 or vectors.shape[-1:] != (4,)):
         raise ValueError(f"ys must have the shape (n, 4), in lattice units, not {vectors.shape}")
-    for vector in vectors.reshape(-1, 4):
-        geometry.vertex(vector.tolist())
-    return (replace(geometry, wrap="negative") if geometry.wrap == "zero" else geometry).wrapped(
-        vectors.reshape(-1, 4)
-    )
+    return np.reshape([geometry.position(vector.tolist()) for vector in vectors.reshape(-1, 4)], (-1, 4))
+
+
+def _warn_near_boundary(geometry: Geometry, sources: Array, mass: float) -> None:
+    axis = geometry.axes.index("t")
+    slices = geometry.origin[axis] + np.append(0, sources[:, geometry.lorentz.index("t")])
+    steps = min(slices.min(), geometry.extents[axis] - 1 - slices.max())
+    if geometry.open_time and (distance := steps * geometry.spacing * mass / M_MU) < _FROM_BOUNDARY:
+        warn(
+            f"a vertex lies {steps:g} slices from an open boundary, where m*t = {distance:.2g}, but the "
+            "correction takes time to be infinite; give the geometry the origin of your sources"
+        )
+
+
+class _Pole:
+    """One term of the model, and its copies with other parameters."""
+
+    def __init__(self, factor: float, part: PionPole) -> None:
+        part = part.with_visible_parameters()
+        self.factor, self.copies, (self.poles, basis) = factor, Copies(part), part.represented()
+        self.variations = [member.pole_sum(basis) for member in self.copies.members]
 
 
 def _on_torus(
-    terms: list[tuple[float, PoleSum]],
-    kernel: SiteKernel,
-    source: Array,
-    method: Method,
-    infinite: float,
-    threads: int | None,
-) -> tuple[float, float]:
-    """f and its error."""
+    pole: _Pole, kernel: SiteKernel, source: Array, method: Method, infinite: float, threads: int | None
+) -> Array:
+    """f, its error, and what each copy of the model changes."""
     if not kernel.y.any():
-        return 0.0, 0.0
-    value = torus_integrand(terms, kernel, source, method, _RESOLUTIONS[0], threads)
+        return np.zeros(2 + len(pole.variations))
+
+    def values(resolution: Resolution, variations: Sequence[PoleSum] = ()) -> Array:
+        return pole.factor * torus_integrand(
+            [pole.poles], kernel, source, method, resolution, threads, variations
+        )
+
+    value, *varied = values(_RESOLUTIONS[0], pole.variations)
+    changes = np.subtract(varied, value)
     for resolution in _RESOLUTIONS[1:]:
-        previous, value = value, torus_integrand(terms, kernel, source, method, resolution, threads)
+        previous, (value,) = value, values(resolution)
         aim = max(_OF_CORRECTION * abs(infinite - value), _OF_F * abs(infinite))
         if _GAIN * abs(value - previous) < aim:
             break
@@ -193,4 +215,4 @@ def _on_torus(
         warn(
             f"the correction at y = {source.tolist()} did not reach its aim; see its error", ToleranceWarning
         )
-    return value, abs(value - previous) + _FLOOR * max(abs(value), abs(infinite))
+    return np.array([value, abs(value - previous) + _FLOOR * max(abs(value), abs(infinite)), *changes])

@@ -42,26 +42,29 @@ class Resolution(NamedTuple):
 
 
 def torus_integrand(
-    terms: Sequence[tuple[float, PoleSum]],
+    terms: Sequence[PoleSum],
     kernel: SiteKernel,
     source: Array,
     method: Method,
     resolution: Resolution,
     threads: int | None,
-) -> float:
-    """`source` is where the vertex y lies, in lattice units. The kernel's y may be wrapped otherwise."""
+    variations: Sequence[PoleSum] = (),
+) -> Array:
+    """f of each term, and then of each variation on the same grid.
+
+    `source` is where the vertex y lies, in lattice units. The kernel's y may be wrapped otherwise.
+    """
     geometry, y = kernel.geometry, kernel.geometry.spacing * source
-    periods = geometry.spacing * np.array(geometry.extents, float)[geometry.axis_of_index]
-    is_open = np.array([geometry.open_time and direction == "t" for direction in geometry.lorentz])
-    lightest = math.sqrt(min(poles.leg_poles[-1] for _, poles in terms))
+    periods, is_open = geometry.spacing * geometry.periods, geometry.is_open
+    lightest = math.sqrt(min(poles.leg_poles[-1] for poles in terms))
     periods[is_open] = 2 * np.abs(y[is_open]) + _OPEN_PERIOD / lightest
     # Only Method 2 has x − y as an argument.
     jumps_at = np.where(
         ~is_open & (geometry.wrap_difference and method == 2), geometry.spacing * kernel.y, np.nan
     )
-    wavelength = min(_range_of(poles) for _, poles in terms)
+    wavelength = min(_range_of(poles) for poles in terms)
     at_vertex, at_face = min(_AT_VERTEX * wavelength, math.hypot(*y) / 6), _AT_FACE[method] * wavelength
-    if any(poles.at_infinity for _, poles in terms):
+    if any(poles.at_infinity for poles in terms):
         at_vertex /= 2  # a contact term comes with an integrand that is more singular
     between = np.floor(_ELEMENTS_BETWEEN * np.abs(y) / np.abs(y).sum() + 0.4).astype(int)
     axes = [
@@ -77,7 +80,7 @@ def torus_integrand(
         for k in range(4)
     ]
     vertices = soft_vertices(list(zip(periods, y, is_open, strict=True)))
-    total = 0.0
+    total = np.zeros(len(terms) + len(variations))
     size = 4 * len(_TERMS[method]) * 6 * len(vertices) * math.prod(len(axis.points) for axis in axes)
     for group in (
         [_TERMS[method]] if size < _MOST_BYTES else [dict([term]) for term in _TERMS[method].items()]
@@ -88,13 +91,11 @@ def torus_integrand(
         factors = np.repeat([factor for _, factor in group.values()], components[0].size // 2)
         fields = _kernel_fields(kernel, method, axes, components.reshape(-1, 2), factors, threads)
         fields = fields.reshape(*components.shape[:-1], *fields.shape[1:])
-        for factor, poles in terms:
+        for k, poles in enumerate([*terms, *variations]):
             pole = PoleInBox(poles, axes, y, resolution.cut, threads)
-            total += factor * sum(
-                pole.contract(a, vertices, own) for a, own in zip(group, fields, strict=True)
-            )
+            total[k] += sum(pole.contract(a, vertices, own) for a, own in zip(group, fields, strict=True))
         del fields
-    return shell_weight(geometry.spacing * math.hypot(*kernel.y)) * total
+    return kernel.lepton_ratio * shell_weight(geometry.spacing * math.hypot(*kernel.y)) * total
 
 
 def _range_of(poles: PoleSum) -> float:

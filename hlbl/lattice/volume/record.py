@@ -1,0 +1,142 @@
+"""A finite-volume correction, with what it was made for."""
+
+import math
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hlbl._support.arrays import Array, Method
+from hlbl._support.constants import GEV, M_MU
+from hlbl._support.errors import warn
+from hlbl._support.linear import Linear
+from hlbl.lattice.geometry import Geometry
+from hlbl.models.base import terms_of
+from hlbl.models.parameters import central
+from hlbl.models.pole import PionPole
+from hlbl.qed.variants import Variant
+
+# Lengths and factors may have passed through a text file.
+MATCHING = 2e-3
+
+
+class Term(NamedTuple):
+    """One term of a model. `strength` tells form factors and charges apart, and may be unknown."""
+
+    kind: str
+    mass: float
+    factor: float
+    strength: tuple[float, ...] = ()
+
+    @classmethod
+    def of(cls, factor: float, part: Any) -> "Term":
+        if isinstance(part, PionPole):
+            part = central(part.with_visible_parameters())
+            strength = part.on_grid(np.array([0, GEV**2])).ravel().tolist()
+        else:
+            part = central(part)
+            strength = [getattr(part, "strength", 1.0)]
+        return cls(type(part).__name__, float(getattr(part, "mass", math.nan)), factor, tuple(strength))
+
+    @property
+    def name(self) -> str:
+        return self.kind if math.isnan(self.mass) else f"{self.kind}({self.mass:.5g})"
+
+
+def named_terms(model: Any) -> dict[str, tuple[float, Any]]:
+    """The terms that count, by names that differ."""
+    named: dict[str, tuple[float, Any]] = {}
+    for factor, part in terms_of(model):
+        name = Term.of(factor, part).name
+        while name in named:
+            name += "'"
+        named[name] = factor, part
+    return {name: term for name, term in named.items() if term[0]}
+
+
+@dataclass(frozen=True, eq=False)
+class FiniteVolume:
+    """What `finite_volume` returns. Lengths are in units of 1/m_μ, and f(|y|) = da_μ/d|y| is per that unit.
+
+    Attributes
+    ----------
+    y : ndarray, shape (n,)
+        |y| for each of the vectors, in their order.
+    infinite, finite : ndarray, shape (n,)
+        f(|y|) in infinite volume, and on the torus.
+    correction : ndarray, shape (n,)
+        `infinite` − `finite`: what to add to the data.
+    error : ndarray, shape (n,)
+        The numerical error of the correction.
+    variant, method, geometry, ys, lepton
+        What it was made for, with `lepton` as a mass in MeV. The analysis checks these.
+    terms : tuple
+        The kind, mass and factor of each term of the model, which it checks too.
+    """
+
+    y: Array
+    infinite: Array
+    finite: Array
+    correction: Array
+    error: Array
+    variant: Variant
+    method: Method
+    _: KW_ONLY
+    geometry: Geometry | None = None
+    ys: Array | None = None
+    lepton: float = M_MU
+    terms: tuple[Term, ...] = ()
+    _parts: dict[str, Linear] | None = field(default=None, repr=False)
+
+    @property
+    def parts(self) -> dict[str, Array]:
+        """Each term's part of `correction`."""
+        return {name: part.value for name, part in corrections_of(self).items()}
+
+    @property
+    def parameter_error(self) -> Array:
+        """The error of `correction` from the model's uncertain parameters."""
+        return sum(corrections_of(self).values(), Linear.exact(0 * self.y)).errors()
+
+
+def corrections_of(box: FiniteVolume) -> dict[str, Linear]:
+    """By term, with the parameters' errors. A correction that the user has made or changed is one part."""
+    parts = box._parts or {}
+    total = sum(part.value for part in parts.values())
+    if np.shape(total) == np.shape(box.correction) and np.allclose(total, box.correction, rtol=1e-9, atol=0):
+        return parts
+    return {"model": Linear.exact(box.correction)}
+
+
+def check_purpose(box: FiniteVolume, whose: str, **wanted: Any) -> None:
+    """Raises ValueError if the variant, method or lepton differs from one that is known."""
+    for name, value in wanted.items():
+        if value is not None and value != getattr(box, name):
+            raise ValueError(f"{whose} the {name} {value}, but the correction is for {getattr(box, name)}")
+
+
+def check_model(box: FiniteVolume, model: Any) -> None:
+    """The correction and the tail must come from the same share of the same particles."""
+    ours = [Term.of(*term) for term in terms_of(model)]
+    for term in (term for term in box.terms if term.factor):
+        kin = [other for other in ours if other.kind == term.kind]
+        same = [other for other in kin if not abs(other.mass - term.mass) > MATCHING * term.mass]
+        theirs = sum(other.factor for other in box.terms if other.name == term.name)
+        if kin and not math.isclose(sum(other.factor for other in same), theirs, rel_tol=MATCHING):
+            raise ValueError(
+                f"the correction is for {theirs:.4g} * {term.name}, but the model has "
+                + " + ".join(f"{other.factor:.4g} * {other.name}" for other in kin)
+                + "; both need the same mass and the same share of the diagram"
+            )
+        if not kin:
+            warn(f"the correction holds {term.name}, but the tail's model does not")
+        elif term.strength and not any(np.allclose(term.strength, o.strength, MATCHING, 0) for o in same):
+            warn(f"the correction and the tail have different parameters for {term.name}")
+
+
+def situations(geometry: Geometry, ys: Array, method: Method | None) -> Array:
+    """[y, direction, (period, |component|, jump)] in 1/m_μ, in an order that symmetries do not change."""
+    periods = np.where(geometry.is_open, 0, geometry.periods)  # an open direction is infinite
+    wrapped = np.full(4, float(geometry.wrap_difference and method == 2))
+    rows = [sorted(zip(periods, np.abs(geometry.position(y)), wrapped, strict=True)) for y in ys]
+    return geometry.spacing * np.reshape(rows, (-1, 4, 3))
