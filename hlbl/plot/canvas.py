@@ -108,6 +108,8 @@ def save(drawing: Figure | Axes, path: PathLike, overwrite: bool = False) -> Non
     """
     kind = check_target(path, overwrite)
     figure: Any = drawing.figure
+    while figure.figure is not figure:  # a subfigure cannot be saved alone
+        figure = figure.figure
     with atomic_path(path, overwrite) as partial:
         figure.savefig(partial, format=kind, dpi=130)
 

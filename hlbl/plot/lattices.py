@@ -54,7 +54,7 @@ def finite_volume(result: FiniteVolume, unit: str = "fm", ax: Axes | None = None
 
 
 def analysis(result: LatticeAmu) -> Figure:
-    """Draws a result of `estimate_amu`: the data beside the model, and the sums against the cut.
+    """Draws an analysis: the data beside the model, and the sums against the cut.
 
     Parameters
     ----------
@@ -67,16 +67,18 @@ def analysis(result: LatticeAmu) -> Figure:
     Raises
     ------
     ValueError
-        If it holds several variants.
+        If it holds several variants, or is a sum.
 
     Examples
     --------
     >>> import hlbl
-    >>> result = hlbl.lattice.estimate_amu([0.5, 1], [[1e-10, 2e-10], [2e-10, 1e-10]], unit="fm")
+    >>> result = hlbl.lattice.estimate_amu([0.5, 1], [[1e-10, 2e-10], [2e-10, 3e-10]], unit="fm")
     >>> figure = hlbl.plot.analysis(result)
     """
-    if np.ndim(result.error):
+    if isinstance(result.error, np.ndarray):
         raise ValueError("pick one variant, as result[k]")
+    if not len(result.y):
+        raise ValueError("a sum of results has no curves; draw its terms")
     figure, (left, right) = panels(2)
     integrand_axes(left, result.unit)
     y, reach = result.y, 1.6 * result.y[-1]
@@ -118,7 +120,7 @@ def analysis(result: LatticeAmu) -> Figure:
 def _model_and_tails(result: LatticeAmu, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The curve at `lengths`, and what lies beyond each of the data's."""
     if not isinstance(result.model, Profile):
-        amplitude, slope = result.model
+        amplitude, slope = np.asarray(result.model)
         return amplitude * lengths**3 * np.exp(-slope * lengths), beyond(amplitude, slope, result.y)
     profile = result.model
     scale = UNITS[result.unit] / UNITS[profile.unit]
@@ -132,7 +134,7 @@ def _model_and_tails(result: LatticeAmu, lengths: np.ndarray) -> tuple[np.ndarra
         unit=profile.unit,
         lepton=profile.lepton,
     )
-    return scale * centres(curve.value), float(result.tail) + below[-1] - below[:-1]
+    return scale * centres(curve.value), float(profile.tail(scale * result.cut)) + below[-1] - below[:-1]
 
 
 def lattice_integrand(result: FreeLoopResult, continuum: Profile, ax: Axes | None = None) -> Axes:

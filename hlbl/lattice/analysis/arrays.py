@@ -1,26 +1,31 @@
-"""From f(|y|) to a_μ: the data up to a cut, their finite-volume correction, and a tail."""
+"""`estimate_amu`: the analysis of bare arrays, gvars and Obs."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hlbl._support import uncertain
-from hlbl._support.arrays import Array, bounded_number
+from hlbl._support.autocorrelation import gamma_method
+from hlbl._support.constants import M_MU
+from hlbl._support.error_sources import Samples, Source
 from hlbl._support.errors import warn
-from hlbl._support.uncertain import central_value, centres, error_of, is_obs, is_uncertain, resampled_error
-from hlbl.integrate.profile import UNITS, Profile, unit_length
-from hlbl.integrate.results import Estimate
-from hlbl.lattice.analysis.corrections import correction_at, relative_shift
-from hlbl.lattice.analysis.measurements import AXES, SAME_LENGTH, Measurements, name_axes, read_measurements
+from hlbl._support.linear import Linear
 from hlbl._support.resampling import Resampling
-from hlbl.lattice.analysis.result import NOTHING, LatticeAmu
-from hlbl.lattice.analysis.tail_fit import TailFit, beyond, fit_tails
-from hlbl.lattice.analysis.trapezoid import combined, cumulative, weights_up_to
-from hlbl.lattice.volume.correction import FiniteVolume
+from hlbl._support.uncertain import centres
+from hlbl.integrate.profile import UNITS, Profile, unit_length
+from hlbl.integrate.results import Estimate, in_units_of_1e11
+from hlbl.lattice.analysis import corrections
+from hlbl.lattice.analysis.core import Additions, Curve, Integral, check_cut, integrate, needed_lengths
+from hlbl.lattice.analysis.measurements import AXES, Measurements, name_axes, read_measurements
+from hlbl.lattice.analysis.result import LatticeAmu, total_of, with_curves
+from hlbl.lattice.analysis.tail_fit import TailFit
+from hlbl.lattice.analysis.trapezoid import cumulative, weights_up_to
+from hlbl.lattice.volume.record import FiniteVolume, check_model, check_purpose
 
 # In units of 1/m_μ, this is 19 fm: more than any lattice reaches.
 _LONGEST_PLAUSIBLE = 10.0
@@ -46,6 +51,9 @@ def estimate_amu(
 ) -> LatticeAmu:
     """a_μ from f(|y|): the trapezoid from f(0) = 0 up to the cut, plus a correction and a tail.
 
+    The error leaves out the trapezoid's bias, autocorrelation beyond a bin, and the choice of a fit's window.
+    There is a warning if one of them exceeds it. `Ensemble.analyse` includes them all.
+
     Parameters
     ----------
     y : array_like, shape (n,)
@@ -69,7 +77,7 @@ def estimate_amu(
     axes : str, optional
         The order of the axes of `f`, such as "conf y variant".
     correction : FiniteVolume or array_like of shape (n,), optional
-        Added to the data. Its errors count as fully correlated. For several variants, list one for each.
+        Added to the data. Plain errors count as fully correlated. For several variants, list one for each.
     spacing : (a, error), gvar or Obs, optional
         The lattice spacing, in any unit. Only its relative error counts.
     spacing_power : float
@@ -82,18 +90,19 @@ def estimate_amu(
     Raises
     ------
     ValueError
-        If the shapes do not fit, a needed entry cannot be used, or the tail's fit fails.
+        If the shapes do not fit, a needed entry cannot be used, the tail's fit fails, or the tail and the
+        correction differ in variant, method, lepton or share.
 
     Examples
     --------
     >>> import numpy as np
     >>> from hlbl.lattice import estimate_amu
-    >>> f = 1e-10 * np.array([[1.0, 2.1, 0.91], [1.0, 1.9, 1.09]])
+    >>> f = 1e-10 * np.array([[1.0, 2.1, 2.91], [1.0, 1.9, 3.09]])
     >>> print(estimate_amu([0.5, 1.0, 1.5], f, unit="fm"))
-    data, to 1.5 fm                17.50(28)e-11
+    data, to 1.5 fm                22.50(28)e-11
     finite volume                          0e-11
     tail                                   0e-11
-    total                          17.50(28)e-11
+    total                          22.50(28)e-11
     """
     data = read_measurements(y, f)
     names = name_axes(f, data, axes)
@@ -108,192 +117,122 @@ def estimate_amu(
             warn(f"resampled={resampled!r} has no effect {why}")
     elif resampled is not None:
         scheme.warn_unused("on rows that are resamples already")
-    power = bounded_number(spacing_power, "spacing_power", -10, 10)
-    analysis = _Analysis(
-        data, _check_cut(cut, data.lengths), unit, scheme, resampled, *relative_shift(spacing), power
-    )
+    end = check_cut(cut, data.lengths)
+
+    def result(values: np.ndarray, tail: Tail, correction: Any) -> LatticeAmu:
+        """For one variant: `values` is [configuration, y] or [y]."""
+        tail = _check_tail(tail, correction)
+        profile, fit = (
+            tail if isinstance(tail, Profile) else None,
+            tail if isinstance(tail, TailFit) else None,
+        )
+        scale, needed = _unit_length(unit, data, profile), needed_lengths(data.lengths, end, fit)
+        data.require(needed[data.group], "; a smaller cut leaves it out")
+        curve = _curve(data, values, scheme, resampled, unit or "1/m_mu")
+        added = _corrections(correction, data, scale, needed)
+        additions = Additions(
+            added, {"": profile} if profile else {}, True, fit, False, spacing, spacing_power
+        )
+        has_errors = bool(curve.f.sources or added or spacing is not None)
+        whole = integrate(curve, end, additions, quadrature=has_errors)
+        lepton = profile.lepton if profile else getattr(correction, "lepton", M_MU)
+        found = with_curves(_narrowed(whole), curve, end, added, profile, lepton)
+        history = data.averaged(values) if values.ndim == 2 and resampled is None else None
+        if has_errors:
+            _warn_of_omissions(found, whole, history)
+        if profile:
+            found = replace(found, tail=profile.tail(end * scale / UNITS[profile.unit]))
+        return _in_the_datas_form(found, data, values)
 
     rows = data.values.transpose([names.index(name) for name in AXES if name in names])
     if "variant" not in names:
-        return analysis.result(rows, _one_each(tail, 1, "tail")[0], correction)
+        return result(rows, _one_each(tail, 1, "tail")[0], correction)
     each = zip(
         rows, _one_each(tail, len(rows), "tail"), _one_each(correction, len(rows), "correction"), strict=True
     )
-    return LatticeAmu.stacked([analysis.result(*one) for one in each])
+    return LatticeAmu.stacked([result(*one) for one in each])
 
 
-class _Tail(NamedTuple):
-    """shifts: its change on each of the data's samples; slopes: its derivative by f at each length."""
+def _curve(
+    data: Measurements, values: np.ndarray, scheme: Resampling, resampled: str | None, unit: str
+) -> Curve:
+    present = (
+        np.isfinite(centres(values) if values.dtype == object else values).reshape(-1, len(data.y)).all(0)
+    )
+    values = np.where(present, values, 0.0)
+    if values.ndim == 1:
+        f = Linear.of(values, "statistics")
+    elif resampled is not None and len(values) < 2:
+        raise ValueError(f"{len(values)} resamples are too few for an error")
+    else:
+        mean, samples = values.mean(axis=0), values if resampled else scheme.means(values)
+        f = Linear(mean, (Samples("statistics", samples - mean, resampled or scheme.resampling),))
+    averaging = data.spread(np.eye(len(data.lengths)))
+    return Curve(data.lengths, f @ averaging, ~present @ averaging == 0, unit)
 
-    estimate: Estimate
-    model: Any = None
-    shifts: Any = 0.0
-    slopes: Any = 0.0
-    independent_error: float = 0.0
+
+def _corrections(correction: Any, data: Measurements, scale: float, needed: np.ndarray) -> dict[str, Linear]:
+    if isinstance(correction, FiniteVolume):
+        matches = corrections.same_length(correction, scale * data.y)
+        return corrections.from_box(correction, matches, data, scale, needed, "")
+    return {} if correction is None else corrections.from_numbers(correction, data, needed)
 
 
-@dataclass(frozen=True)
-class _Analysis:
-    """The settings that all variants share."""
+def _narrowed(whole: Integral) -> Integral:
+    """Without the errors that `estimate_amu` has never counted."""
 
-    data: Measurements
-    cut: float
-    unit: str | None
-    scheme: Resampling
-    resampled: str | None
-    spacing_shift: Any
-    spacing_error: float
-    spacing_power: float
-
-    @property
-    def kind(self) -> str:
-        return self.resampled or self.scheme.resampling
-
-    def result(self, values: np.ndarray, tail: Tail, correction: Any) -> LatticeAmu:
-        """For one variant: `values` is [configuration, y] or [y]."""
-        data, tail = self.data, _check_tail(tail, correction)
-        scale = _unit_length(self.unit, data, tail if isinstance(tail, Profile) else None)
-        weights = weights_up_to(data.lengths, self.cut)
-        needed = (weights != 0) | (isinstance(tail, TailFit) and tail.window(data.lengths, self.cut))
-        data.require(needed[data.group], "; a smaller cut leaves it out")
-        added, added_error = correction_at(correction, data, scale, needed)
-
-        def integral(f: Array) -> Any:
-            return f[..., weights != 0] @ weights[weights != 0]
-
-        mean, replicas = data.averaged(centres(values) if values.dtype == object else values), None
-        if values.ndim == 2:
-            mean, replicas = mean.mean(axis=0), self._replicas(mean)
-            f_error, sums = resampled_error(replicas, self.kind), cumulative(data, values.mean(axis=0))
-            partial_errors = resampled_error(cumulative(data, replicas[:, data.group]), self.kind)
-            below = Estimate(float(integral(mean)), float(resampled_error(integral(replicas), self.kind)))
-        else:
-            sums, part = cumulative(data, values), uncertain.linear_combination(data.spread(weights), values)
-            each = (
-                [combined(values, data.spread(one))[()] for one in np.eye(len(mean))]
-                if values.dtype == object
-                else mean
-            )
-            f_error, partial_errors = (
-                np.array([error_of(n) + 0 * central_value(n) for n in row]) for row in (each, sums)
-            )
-            below = Estimate(part, error_of(part))
-        volume = Estimate(float(integral(added)), float(integral(added_error)))
-
-        far = _Tail(NOTHING)
-        if isinstance(tail, Profile):
-            far = self._model_tail(tail, scale, replicas)
-        elif isinstance(tail, TailFit):
-            far = self._fitted_tail(
-                tail, values, mean + added, f_error, None if replicas is None else replicas + added
-            )
-        total = float(below) + volume.value + float(far.estimate)
-        spacing_error = abs(self.spacing_power * total) * self.spacing_error
-        # The correction's error moves a fitted tail too.
-        volume_error = float(np.sum(np.abs(weights + far.slopes)[needed] * added_error[needed]))
-        independent = {"volume": volume_error, "tail": far.independent_error, "spacing": spacing_error}
-        if replicas is not None:
-            samples = total + integral(replicas) - below.value + far.shifts
-            value, error = (
-                total,
-                math.hypot(float(resampled_error(samples, self.kind)), *independent.values()),
-            )
-        else:
-            samples, (value, error) = (
-                None,
-                self._propagated(values, weights + far.slopes, total, far, independent),
-            )
-        return LatticeAmu(
-            value,
-            error,
-            far.estimate,
-            data.lengths,
-            sums,
-            partial_errors,
-            samples,
-            data=below,
-            finite_volume=volume,
-            spacing_error=spacing_error,
-            f=mean,
-            f_error=f_error,
-            correction=added,
-            model=far.model,
-            cut=self.cut,
-            unit=self.unit or "1/m_mu",
+    def counts(row: str, source: Source) -> bool:
+        return row != "tail" or not (
+            source.category == "fit" or getattr(source, "name", "").startswith("tail")
         )
 
-    def _replicas(self, rows: Array) -> Array:
-        if self.resampled is None:
-            return self.scheme.means(rows)
-        if len(rows) < 2:
-            raise ValueError(f"{len(rows)} resamples are too few for an error")
-        return rows
-
-    def _model_tail(self, profile: Profile, scale: float, replicas: Array | None) -> _Tail:
-        """Resamples of the model that are made like the data's are taken to be the same ones."""
-        tail = profile.tail(self.cut * scale / UNITS[profile.unit])
-        if (
-            tail.samples is not None
-            and replicas is not None
-            and (tail.resampling, len(tail.samples)) == (self.kind, len(replicas))
-        ):
-            return _Tail(tail, profile, tail.samples - float(tail), independent_error=error_of(tail.value))
-        return _Tail(tail, profile, independent_error=tail.parameter_error)
-
-    def _fitted_tail(
-        self, fit: TailFit, values: np.ndarray, f: Array, errors: Array, replicas: Array | None
-    ) -> _Tail:
-        inside = fit.window(self.data.lengths, self.cut)
-        y, centre, slopes = self.data.lengths[inside], f[inside], np.zeros(len(f))
-
-        def tails(rows: Array) -> Array:
-            return beyond(*fit_tails(y, np.vstack([centre, rows]), errors[inside]), self.cut)
-
-        if values.dtype == object or len(y) < 100:
-            step = 1e-5 * np.abs(centre).max()
-            moved = tails(centre + step * np.vstack([np.eye(len(y)), -np.eye(len(y))]))[1:]
-            slopes[inside] = (moved[: len(y)] - moved[len(y) :]) / (2 * step)
-        found = tails(centre if replicas is None else replicas[:, inside])
-        if replicas is None:
-            error = error_of(uncertain.linear_combination(self.data.spread(slopes), values))
-        else:
-            error = float(resampled_error(found[1:], self.kind))
-        parameters = tuple(float(p[0]) for p in fit_tails(y, centre[None], errors[inside]))
-        return _Tail(Estimate(float(found[0]), error), parameters, found[1:] - found[0], slopes)
-
-    def _propagated(
-        self, values: np.ndarray, slopes: Array, total: float, far: _Tail, independent: dict[str, float]
-    ) -> tuple[Any, float]:
-        """For one row. Uncertain numbers of the data's own kind keep their correlations with it."""
-        weights, numbers = [*self.data.spread(slopes)], [*values]
-        kinds = {is_obs(number) for number in values if is_uncertain(number)}
-        for name, weight, number in (
-            ("tail", 1.0, far.estimate.value),
-            ("spacing", self.spacing_power * total, self.spacing_shift),
-        ):
-            if is_uncertain(number) and is_obs(number) in kinds:
-                weights, numbers = [*weights, weight], [*numbers, number]
-                independent[name] = math.sqrt(
-                    max(independent[name] ** 2 - (weight * error_of(number)) ** 2, 0)
-                )
-        offset = total - sum(
-            w * central_value(number) for w, number in zip(weights, numbers, strict=True) if w
-        )
-        value, rest = (
-            uncertain.linear_combination(weights, numbers, offset),
-            math.hypot(*independent.values()),
-        )
-        rest *= rest > 1e-7 * error_of(value)  # what rounding left of a correlated part
-        return uncertain.with_independent_error(value, rest), math.hypot(error_of(value), rest)
+    parts = {
+        key: part.only(partial(counts, key[0])) for key, part in whole.parts.items() if key[0] != "quadrature"
+    }
+    return Integral(parts, whole.fit)
 
 
-def _check_cut(cut: float | None, lengths: Array) -> float:
-    """A cut that misses a length by rounding alone must not draw in the next one."""
-    if cut is None:
-        return float(lengths[-1])
-    end = bounded_number(cut, "cut", 0, lengths[-1] * (1 + SAME_LENGTH))
-    nearest = float(lengths[np.abs(lengths - end).argmin()])
-    return nearest if abs(nearest - end) <= SAME_LENGTH * end else end
+def _warn_of_omissions(found: LatticeAmu, whole: Integral, history: np.ndarray | None) -> None:
+    """Only what stands out from its own noise is worth a warning."""
+    of_model, of_rest = (source.error() for source in whole.parts["quadrature", ""].sources)
+    omitted = {"the trapezoid's bias": math.hypot(of_model, 2 / 3 * of_rest)}  # the least that it may be
+    if history is not None:
+        shifts = np.nan_to_num(history) @ weights_up_to(found.y, found.cut) / len(history)
+        chain = gamma_method([shifts - shifts.mean()], len(shifts))
+        excess = chain.is_significant * max(chain.variance - found.data.error**2, 0)
+        omitted[f"autocorrelation, with tau_int = {chain.tau:.1f}"] = math.sqrt(excess)
+    if (fit := found.fit) is not None and fit.is_doubtful:
+        name = f"the choice of the fit's form and window (chi2/dof = {fit.chi2:.3g}/{fit.dof})"
+        omitted[name] = abs(fit.systematic_error)
+    for name, size in omitted.items():
+        if size > found.error > 0:
+            warn(
+                f"the error of {in_units_of_1e11(float(found), float(found.error))} leaves out {name}, "
+                f"about {size:.2g}; Ensemble.analyse includes it"
+            )
+
+
+def _in_the_datas_form(found: LatticeAmu, data: Measurements, values: np.ndarray) -> LatticeAmu:
+    """With the value on each sample, or as a gvar or an Obs that keeps its correlations."""
+    total = total_of(found)
+    own = total.only(lambda source: source.category == "statistics").independent()
+    if not own:
+        return found
+    (shared,) = total.only(lambda source: source.key == own[0].key).independent()
+    if isinstance(shared, Samples):
+        return replace(found, samples=float(total) + shared.shifts)
+    if len(own) > 1:
+        raise TypeError("pyerrors Obs and gvars cannot be mixed; convert one kind to the other")
+    offset = float(total) - shared.shifts @ centres(np.array(shared.numbers, dtype=object))
+    value = uncertain.linear_combination(shared.shifts, shared.numbers, offset)
+    rest = total.only(lambda source: source.key != shared.key).error()
+    below = uncertain.linear_combination(data.spread(weights_up_to(found.y, found.cut)), values)
+    return replace(
+        found,
+        value=uncertain.with_independent_error(value, rest),
+        data=Estimate(below, found.data.error),
+        partial_sums=cumulative(data, values),
+    )
 
 
 def _unit_length(unit: str | None, data: Measurements, profile: Profile | None) -> float:
@@ -322,9 +261,10 @@ def _check_tail(tail: Tail, correction: Any) -> Tail:
             "tail must be the result of hlbl.integrand(model, y, variant, method), 'fit' or a TailFit"
         )
     if isinstance(tail, Profile) and isinstance(correction, FiniteVolume):
-        ours, theirs = ((item.variant, item.method) for item in (tail, correction))
-        if ours != theirs:
-            raise ValueError(f"the tail has the variant and method {ours}, but the correction has {theirs}")
+        check_purpose(
+            correction, "the tail has", variant=tail.variant, method=tail.method, lepton=tail.lepton
+        )
+        check_model(correction, tail.model)
     return tail
 
 

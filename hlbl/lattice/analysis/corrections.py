@@ -1,57 +1,78 @@
-"""Brings the finite-volume correction and the lattice spacing into the data's form."""
+"""Brings a finite-volume correction into the data's form, and checks that it belongs to them."""
 
 from typing import Any
 
 import numpy as np
 
-from hlbl._support.arrays import Array, bounded_number
-from hlbl._support.uncertain import central_value, centres, error_of, is_uncertain, linear_combination
+from hlbl._support.arrays import Array, Method
+from hlbl._support.errors import warn
+from hlbl._support.linear import Linear
+from hlbl._support.uncertain import centres, error_of
 from hlbl.lattice.analysis.measurements import Measurements, read_measurements
-from hlbl.lattice.volume.correction import FiniteVolume
-
-# The data's lengths may have passed through a text file.
-_MATCHING = 2e-3
+from hlbl.lattice.geometry import Geometry
+from hlbl.lattice.volume.record import MATCHING, FiniteVolume, corrections_of, situations
 
 
-def correction_at(
-    correction: Any, data: Measurements, scale: float, needed: np.ndarray
-) -> tuple[Array, Array]:
-    """The correction and its error at each distinct length, per unit of the data, which is `scale`/m_μ."""
-    if correction is None:
-        return np.zeros(len(data.lengths)), np.zeros(len(data.lengths))
-    if isinstance(correction, FiniteVolume):
-        given = read_measurements(
-            correction.y / scale, scale * np.array([correction.correction, correction.error])
-        )
-        nearest = np.rint(np.interp(data.lengths, given.lengths, np.arange(len(given.lengths)))).astype(int)
-        matched = np.abs(given.lengths[nearest] - data.lengths) <= _MATCHING * data.lengths
-        value, error = np.where(
-            matched, given.averaged(given.values)[:, nearest], np.where(data.lengths, np.nan, 0)
-        )
+def same_length(box: FiniteVolume, lengths: Array) -> np.ndarray:
+    """[the data's entry, the correction's], for lengths in 1/m_μ."""
+    distances = np.abs(box.y - lengths[:, None])
+    nearest = distances <= distances.min(axis=1, initial=np.inf, keepdims=True) + 1e-9 * lengths[:, None]
+    return np.asarray(nearest & (distances <= MATCHING * lengths[:, None]))
+
+
+def same_vertex(box: FiniteVolume, geometry: Geometry, ys: Array, method: Method | None) -> np.ndarray:
+    """[the data's vertex, the correction's]: whether both are one up to the symmetries of the box."""
+    if box.geometry is None:
+        warn("the correction does not record its box, so that cannot be checked; make it anew to be sure")
+    if box.ys is None:
+        return same_length(box, np.array([geometry.length(y) for y in ys]))
+    ours = situations(geometry, ys, method)
+    if box.geometry is None:  # its ys are in units of its own spacing
+        spacings = box.y / np.maximum(np.linalg.norm(box.ys, axis=1), 1)
+        ours, theirs = np.sort(ours[..., 1:2], axis=1), np.sort(spacings[:, None] * np.abs(box.ys))[..., None]
     else:
-        entries = read_measurements(data.y, correction).values
-        if entries.shape != data.y.shape:
-            raise ValueError(f"correction must have one entry for each y, not the shape {entries.shape}")
-        value, error = data.averaged(np.array([centres(entries), [error_of(entry) for entry in entries]]))
-    missing = needed & ~np.isfinite(value)
+        theirs = situations(box.geometry, box.ys, method)
+        if len(theirs) and not np.allclose(ours[0, :, ::2], theirs[0, :, ::2], MATCHING, 0):
+            raise ValueError(
+                f"the correction is for another box: {box.geometry}, while the data have {geometry}"
+            )
+    return np.asarray(np.isclose(ours[:, None], theirs, MATCHING, 0).all(axis=(2, 3)))
+
+
+def from_box(
+    box: FiniteVolume, matches: np.ndarray, data: Measurements, scale: float, needed: np.ndarray, name: str
+) -> dict[str, Linear]:
+    """Term by term at each distinct length, and per unit of the data, which is `scale`/m_μ."""
+    usable = np.isfinite(box.correction) & np.isfinite(box.error)
+    matches = matches & usable
+    _require(matches.any(axis=1), data, needed)
+    averaging = (matches / np.maximum(matches.sum(axis=1, keepdims=True), 1)).T @ data.spread(
+        np.eye(len(needed))
+    )
+    parts = corrections_of(box)
+    if parts:
+        first = next(iter(parts))
+        parts = parts | {first: parts[first].with_error(box.error, "numerics", f"finite volume {name}")}
+    return {term: part[usable] @ (scale * averaging[usable]) for term, part in parts.items()}
+
+
+def from_numbers(correction: Any, data: Measurements, needed: np.ndarray) -> dict[str, Linear]:
+    """Their errors count as fully correlated."""
+    entries = read_measurements(data.y, correction).values
+    if entries.shape != data.y.shape:
+        raise ValueError(f"correction must have one entry for each y, not the shape {entries.shape}")
+    values, errors = centres(entries), [error_of(entry) for entry in entries]
+    _require(np.isfinite(values), data, needed)
+    number = Linear.exact(np.nan_to_num(values, posinf=0, neginf=0)).with_error(
+        errors, "numerics", "correction"
+    )
+    return {"": number @ data.spread(np.eye(len(needed)))}
+
+
+def _require(present: np.ndarray, data: Measurements, needed: np.ndarray) -> None:
+    missing = ~present & needed[data.group] & (data.y > 0)
     if missing.any():
         raise ValueError(
-            f"the correction has no value at |y| = {data.lengths[missing.argmax()]:g}; "
-            "compute it for the data's own y, and check unit="
+            f"the correction has no value at |y| = {data.y[missing].min():g}; "
+            "compute it for the data's own y, in length and direction, and check unit="
         )
-    return value, error
-
-
-def relative_shift(spacing: Any) -> tuple[Any, float]:
-    """a/ā − 1 as an Obs or a gvar if the spacing is one, and the relative error of a."""
-    if spacing is None:
-        return 0.0, 0.0
-    if is_uncertain(spacing):
-        shift = linear_combination(
-            [1 / bounded_number(central_value(spacing), "spacing", 1e-300, 1e300)], [spacing], -1
-        )
-        return shift, error_of(shift)
-    if np.shape(spacing) != (2,):
-        raise TypeError(f"spacing must be a pair (a, error), a gvar or an Obs, not {spacing!r}")
-    value = bounded_number(spacing[0], "spacing", 1e-300, 1e300)
-    return 0.0, bounded_number(spacing[1], "the error of spacing", 0, value) / value

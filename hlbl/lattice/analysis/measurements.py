@@ -22,6 +22,7 @@ class Measurements:
 
     y_axis: the axis of `values` that runs along `y`.
     values: numbers, Obs or gvars, with NaN for every entry that cannot be used.
+    labelled_axis: the one that pandas or xarray labels with `y`, if any.
     lengths: the distinct `y`, increasing, and `group` the place of each `y` among them.
     """
 
@@ -31,6 +32,7 @@ class Measurements:
     lengths: Array
     group: np.ndarray
     y_axis: int = -1
+    labelled_axis: int | None = None
 
     def spread(self, weights: Array) -> Array:
         """Weights [length, …] as weights of the entries: repeats of one length are averaged."""
@@ -55,7 +57,8 @@ class Measurements:
 
 def read_measurements(y: ArrayLike, f: Any) -> Measurements:
     given = _check_lengths(y)
-    values = _entries(_follow_labels(f, given))
+    ordered, labelled_axis = _follow_labels(f, given)
+    values = _entries(ordered)
     if given.shape[0] not in values.shape:
         raise ValueError(f"f has shape {values.shape}, but one axis must match the {len(given)} lengths")
     central = centres(values) if values.dtype == object else values
@@ -63,7 +66,7 @@ def read_measurements(y: ArrayLike, f: Any) -> Measurements:
     starts = np.append(True, np.diff(given[order]) > SAME_LENGTH * given[order][1:])
     group = np.empty(len(given), int)
     group[order] = np.cumsum(starts) - 1
-    return Measurements(given, values, central, given[order][starts], group)
+    return Measurements(given, values, central, given[order][starts], group, labelled_axis=labelled_axis)
 
 
 def _check_lengths(y: ArrayLike) -> Array:
@@ -75,8 +78,8 @@ def _check_lengths(y: ArrayLike) -> Array:
     return lengths
 
 
-def _follow_labels(f: Any, y: Array) -> Any:
-    """Where pandas or xarray labels an axis with the lengths `y`, the labels say which entry is which."""
+def _follow_labels(f: Any, y: Array) -> tuple[Any, int | None]:
+    """Where pandas or xarray labels an axis with the lengths `y`: f in their order, and that axis."""
 
     def order_of(labels: Any) -> np.ndarray | None:
         numbers = np.asarray(labels)
@@ -89,12 +92,12 @@ def _follow_labels(f: Any, y: Array) -> Any:
     if hasattr(f, "iloc"):
         for axis in reversed(range(f.ndim)):
             if (order := order_of(f.axes[axis])) is not None:
-                return np.moveaxis(f.take(order, axis=axis).to_numpy(), axis, -1)
+                return f.take(order, axis=axis), axis
     elif hasattr(f, "isel"):
-        for name in reversed(f.dims):
+        for axis, name in reversed([*enumerate(f.dims)]):
             if (order := order_of(f[name])) is not None:
-                return f.isel({name: order})
-    return f
+                return f.isel({name: order}), axis
+    return f, None
 
 
 def _entries(f: Any) -> np.ndarray:
@@ -124,7 +127,9 @@ def _without_corrs(f: Any) -> Any:
 def name_axes(f: Any, data: Measurements, axes: str | None) -> list[str]:
     """Which of AXES each axis of f is: from `axes`, from xarray's names, or from the shape."""
     shape, count = data.values.shape, len(data.y)
-    dims = list(getattr(f, "dims", ()))
+    dims = list(getattr(f, "dims", [f"axis {k}" for k in range(len(shape))]))
+    if data.labelled_axis is not None:
+        dims[data.labelled_axis] = "y"
     if axes is not None:
         names = str(axes).replace(",", " ").split()
     elif "y" in dims and len(set(dims) - set(AXES)) <= 1:
@@ -143,6 +148,10 @@ def name_axes(f: Any, data: Measurements, axes: str | None) -> list[str]:
         names = ["conf", "variant", "y"]
     if len(set(names) & set(AXES)) != len(names) or len(names) != len(shape) or "y" not in names:
         raise ValueError(f"f has shape {shape}, which does not fit the axes {names} out of {', '.join(AXES)}")
+    if data.labelled_axis not in (None, names.index("y")):
+        raise ValueError(
+            f"the labels of f put the lengths on axis {data.labelled_axis}, but the axes are {names}"
+        )
     if shape[names.index("y")] != count:
         raise ValueError(f"f has shape {shape} for the axes {names}, but there are {count} lengths y")
     if "conf" in names and data.values.dtype == object:

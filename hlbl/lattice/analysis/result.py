@@ -1,20 +1,39 @@
-"""What `estimate_amu` returns."""
+"""a_μ from lattice data: what `Ensemble.analyse` and `estimate_amu` return."""
 
-from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+import math
+import numbers
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from hlbl._support.arrays import Array
-from hlbl._support.uncertain import central_value
-from hlbl.integrate.results import Estimate, in_units_of_1e11
+from hlbl._support import conversions
+from hlbl._support.arrays import Array, bounded_number
+from hlbl._support.constants import M_MU
+from hlbl._support.error_sources import Chain, Named, Samples
+from hlbl._support.errors import warn
+from hlbl._support.linear import ZERO, Linear
+from hlbl._support.uncertain import Uncertain, central_value
+from hlbl.integrate.profile import Profile
+from hlbl.integrate.results import Estimate
+from hlbl.lattice.analysis.core import Curve, Integral
+from hlbl.lattice.analysis.tail_fit import FitReport
+from hlbl.lattice.analysis.trapezoid import running_integral
 
 NOTHING = Estimate(0.0, 0.0)
+BUDGET = ("statistics", "parameters", "spacing", "numerics", "quadrature")
+_SHARED = ("y", "cut", "unit", "lepton")
+_LISTED = ("model", "fit", "share", "_parts")
+_NO_CURVE = np.zeros(0)
+Parts: TypeAlias = dict[tuple[str, str], Linear]
+TailModel: TypeAlias = Profile | tuple[float, float] | None
 
 
 @dataclass(frozen=True, eq=False)
 class LatticeAmu:
-    """a_μ from lattice data, and its parts. It prints as a table.
+    """a_μ from lattice data, with its parts and its error budget. It prints as a table.
+
+    Results add, subtract and scale with all their correlations. A sum has no curves.
 
     For several variants every attribute but `y`, `cut` and `unit` starts with that axis, and
     `result[k]` is the result for one.
@@ -22,10 +41,9 @@ class LatticeAmu:
     Attributes
     ----------
     value : float, Obs or gvar
-        `data` + `finite_volume` + `tail`, of the type of the data.
+        `data` + `finite_volume` + `tail` + `quadrature`. `estimate_amu` keeps the type of the data.
     error : float
-        The statistical error, with those of the correction, the model's parameters and the lattice spacing.
-        The small numerical error of a model's tail is in `tail.error` alone.
+        From all of `budget`.
     data, finite_volume, tail : Estimate
         The data and their correction up to the cut, and the model or fit beyond it.
     spacing_error : float
@@ -37,65 +55,263 @@ class LatticeAmu:
     partial_sums, partial_errors : ndarray
         The data's integral up to each length. They are NaN beyond an entry that is NaN.
     samples : ndarray or None
-        `value` on each jackknife or bootstrap sample.
+        `value` on each jackknife or bootstrap sample of `estimate_amu`.
     model : Profile, (A, B) or None
         What the tail came from.
-    cut : float
-    unit : str
+    fit : FitReport or None
+        A fitted tail's `chi2` and `dof`, and as `windows` its value for other starts of the window.
+    share : str
+        The model as it was used, with its share of the diagram.
+    cut, unit, lepton
+        As they were given, with `lepton` as a mass in MeV.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from hlbl.lattice import Ensemble
+    >>> f = 1e-10 * np.random.default_rng(0).normal([1, 2, 3], 0.1, (50, 3))
+    >>> data = Ensemble(None, [0.2, 0.4, 0.6], f, name="A")
+    >>> last_step = data.analyse() - data.analyse(cut=0.4)
+    >>> round(last_step.value * 1e11, 1), round(last_step.budget["statistics"] * 1e11, 2)
+    (5.0, 0.02)
     """
 
-    value: Any
-    error: Any
-    tail: Any
+    value: float | Uncertain | np.ndarray
+    error: float | Array
+    tail: Estimate
     y: Array
     partial_sums: np.ndarray
     partial_errors: Array
     samples: Array | None
     _: KW_ONLY
-    data: Any = NOTHING
-    finite_volume: Any = NOTHING
-    spacing_error: Any = 0.0
-    f: Any = field(default=None, repr=False)
-    f_error: Any = field(default=None, repr=False)
-    correction: Any = field(default=None, repr=False)
-    model: Any = field(default=None, repr=False)
+    data: Estimate = NOTHING
+    finite_volume: Estimate = NOTHING
+    spacing_error: float | Array = 0.0
+    f: Array = field(default_factory=_NO_CURVE.copy, repr=False)
+    f_error: Array = field(default_factory=_NO_CURVE.copy, repr=False)
+    correction: Array = field(default_factory=_NO_CURVE.copy, repr=False)
+    model: TailModel = field(default=None, repr=False)
     cut: float = 0.0
     unit: str = "1/m_mu"
+    fit: FitReport | None = field(default=None, repr=False)
+    share: str = ""
+    lepton: float = M_MU
+    _parts: Parts | None = field(default=None, repr=False)
+    __array_ufunc__ = None  # so that a numpy scalar times a result comes here
 
     @classmethod
     def stacked(cls, variants: list["LatticeAmu"]) -> "LatticeAmu":
-        members = {name: [getattr(one, name) for one in variants] for name in vars(variants[0])}
-        arrays: dict[str, Any] = {
-            name: np.array(values) for name, values in members.items() if name != "model"
-        }
-        samples = None if variants[0].samples is None else arrays["samples"]
-        arrays.update({name: members[name][0] for name in _SHARED}, model=members["model"], samples=samples)
-        return cls(**arrays)
+        """One result with an axis for the variants."""
+        members: dict[str, Any] = {f.name: [getattr(one, f.name) for one in variants] for f in fields(cls)}
+        for name, values in members.items():
+            if name in _SHARED or (name == "samples" and values[0] is None):
+                members[name] = values[0]
+            elif name not in _LISTED:
+                members[name] = np.array(values)
+        return cls(**members)
 
     def __getitem__(self, variant: int) -> "LatticeAmu":
         if np.ndim(self.error) == 0:
             raise TypeError("this result is for one variant")
-        return LatticeAmu(
-            **{
-                name: value if name in _SHARED or value is None else value[variant]
-                for name, value in vars(self).items()
-            }
+        own = {name: value for name, value in vars(self).items() if name not in _SHARED and value is not None}
+        return replace(self, **{name: value[variant] for name, value in own.items()})
+
+    @property
+    def budget(self) -> dict[str, float]:
+        """The errors from "statistics", "parameters", "spacing", "numerics", "quadrature", and any "fit"."""
+        total = total_of(self)
+        return {
+            name: total.error(name) for name in dict.fromkeys([*BUDGET, *(s.category for s in total.sources)])
+        }
+
+    @property
+    def tau_int(self) -> dict[str, float]:
+        """For each ensemble, in steps between its measurements. It is ½ without autocorrelation."""
+        return {chain.name: chain.autocorrelation().tau for chain in chains_of(total_of(self))}
+
+    @property
+    def quadrature(self) -> Estimate:
+        """What the trapezoid misses of the model, if that was subtracted, and else 0; with its error."""
+        return _estimate(_row(parts_of(self), "quadrature"), self.lepton)
+
+    @property
+    def parts(self) -> dict[str, dict[str, Estimate]]:
+        """For "finite volume" and "tail", what each term of the model adds."""
+        named = {key: part for key, part in parts_of(self).items() if key[1]}
+        return {
+            row: {term: _estimate(part, self.lepton) for (home, term), part in named.items() if home == row}
+            for row in ("finite volume", "tail")
+        }
+
+    def to_gvar(self) -> Any:
+        """As a gvar, which stays correlated with gvar parameters and with other converted results.
+
+        Between two results only equal configurations count as correlated, so add before you convert.
+        """
+        return conversions.to_gvar(total_of(self))
+
+    def to_obs(self) -> Any:
+        """As an analysed pyerrors Obs, on the ensemble's name, replicas and configurations."""
+        return conversions.to_obs(total_of(self))
+
+    def __add__(self, other: "LatticeAmu") -> "LatticeAmu":
+        if not isinstance(other, LatticeAmu):
+            return NotImplemented
+        if self.lepton != other.lepton:
+            raise ValueError(f"the results are for leptons of {self.lepton:g} and {other.lepton:g} MeV")
+        _check_statistics(total_of(self), total_of(other))
+        ours, theirs = parts_of(self), parts_of(other)
+        parts = {key: ours.get(key, ZERO) + theirs.get(key, ZERO) for key in ours | theirs}
+        sources = [source for part in parts.values() for source in part.sources]
+        was_saved = any(isinstance(s, Named) and s.name.startswith(conversions.SAVED_GVAR) for s in sources)
+        return of_parts(
+            {key: conversions.unpacked(part, was_saved) for key, part in parts.items()}, self.lepton
         )
+
+    def __radd__(self, other: int) -> "LatticeAmu":
+        return self if isinstance(other, int) and other == 0 else NotImplemented  # the start of sum()
+
+    def __sub__(self, other: "LatticeAmu") -> "LatticeAmu":
+        return self + -other if isinstance(other, LatticeAmu) else NotImplemented
+
+    def __mul__(self, factor: float) -> "LatticeAmu":
+        if not isinstance(factor, numbers.Real):
+            return NotImplemented
+        checked = bounded_number(factor, "the factor of a result", -math.inf, math.inf)
+        return of_parts({key: part * checked for key, part in parts_of(self).items()}, self.lepton)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: float) -> "LatticeAmu":
+        return self * (1 / divisor)
+
+    def __neg__(self) -> "LatticeAmu":
+        return self * -1
+
+    def __float__(self) -> float:
+        return central_value(self.value)
 
     def __str__(self) -> str:
-        if np.ndim(self.error):
+        if isinstance(self.error, np.ndarray):
             return "\n\n".join(f"variant {k}\n{self[k]}" for k in range(len(self.error)))
-        rows = {
-            f"data, to {self.cut:.4g} {self.unit}": self.data,
-            "finite volume": self.finite_volume,
-            "tail": self.tail,
-        }
+        return "\n\n".join(filter(None, ["\n".join(self._rows()), "\n".join(self._notes())]))
+
+    def _line(self, name: str, number: Any) -> str:
+        text = str(replace(number, lepton=self.lepton)).rpartition(" = ")[2]
+        return f"{name:<24}{text:>20}"
+
+    def _rows(self) -> list[str]:
+        rows = [("data" + f", to {self.cut:.4g} {self.unit}" * (len(self.y) > 0), self.data)]
+        for name, row in (("finite volume", self.finite_volume), ("tail", self.tail)):
+            terms = self.parts[name]
+            rows += [(name, row), *((f"  {term}", part) for term, part in terms.items() if len(terms) > 1)]
+        if float(self.quadrature):
+            rows.append(("quadrature", self.quadrature))
         if self.spacing_error:
-            rows["lattice spacing"] = Estimate(0.0, self.spacing_error)
-        rows["total"] = Estimate(central_value(self.value), self.error)
-        return "\n".join(
-            f"{name:<24}{in_units_of_1e11(float(row), row.error):>20}" for name, row in rows.items()
-        )
+            rows.append(("lattice spacing", Estimate(0.0, float(self.spacing_error))))
+        return [self._line(*row) for row in [*rows, ("total", Estimate(float(self), float(self.error)))]]
+
+    def _notes(self) -> list[str]:
+        lines = []
+        if ("quadrature", "") in parts_of(self):  # estimate_amu has no whole budget
+            unit = -11 if self.lepton == M_MU else math.floor(math.log10(self.error or 1))
+            lines += [
+                f"errors in 1e{unit}:",
+                *(f"  {k:<12}{v / 10.0**unit:10.3g}" for k, v in self.budget.items()),
+            ]
+            lines += [f"tau_int = {tau:.2f} on {name}" for name, tau in self.tau_int.items()]
+        if self.fit is not None:
+            tails = ", ".join(
+                f"{1e11 * tail:.4g} from {start:.3g}" for start, tail in self.fit.windows.items()
+            )
+            lines += [f"fit: chi2/dof = {self.fit.chi2:.3g}/{self.fit.dof}; the tail in 1e-11 is {tails}"]
+        return lines + [f"model: {self.share}"] * bool(self.share)
 
 
-_SHARED = ("y", "cut", "unit")
+def parts_of(result: LatticeAmu) -> Parts:
+    if np.ndim(result.error):
+        raise TypeError("pick one variant, as result[k]")
+    return result._parts or {
+        ("data", ""): Linear.exact(float(result)).with_error(result.error, "statistics", "data")
+    }
+
+
+def total_of(result: LatticeAmu) -> Linear:
+    return sum(parts_of(result).values(), ZERO)
+
+
+def chains_of(number: Linear) -> list[Chain]:
+    return number.only(
+        lambda source: isinstance(source, Chain) and source.category == "statistics"
+    ).independent()
+
+
+def _row(parts: Parts, row: str) -> Linear:
+    return sum((part for (name, _), part in parts.items() if name == row), ZERO)
+
+
+def _estimate(number: Linear, lepton: float) -> Estimate:
+    return Estimate(float(number), number.error(), parameter_error=number.error("parameters"), lepton=lepton)
+
+
+def of_parts(parts: Parts, lepton: float) -> LatticeAmu:
+    total = sum(parts.values(), ZERO)
+    data, volume, tail = (_estimate(_row(parts, row), lepton) for row in ("data", "finite volume", "tail"))
+    return LatticeAmu(
+        float(total),
+        total.error(),
+        tail,
+        _NO_CURVE,
+        _NO_CURVE,
+        _NO_CURVE,
+        None,
+        data=data,
+        finite_volume=volume,
+        spacing_error=total.error("spacing"),
+        lepton=lepton,
+        _parts=parts,
+    )
+
+
+def with_curves(
+    integral: Integral,
+    curve: Curve,
+    cut: float,
+    corrections: dict[str, Linear],
+    profile: Profile | None,
+    lepton: float,
+) -> LatticeAmu:
+    sums, fit = curve.f.mapped(lambda f: running_integral(curve.lengths, f)), integral.fit
+    unusable, beyond = (np.where(flags, 0, np.nan) for flags in (curve.usable, np.cumprod(curve.usable)))
+    return replace(
+        of_parts(integral.parts, lepton),
+        y=curve.lengths,
+        f=curve.f.value + unusable,
+        f_error=curve.f.errors() + unusable,
+        partial_sums=sums.value + beyond,
+        partial_errors=sums.errors() + beyond,
+        correction=sum((one.value for one in corrections.values()), 0 * curve.lengths),
+        model=profile if fit is None else (fit.amplitude, fit.slope),
+        fit=fit,
+        cut=cut,
+        unit=curve.unit,
+    )
+
+
+def _check_statistics(first: Linear, second: Linear) -> None:
+    """Both may come from one ensemble, and then must say so in the same way."""
+    ours, theirs = (
+        number.only(lambda s: s.category == "statistics").independent() for number in (first, second)
+    )
+    for a, b in ((a, b) for a in ours for b in theirs if a.key != b.key):
+        names = [getattr(source, "name", "") for source in (a, b)]
+        if Samples in (type(a), type(b)) and (names[0] == names[1] or not all(names)):
+            raise ValueError(
+                "the results' resamples differ, so their correlation is unknown; analyse each as an "
+                "Ensemble with its name and its configurations"
+            )
+        if isinstance(a, Chain) and isinstance(b, Chain) and a.lattice == b.lattice and a.lattice in names:
+            warn(
+                f"{a.name!r} and {b.name!r} count as independent; if they are one ensemble, give "
+                "both its name"
+            )

@@ -1,10 +1,15 @@
 """The tail of f(|y|) from a fit of A|y|³ exp(−B|y|) to the data."""
 
+import math
+from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import chdtrc
 
 from hlbl._support.arrays import Array, bounded_number
+from hlbl._support.linear import Linear
 from hlbl.lattice.analysis.measurements import SAME_LENGTH
 
 # The values of B |y|, at the end of the window, among which the best is sought.
@@ -13,24 +18,25 @@ _SLOPES = np.geomspace(0.3, 100, 60)
 
 @dataclass(frozen=True)
 class TailFit:
-    """Asks `estimate_amu` for the tail from a fit of A|y|³ exp(−B|y|), made anew in each resample.
+    """Asks for the tail from a fit of A|y|³ exp(−B|y|).
 
-    The fit is to the data with their finite-volume correction, weighted by their errors. It ignores
-    their correlations, which the resampling carries into the tail's error.
+        The fit is to the data with their finite-volume correction, weighted by their errors. It ignores
+    their correlations, which are carried into the tail's error all the same. The form is no law: the pole
+    falls faster, so its tail comes out too large. The result's `fit` shows χ², and other windows.
 
     Parameters
-    ----------
-    start, end : float, optional
-        The window, in the unit of y. By default it runs from half the cut to the cut.
+        ----------
+        start, end : float, optional
+            The window, in the unit of y. By default it runs from half the cut to the cut.
 
-    Examples
+        Examples
     --------
     >>> import numpy as np
     >>> from hlbl.lattice import TailFit, estimate_amu
     >>> y = np.linspace(0.05, 2, 40)
-    >>> result = estimate_amu(y, y**3 * np.exp(-2 * y), tail=TailFit(start=1.2))
-    >>> round(float(result.value), 3)  # 3!/2⁴
-    0.375
+        >>> result = estimate_amu(y, y**3 * np.exp(-2 * y), tail=TailFit(start=1.2))
+        >>> round(float(result.value), 3)  # 3!/2⁴
+        0.375
     """
 
     start: float | None = None
@@ -48,6 +54,54 @@ class TailFit:
                 f"the tail's fit needs three lengths, but {start:g} to {end:g} holds {inside.sum()}"
             )
         return inside
+
+
+class FitReport(NamedTuple):
+    """windows: the tail for each start of the window. shifts: how far the others are from ours."""
+
+    amplitude: float
+    slope: float
+    chi2: float
+    dof: int
+    windows: dict[float, float]
+    shifts: list[Linear]
+
+    @property
+    def systematic_error(self) -> float:
+        """Twice the largest shift: for the pole, a window at the cut keeps half the default one's miss."""
+        return 2 * max(map(float, self.shifts), key=abs)
+
+    @property
+    def is_doubtful(self) -> bool:
+        """Whether the data contradict the form. By chance that happens about once in a hundred."""
+        moves = any(abs(float(shift)) > 3 * shift.error() for shift in self.shifts)
+        return bool(moves or chdtrc(self.dof, self.chi2) < 0.003)
+
+
+def fitted_tail(
+    fit: TailFit, lengths: Array, f: Linear, errors: Array, cut: float
+) -> tuple[Linear, FitReport]:
+    """The part beyond the cut. Entries of f that cannot be used have the error NaN."""
+    inside = np.flatnonzero(fit.window(lengths, cut))
+
+    def tail_from(first: int) -> Linear:
+        part = slice(first, inside[-1] + 1)
+        return f[part].through(lambda rows: beyond(*fit_tails(lengths[part], rows, errors[part]), cut))
+
+    tails = {inside[0]: tail_from(inside[0])}
+    earlier = min(np.searchsorted(lengths, 0.75 * lengths[inside[0]]), inside[0] - 1)
+    for first in (earlier, *inside[1:-2][:: -max(1, len(inside) // 2)]):
+        if first >= 0 and lengths[first] > 0 and np.isfinite(errors[first : inside[-1]]).all():
+            with suppress(ValueError):  # noise may hide the fall
+                tails[first] = tail_from(first)
+    tail, y, values = tails[inside[0]], lengths[inside], f.value[inside]
+    amplitude, slope = (float(parameter[0]) for parameter in fit_tails(y, values[None], errors[inside]))
+    residuals = values - amplitude * y**3 * np.exp(-slope * y)
+    chi2 = float(np.sum((residuals / errors[inside]) ** 2)) if errors[inside].all() else math.nan
+    windows = {float(lengths[first]): float(tails[first]) for first in sorted(tails)}
+    return tail, FitReport(
+        amplitude, slope, chi2, len(y) - 2, windows, [other - tail for other in tails.values()]
+    )
 
 
 def fit_tails(y: Array, rows: Array, errors: Array) -> tuple[Array, Array]:

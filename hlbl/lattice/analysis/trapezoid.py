@@ -1,5 +1,6 @@
 """The trapezoid rule over |y|, from f(0) = 0."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,11 @@ def partial_sums(y: ArrayLike, f: Any) -> np.ndarray:
     array([0.5, 1.5])
     """
     data = read_measurements(y, f)
+    if data.labelled_axis is not None:
+        values, central = (
+            np.moveaxis(array, data.labelled_axis, -1) for array in (data.values, data.central)
+        )
+        data = replace(data, values=values, central=central)
     if data.values.shape[-1] != len(data.y):
         raise ValueError(
             f"f has shape {data.values.shape}, but its last axis must match the {len(data.y)} lengths"

@@ -57,7 +57,7 @@ def continuum_fit(spacings: ArrayLike, values: ArrayLike) -> Array:
     Raises
     ------
     ValueError
-        If there are fewer than three different spacings, or a number is not finite.
+        If there are fewer than three spacings, one occurs twice, or a number is not finite.
 
     Examples
     --------
@@ -68,6 +68,10 @@ def continuum_fit(spacings: ArrayLike, values: ArrayLike) -> Array:
     a, amu = real_array(spacings, "spacings"), real_array(values, "values")
     if a.ndim != 1 or a.shape != amu.shape or len(set(a)) < 3 or not np.isfinite([a, amu]).all():
         raise ValueError("the fit needs one finite value for each of at least three different spacings")
+    if (np.diff(np.sort(a)) <= 1e-9 * np.abs(a).max()).any():
+        raise ValueError(
+            "a spacing occurs twice; average its values, or fit all ensembles with lsqfit or pyerrors"
+        )
     finest = np.argsort(a)[:_FITTED_IN_THE_PAPER]
     return np.asarray(polyfit(a[finest], amu[finest], 2), dtype=float)
 
