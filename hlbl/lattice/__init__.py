@@ -2,6 +2,7 @@
 
 from hlbl.lattice import _former
 from hlbl.lattice.analysis import (
+    Ensemble,
     LatticeAmu,
     ResampledIntegrand,
     TailFit,
@@ -37,8 +38,9 @@ from hlbl.lattice.sums import (
 from hlbl.lattice.volume import FiniteVolume, finite_volume
 
 __all__ = [
-    "Arranged", "ContinuumLimit", "DisconnectedSums", "FiniteVolume", "FreeLoopResult", "Geometry",
-    "LatticeAmu", "LatticeSum", "PionEnsemble", "ResampledIntegrand", "Study", "TailFit", "TwoPointSums",
+    "Arranged", "ContinuumLimit", "DisconnectedSums", "Ensemble", "FiniteVolume", "FreeLoopResult",
+    "Geometry", "LatticeAmu",
+     "LatticeSum", "PionEnsemble", "ResampledIntegrand", "Study", "TailFit", "TwoPointSums",
     "UnitGaugeCorrelators", "arrange", "charge_factor", "continuum_fit", "disconnected_integrand",
     "disconnected_sums", "estimate_amu", "finite_volume", "lepton_loop", "method1_sum", "method2_sum",
     "partial_sums", "prefactor", "run_study", "two_point_sums", "unit_gauge_correlators", "write_kernel",

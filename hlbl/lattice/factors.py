@@ -94,10 +94,23 @@ def charge_factor(diagram: str, flavours: str, second: str | None = None) -> flo
     raise ValueError(f"diagram must be 'connected', with one loop, or '2+2', not {diagram!r}")
 
 
-def _sum_of_powers(flavours: str, power: int) -> float:
-    letters = _NAMED_FLAVOURS.get(flavours, flavours)
+def letters_of(flavours: str) -> str:
+    """In alphabetical order."""
+    letters = _NAMED_FLAVOURS.get(flavours, flavours) if isinstance(flavours, str) else None
     if not isinstance(letters, str) or not letters or len(set(letters) & set(_CHARGES)) != len(letters):
         raise ValueError(
             f"flavours must be one of {', '.join(_NAMED_FLAVOURS)}, or letters out of udscb, not {flavours!r}"
         )
-    return sum(_CHARGES[letter] ** power for letter in letters)
+    return "".join(sorted(letters))
+
+
+def flavours_with(charge: float, diagram: str) -> str | None:
+    """The usual flavours that have exactly that charge factor, if any."""
+    usual = ("light", "uds", "strange", "charm")
+    return next(
+        (name for name in usual if math.isclose(charge_factor(diagram, name), charge, rel_tol=1e-8)), None
+    )
+
+
+def _sum_of_powers(flavours: str, power: int) -> float:
+    return sum(_CHARGES[letter] ** power for letter in letters_of(flavours))
