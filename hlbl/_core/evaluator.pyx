@@ -30,7 +30,7 @@ cdef bint read_point(point, double* out) except -1:
         if len(point) != 4:
             return False
         for k, value in enumerate(point):
-            if not (type(value) is float or (type(value) is int and abs(value) < 1000)):
+            if not (isinstance(value, float) or (type(value) is int and abs(value) < 1000)):
                 return False
             out[k] = value
         return True
@@ -162,12 +162,14 @@ cdef class Evaluator:
         Each point's result has the shape `axes`. None means that nothing was done.
         """
         cdef const double* at_x = <const double*>plain_start(x)
-        cdef const double* at_y = <const double*>plain_start(y)
+        cdef double[4] one_y
+        cdef bint is_shared = read_point(y, one_y)
+        cdef const double* at_y = &one_y[0] if is_shared else <const double*>plain_start(y)
         if at_x == NULL or at_y == NULL:
             return None
         cdef tuple shape = x.shape
-        cdef Py_ssize_t n, count = x.size // 4, y_step = 4 * (y.shape == shape)
-        if not (0 < count <= most and shape[len(shape) - 1] == 4 and (y_step or y.shape == (4,))):
+        cdef Py_ssize_t n, count = x.size // 4, y_step = 0 if is_shared else 4
+        if not (0 < count <= most and shape[len(shape) - 1] == 4 and (is_shared or y.shape == shape)):
             return None
         cdef double longest = c.hlbl_range(self.table)
         for n in range(count):

@@ -45,7 +45,7 @@ cdef const float* start_of(const float[::1] values):
 
 
 cdef class FreeSites:
-    """Takes the members of hlbl_free_loop (c/models/free_loop.h), as flat arrays. `legs` may lack those from y."""
+    """The members of hlbl_free_loop (c/models/free_loop.h), as flat arrays. `legs` may lack those from y."""
 
     cdef c.hlbl_free_loop loop
     cdef Evaluator evaluator
