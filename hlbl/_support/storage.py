@@ -1,6 +1,7 @@
-"""What a stored array says about itself: how it is chunked, and which parts were never written.
+"""What a stored array says about itself: its chunks, its axes' names, its packing, and its gaps.
 
-HDF5 and memory maps return a fill value for those parts, which would pass for data.
+Libraries return a fill value for unwritten parts, and seldom say so. Only what HDF5 states plainly is asked
+here. The sums judge the values themselves.
 """
 
 import itertools
@@ -8,7 +9,7 @@ import math
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -43,185 +44,107 @@ def chunk_shape(data: Any) -> tuple[int, ...] | None:
     """The shape of the pieces that h5py, netCDF4, zarr, dask or xarray read as a whole."""
     dataset = hdf5_dataset(data)
     if dataset is not None and dataset.is_virtual:
-        for mapping in dataset.virtual_sources()[:1]:
-            with _source_of(dataset, mapping) as source:
-                inner = None if source is None else chunk_shape(source)
-            if inner is not None and len(inner) <= dataset.ndim:
-                return (1,) * (dataset.ndim - len(inner)) + inner
+        inner = next(_source_chunks(dataset), None)
+        if inner and len(inner) <= dataset.ndim:
+            return (1,) * (dataset.ndim - len(inner)) + inner
     chunks = data.chunking() if hasattr(data, "chunking") else getattr(dataset or data, "chunks", None)
     chunks = chunks or getattr(data, "encoding", {}).get("chunksizes")
-    if not isinstance(chunks, tuple | list) or len(chunks) != len(data.shape):
+    if not isinstance(chunks, tuple | list) or len(chunks) != len((dataset or data).shape):
         return None
     return tuple(int(np.max(sizes)) for sizes in chunks)
 
 
-def gaps(data: Any, box: Box | None = None) -> Iterator[Gap]:
-    """The parts of `data` within `box` that were never written."""
+def axis_names(data: Any) -> list[str]:
+    """Those of xarray, of netCDF, or of HDF5's labels and scales; an empty list if there are none."""
     dataset = hdf5_dataset(data)
-    if dataset is None and not isinstance(data, np.memmap):
-        return
-    box = box or tuple(map(range, data.shape))
-    if not all(box):
-        return
     if dataset is None:
-        found = _memory_map_gaps(data)
-    elif dataset.is_virtual:
-        found = _virtual_gaps(dataset, box)
-    elif dataset.chunks:
-        found = _chunk_gaps(dataset, box)
-    else:
-        found = _contiguous_gaps(dataset, box)
-    for gap in found:
-        inside = _overlap(gap.box, box)
-        if all(inside):
-            yield Gap(inside, gap.cause)
+        return [str(name) for name in getattr(data, "dims", None) or getattr(data, "dimensions", ())]
+    if not {"DIMENSION_LIST", "DIMENSION_LABELS"} & set(dataset.attrs):
+        return []
+    return [axis.label or (axis[0].name.rpartition("/")[2] if len(axis) else "") for axis in dataset.dims]
 
 
-def _overlap(first: Box, second: Box) -> Box:
-    return tuple(
-        range(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(first, second, strict=True)
+def fill_value(data: Any) -> float:
+    """What unwritten parts read as."""
+    dataset = hdf5_dataset(data)
+    if dataset is None or dataset.dtype.kind not in "fiuc":
+        return 0.0
+    return float(np.real(dataset.fillvalue))
+
+
+def packing(data: Any) -> dict[str, np.ndarray]:
+    """netCDF's attributes for scale and mask, which h5py does not apply."""
+    names = (
+        "scale_factor",
+        "add_offset",
+        "_FillValue",
+        "missing_value",
+        "valid_min",
+        "valid_max",
+        "valid_range",
     )
+    attributes = {} if hdf5_dataset(data) is None else hdf5_dataset(data).attrs
+    return {name: np.ravel(attributes[name]) for name in names if name in attributes}
 
 
-def _chunk_gaps(dataset: Any, box: Box) -> Iterator[Gap]:
-    chunks = dataset.chunks
-    if dataset.id.get_num_chunks() == math.prod(
-        -(-n // c) for n, c in zip(dataset.shape, chunks, strict=True)
-    ):
+def unpacked(raw: np.ndarray, packing: dict[str, np.ndarray], fill: float) -> np.ndarray:
+    """The numbers that netCDF means, with NaN for those that it masks."""
+    low, high = packing.get("valid_range", (-np.inf, np.inf))
+    marks = [*packing.get("_FillValue", [fill] * bool(fill)), *packing.get("missing_value", ())]
+    masked = (
+        np.isin(raw, marks) | (raw < packing.get("valid_min", low)) | (raw > packing.get("valid_max", high))
+    )
+    if {"scale_factor", "add_offset"} & set(packing):
+        raw = raw.astype(float) * packing.get("scale_factor", 1) + packing.get("add_offset", 0)
+    return np.where(masked, np.nan, raw) if masked.any() else raw
+
+
+def gaps(data: Any, box: Box | None = None) -> Iterator[Gap]:
+    """The parts of `data` within `box` for which HDF5 has no storage."""
+    dataset = hdf5_dataset(data)
+    if dataset is None or dataset.is_virtual or not dataset.size:
         return
-    written: set[tuple[int, ...]] = set()
-    dataset.id.chunk_iter(lambda chunk: written.add(chunk.chunk_offset))
-    starts = [range(part.start // c * c, part.stop, c) for part, c in zip(box, chunks, strict=True)]
-    for start in itertools.product(*starts):
-        if start not in written:
-            chunk = tuple(range(first, first + c) for first, c in zip(start, chunks, strict=True))
-            yield Gap(chunk, f"its chunk at {start} was never written")
-
-
-def _contiguous_gaps(dataset: Any, box: Box) -> Iterator[Gap]:
-    if dataset.id.get_storage_size() == 0:
-        yield Gap(box, "it was created but never written")
-    elif dataset.external:
+    box, chunks = box or tuple(map(range, dataset.shape)), dataset.chunks
+    if dataset.external:
         left = dataset.nbytes
         for name, offset, size in dataset.external:
             if os.path.exists(name) and os.path.getsize(name) < offset + min(size, left):
                 yield Gap(box, f"its external file {name!r} is too short")
             left = max(left - size, 0)
-    elif dataset.file.driver == "sec2" and dataset.id.get_offset() is not None:
-        if dataset.file.mode != "r":
-            dataset.file.flush()
-        item_size = dataset.id.get_type().get_size()
-        yield from _holes(dataset.file.id.get_vfd_handle(), dataset.id.get_offset(), dataset.shape, item_size)
+    elif not chunks:
+        yield from [Gap(box, "it was created but never written")] * (dataset.id.get_storage_size() == 0)
+    elif dataset.id.get_num_chunks() < math.prod(
+        -(-n // c) for n, c in zip(dataset.shape, chunks, strict=True)
+    ):
+        starts = [range(part.start // c * c, part.stop, c) for part, c in zip(box, chunks, strict=True)]
+        for start in itertools.product(*starts):
+            if dataset.id.get_chunk_info_by_coord(start).byte_offset is None:
+                inside = zip(start, chunks, box, strict=True)
+                chunk = tuple(
+                    range(max(first, part.start), min(first + c, part.stop)) for first, c, part in inside
+                )
+                yield Gap(chunk, f"its chunk at {start} was never written")
 
 
-def _memory_map_gaps(data: np.memmap) -> Iterator[Gap]:
-    whole = data
-    while isinstance(whole.base, np.memmap):
-        whole = whole.base
-    if data.filename and data.mode != "c" and data.flags.c_contiguous and os.path.exists(data.filename):
-        start = whole.offset + data.ctypes.data - whole.ctypes.data
-        with open(data.filename, "rb") as file:
-            yield from _holes(file.fileno(), start, data.shape, data.itemsize)
+def lacks_a_source(data: Any) -> bool:
+    """Whether it is a virtual dataset with a source that is missing or cannot be opened."""
+    dataset = hdf5_dataset(data)
+    return dataset is not None and dataset.is_virtual and None in _source_chunks(dataset)
 
 
-def _holes(descriptor: int, start: int, shape: tuple[int, ...], item_size: int) -> Iterator[Gap]:
-    """Contiguous storage keeps no record of writes, but the file system does: unwritten pages are holes."""
-    end, position, holes = start + item_size * math.prod(shape), os.lseek(descriptor, 0, os.SEEK_CUR), []
-    at, size = start, os.fstat(descriptor).st_size
-    try:
-        while (at := os.lseek(descriptor, at, os.SEEK_HOLE) if at < size else at) < end:
-            holes.append([at, end])
-            holes[-1][1] = at = min(os.lseek(descriptor, at, os.SEEK_DATA), end)
-    except OSError:  # no data follow, or the file system cannot tell
-        pass
-    finally:
-        os.lseek(descriptor, position, os.SEEK_SET)
-    for low, high in holes:
-        for box in _boxes_between(-(-(low - start) // item_size), (high - start) // item_size, shape):
-            yield Gap(box, "that part of the file was never written")
-
-
-def _boxes_between(first: int, end: int, shape: tuple[int, ...]) -> Iterator[Box]:
-    """Covers the elements from `first` up to `end`, counted in storage order."""
-    strides = [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
-    while first < end:
-        axis = next(k for k, stride in enumerate(strides) if first % stride == 0 and first + stride <= end)
-        index = [int(k) for k in np.unravel_index(first, shape)]
-        count = min(shape[axis] - index[axis], (end - first) // strides[axis])
-        leading = [range(k, k + 1) for k in index[:axis]]
-        yield (*leading, range(index[axis], index[axis] + count), *map(range, shape[axis + 1 :]))
-        first += count * strides[axis]
-
-
-def _bounds(space: Any) -> Box:
-    return tuple(range(low, high + 1) for low, high in zip(*space.get_select_bounds(), strict=True))
-
-
-def _virtual_gaps(dataset: Any, box: Box) -> Iterator[Gap]:
-    from h5py import h5s
-
-    uncovered = h5s.create_simple(dataset.shape)
-    uncovered.select_hyperslab(tuple(part.start for part in box), tuple(map(len, box)))
-    for mapping in dataset.virtual_sources():
-        if mapping.vspace.get_select_type() == h5s.SEL_ALL:
-            target = tuple(map(range, dataset.shape))
-            uncovered.select_none()
-        elif mapping.vspace.is_regular_hyperslab() and h5s.UNLIMITED in sum(
-            mapping.vspace.get_regular_hyperslab(), ()
-        ):
-            return  # HDF5 itself ends an unlimited mapping where its sources end
-        else:
-            target = _bounds(mapping.vspace)
-            if uncovered.get_select_npoints():
-                uncovered.modify_select(mapping.vspace, h5s.SELECT_NOTB)
-        if all(_overlap(target, box)):
-            yield from _source_gaps(dataset, mapping, target)
-    if uncovered.get_select_npoints():
-        for low, high in uncovered.get_select_hyper_blocklist().tolist():
-            yield Gap(tuple(map(range, low, np.add(high, 1))), "no source is mapped there")
-
-
-def _source_gaps(dataset: Any, mapping: Any, target: Box) -> Iterator[Gap]:
-    from h5py import h5s
-
-    name = f"its source {mapping.dset_name!r} of {mapping.file_name!r}"
-    with _source_of(dataset, mapping) as source:
-        if source is None:
-            yield Gap(target, f"{name} is missing or cannot be opened")
-            return
-        whole = mapping.src_space.get_select_type() == h5s.SEL_ALL
-        used = tuple(map(range, source.shape)) if whole else _bounds(mapping.src_space)
-        if len(used) != source.ndim or _overlap(used, tuple(map(range, source.shape))) != used:
-            yield Gap(target, f"{name} has only the shape {source.shape}")
-            return
-        for gap in gaps(source, used):
-            place = target
-            if [*map(len, used)] == [*map(len, target)]:
-                shifts = [to.start - start.start for to, start in zip(target, used, strict=True)]
-                place = tuple(range(r.start + s, r.stop + s) for r, s in zip(gap.box, shifts, strict=True))
-            yield Gap(place, f"in {name}, {gap.cause}")
-
-
-@contextmanager
-def _source_of(dataset: Any, mapping: Any) -> Iterator[Any]:
-    """The dataset behind one mapping, looked for where HDF5 looks; None if there is none."""
+def _source_chunks(dataset: Any) -> Iterator[tuple[int, ...] | None]:
+    """The chunks of each source, which is looked for where HDF5 looks; None if there is none."""
     import h5py
 
-    if mapping.file_name == ".":
-        yield dataset.file.get(mapping.dset_name)
-        return
-    given, home = Path(mapping.file_name), Path(dataset.file.filename).parent
-    relative = Path(given.name) if given.is_absolute() else given
-    prefixes = os.environ.get("HDF5_VDS_PREFIX", "").replace("${ORIGIN}", str(home)).split(":")
-    folders = [*map(Path, filter(None, prefixes)), home, Path()]
-    places = [given] * given.is_absolute() + [folder / relative for folder in folders]
-    for path in places:
-        try:
-            # HDF5 opens a source as the virtual dataset's file is open, and fills in where that fails.
-            file = h5py.File(path, dataset.file.mode)
-        except OSError:
-            continue
-        with file:
-            yield file.get(mapping.dset_name)
-        return
-    yield None
+    own, creation = Path(dataset.file.filename), dataset.id.get_create_plist()
+    prefixes = os.environ.get("HDF5_VDS_PREFIX", "").replace("${ORIGIN}", str(own.parent)).split(":")
+    folders = [*map(Path, filter(None, prefixes)), own.parent, Path(), own.resolve().parent]
+    for k in range(creation.get_virtual_count()):
+        file_name, name, found = creation.get_virtual_filename(k), creation.get_virtual_dsetname(k), None
+        places = [folder / part for folder in folders for part in (file_name, Path(file_name).name)]
+        for path in [own] if file_name == "." else places:
+            with suppress(OSError, KeyError), h5py.File(path, dataset.file.mode) as file:
+                found = file[name].chunks or ()
+                break
+        if "%b" not in file_name + name:  # a pattern ends where its sources end
+            yield found

@@ -155,6 +155,11 @@ class Geometry:
         """The distance |y| of the vertex from the origin, in units of 1/m_μ."""
         return self.spacing * math.hypot(*self.position(y))
 
+    def contact_sites(self, y: ArrayLike) -> np.ndarray:
+        """The array indices of the origin and of the vertex y."""
+        step = self.position(y)[np.argsort(self.axis_of_index)].astype(int)
+        return np.array([self.origin, (self.origin + step) % self.extents])
+
     def difference(self, x: Array, y: Array) -> Array:
         """x − y as the kernel's argument."""
         return self.wrapped(x - y) if self.wrap_difference else x - y
@@ -180,6 +185,17 @@ def check_geometry(geometry: object) -> Geometry:
     if not isinstance(geometry, Geometry):
         raise TypeError(f"geometry must be a hlbl.lattice.Geometry, not {geometry!r}")
     return geometry
+
+
+def array_indices(geometry: Geometry, indices: Array, name: str) -> np.ndarray:
+    """Rows of four numbers as integers, if they are sites of the lattice."""
+    valid = ((indices >= 0) & (indices < geometry.extents) & (indices == np.floor(indices))).all(axis=1)
+    if not valid.all():
+        raise ValueError(
+            f"{name} holds {indices[valid.argmin()].tolist()}, "
+            f"which is no array index within the extents {geometry.extents}"
+        )
+    return indices.astype(int)
 
 
 def four_integers(values: Sequence[int], name: str, low: int) -> tuple[int, ...]:

@@ -28,6 +28,10 @@ def same(value):
     return pytest.approx(value, rel=1e-12)
 
 
+def flagged(is_certain, cause):
+    return pytest.raises(ValueError, match=cause) if is_certain else pytest.warns(UserWarning, match=cause)
+
+
 @pytest.mark.parametrize("layout", [{}, {"chunks": (2, 4, 4, 3, 1, 4, 4, 4)}], ids=("contiguous", "chunked"))
 def test_storage_that_was_never_written(layout):
     with h5py.File("half.h5", "w") as file:
@@ -38,20 +42,21 @@ def test_storage_that_was_never_written(layout):
         with pytest.raises(ValueError, match=r"'/empty' of 'half.h5'.*site \(0, 0, 0, 0\).*never written"):
             first_sum(file["empty"])
         for half in (file["half"], file["half"].astype("f4")):
-            with pytest.raises(ValueError, match=r"site \(4, .*never written.*allow_fill"):
+            with flagged(bool(layout), r"site \(4, .*allow_fill"):
                 first_sum(half)
         with pytest.raises(ValueError, match="^x .*never written"):
             hlbl.kernel(file["empty"], Y)
-        assert first_sum(file["half"], allow_fill=True) == same(first_sum(HALF))
-        assert first_sum(file["zeros"]) == same(first_sum(HALF))
+        assert first_sum(file["half"], allow_fill=True) == same(first_sum(HALF, allow_fill=True))
+        with pytest.warns(UserWarning, match="only zeros at 384 of 768 sites"):
+            assert first_sum(file["zeros"]) == same(first_sum(HALF, allow_fill=True))
 
 
 def test_a_memory_map_that_was_left_unfinished():
     np.lib.format.open_memmap("half.npy", "w+", float, MOMENT.shape)[:4] = MOMENT[:4]
     stored = np.load("half.npy", mmap_mode="r")
-    with pytest.raises(ValueError, match=r"half.npy.*site \([4-7], "):
+    with pytest.warns(UserWarning, match=r"half.npy.*site \([4-7], "):
         first_sum(stored)
-    assert first_sum(stored[:4], offset=(0, 0, 0, 0)) == same(first_sum(HALF))
+    assert first_sum(stored[:4], offset=(0, 0, 0, 0)) == same(first_sum(HALF, allow_fill=True))
 
 
 def test_a_short_external_file():
@@ -66,10 +71,10 @@ def test_a_short_external_file():
     ("second", "cause"),
     [
         ("whole", None),
-        ("absent", r"site \(4, 0, 0, 0\).*'absent' of 'ranks.h5' is missing"),
-        ("elsewhere", "of 'lost.h5' is missing"),
-        ("unfinished", r"site \(6, 0, 0, 0\).*'unfinished'.*never written"),
-        (None, r"site \(4, 0, 0, 0\).*no source"),
+        ("absent", r"site \(4, 0, 0, 0\).*source of it is missing"),
+        ("elsewhere", "source of it is missing"),
+        ("unfinished", r"site \(6, 0, 0, 0\).*written to the end"),
+        (None, r"site \(4, 0, 0, 0\).*written to the end"),
     ],
 )
 def test_virtual_datasets(second, cause, tmp_path):
@@ -88,7 +93,7 @@ def test_virtual_datasets(second, cause, tmp_path):
         if cause is None:
             assert first_sum(file["p"]) == same(first_sum(MOMENT))
         else:
-            with pytest.raises(ValueError, match=cause):
+            with flagged("missing" in cause, cause):
                 first_sum(file["p"])
 
 
@@ -214,3 +219,51 @@ def test_flags_take_truth_values_only(value):
     ):
         with pytest.raises(TypeError, match="True or False"):
             call()
+
+
+def test_parts_of_chunks_and_of_sites_that_were_left_out():
+    with h5py.File("a.h5", "w") as file:
+        file.create_dataset("slice", MOMENT.shape, "f8", chunks=True)[:7] = MOMENT[:7]
+        file.create_dataset("filled", MOMENT.shape, "f8", fillvalue=-999.0)[:4] = MOMENT[:4]
+        with pytest.warns(UserWarning, match=r"96 of 768 sites, the first being site \(7, 0, 0, 0\)"):
+            first_sum(file["slice"])
+        with pytest.raises(ValueError, match="fill value -999 at 384 of 768 sites"):
+            first_sum(file["filled"])
+    np.lib.format.open_memmap("a.npy", "w+", "f8", MOMENT.shape, fortran_order=True)[..., :2] = MOMENT[
+        ..., :2
+    ]
+    with pytest.warns(UserWarning, match="192 of its components"):
+        first_sum(np.load("a.npy", mmap_mode="r"))
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_complete_data_pass_in_silence():
+    parts = np.lib.format.open_memmap("a.npy", "w+", "f8", (2, *MOMENT.shape))
+    parts[0] = MOMENT  # the imaginary part is a hole in the file
+    assert first_sum(hlbl.lattice.arrange(parts, "ri t x y z pair mu nu lambda")) == same(first_sum(MOMENT))
+    with h5py.File("a.h5", "w") as file:
+        file.create_dataset("p", (2, *MOMENT.shape), "f8", chunks=(1, 1, *MOMENT.shape[1:]))[0] = MOMENT
+        finished = hlbl.lattice.arrange(file["p"], "conf t x y z pair mu nu lambda", conf=0)
+        assert first_sum(finished) == same(first_sum(MOMENT))
+    without_contact = MOMENT.copy()
+    without_contact[0, 0, 0, 0] = 0
+    assert first_sum(without_contact) == same(first_sum(MOMENT, skip_sites=[0, 0, 0, 0]))
+
+
+def test_netcdfs_scale_and_mask_apply_through_hdf5():
+    with h5py.File("a.nc", "w") as file:
+        packed = file.create_dataset("p", data=np.round(1000 * (MOMENT - 2)).astype("i2"))
+        packed.attrs.update(scale_factor=1e-3, add_offset=2.0, _FillValue=np.int16(-32767))
+        assert first_sum(packed) == pytest.approx(first_sum(MOMENT.round(3)))
+        packed[1, 2, 3, 0, 0, 0, 0, 0] = -32767
+        with pytest.raises(ValueError, match=r"masked entry at site \(1, 2, 3, 0\)"):
+            first_sum(packed)
+
+
+def test_xarrays_names_are_followed_or_contradicted():
+    names = "t x y z pair mu nu lambda"
+    named = pytest.importorskip("xarray").DataArray(MOMENT, dims=names.split())
+    turned = named.transpose("t", "y", "x", "z", "pair", "lambda", "mu", "nu")
+    assert first_sum(turned) == same(first_sum(MOMENT))
+    with pytest.raises(ValueError, match="call their axes 't y x z"):
+        hlbl.lattice.arrange(turned, names)

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from hlbl._core.site_rows import gathered
 from hlbl._support import storage
 from hlbl._support.arrays import TENSOR_SHAPE
 from hlbl._support.indices import RHO, SIGMA
 from hlbl.lattice.geometry import Block, Geometry
-from hlbl.lattice.reading.layout import Arranged, Stored, in_standard_order
+from hlbl.lattice.reading.layout import Arranged, Stored, by_own_names, in_standard_order
 
 UNSYMMETRISED = (4, 4, 4, 4, 4)
 # One lock for all readers that may not be thread-safe: netCDF's, for one, share state between files.
@@ -28,6 +29,7 @@ class Correlator:
     """
 
     def __init__(self, data: Any, role: str, geometry: Geometry, *site_shapes: tuple[int, ...]) -> None:
+        data = data if isinstance(data, Arranged) else by_own_names(data)
         stored = data.stored if isinstance(data, Arranged) else Stored(data, role)
         self.name = role + stored.place
         self.site_shape = data.site_shape if isinstance(data, Arranged) else stored.shape[4:]
@@ -44,19 +46,20 @@ class Correlator:
             data if isinstance(data, Arranged) else in_standard_order(stored, geometry.axes, self.site_shape)
         )
         self.grid, self.axes = self.view.grid, geometry.axes
-        if self.view.site_axes == ["site"]:
+        if len(self.view.site_axes) == 1:
             self.shape = self.view.extents or geometry.extents
             if math.prod(self.shape) != self.grid[0]:
                 raise ValueError(
                     f"{role} is {data}, with {self.grid[0]} sites, "
                     f"but the extents {self.shape} have {math.prod(self.shape)}"
                 )
+            if self.is_even_odd and self.shape[-1] % 2:
+                raise ValueError(f"the even-odd order needs an even last extent, not {self.shape}")
         else:
             self.shape = tuple(self.grid[self.view.site_axes.index(name)] for name in geometry.axes)
         self.is_complex = stored.is_complex or self.view.has_parts
-        self.thread_safe = (
-            isinstance(stored.data, np.ndarray) or storage.hdf5_dataset(stored.data) is not None
-        )
+        self.is_array = isinstance(stored.data, np.ndarray)
+        self.thread_safe = self.is_array or storage.hdf5_dataset(stored.data) is not None
         # What is fixed within an array dtype has to be read all the same.
         read = [*self.view.index((slice(0, 1),) * len(self.grid))[: stored.outer_axes]]
         inner = math.prod(stored.shape[stored.outer_axes :])
@@ -66,6 +69,27 @@ class Correlator:
             *stored.shape[stored.outer_axes :],
         )
         self.chunk, self.chunk_bytes = self._on_sites(chunk), stored.number_bytes * math.prod(chunk)
+
+    @property
+    def is_even_odd(self) -> bool:
+        return self.view.site_axes == ["evenodd"]
+
+    @property
+    def has_our_order(self) -> bool:
+        """Whether each site's numbers are stored together, and in the order of the sums."""
+        free = [name for name in self.view.names if name not in self.view.fixed]
+        return free == self.view.site_axes + self.view.lorentz_axes and not self.splits_sites
+
+    @property
+    def splits_sites(self) -> bool:
+        """Whether a site's numbers lie apart in storage, so that some may be missing at every site."""
+        stored, names = self.view.stored, self.view.names
+        places = [names.index(name) for name in self.view.lorentz_axes]
+        if isinstance(stored.data, np.ndarray) and stored.data.flags.f_contiguous:
+            return True
+        chunk = storage.chunk_shape(stored.data) or ()
+        is_cut = any(chunk[k] < stored.shape[k] for k in places if k < len(chunk))
+        return is_cut or min(places) < max(map(names.index, self.view.site_axes))
 
     def _on_sites(self, by_axis: Sequence[Any]) -> tuple[Any, ...]:
         return tuple(by_axis[self.view.names.index(name)] for name in self.view.site_axes)
@@ -83,17 +107,41 @@ class Correlator:
             range(part.start, part.stop) for part in self.view.index(tuple(slice(0, n) for n in self.grid))
         ]
         for gap in storage.gaps(stored.data, tuple(used[: stored.outer_axes])):
-            yield storage.Gap(self._on_sites([*gap.box, *used[stored.outer_axes :]]), gap.cause)
+            box = self._on_sites([*gap.box, *used[stored.outer_axes :]])
+            if self.is_even_odd:  # a run of one parity lies among twice as many sites
+                first = 2 * (box[0].start % (self.grid[0] // 2))
+                box = (range(first, min(first + 2 * len(box[0]), self.grid[0])),)
+            yield storage.Gap(box, gap.cause)
 
     def fetch(self, block: Block) -> list[np.ndarray]:
         """The real part, and any imaginary part, as [*grid, *site_shape]; perhaps masked."""
         with nullcontext() if self.thread_safe else _READER_LOCK:
-            return self.view.read(block, self.name)
+            return self._interleaved(block[0]) if self.is_even_odd else self.view.read(block, self.name)
+
+    def _interleaved(self, run: slice) -> list[np.ndarray]:
+        """Site n of the plain order is number n // 2 among those of its parity."""
+        sites, half = np.arange(run.start, run.stop), self.grid[0] // 2
+        first, end = run.start // 2, (run.stop + 1) // 2
+        even, odd = (self.view.read((slice(start + first, start + end),), self.name) for start in (0, half))
+        places = sites // 2 - first + (end - first) * (sum(np.unravel_index(sites, self.shape)) % 2)
+        join = np.ma.concatenate if any(hasattr(part, "_mask") for part in even + odd) else np.concatenate
+        return [join(both)[places] for both in zip(even, odd, strict=True)]
+
+    def box(self, block: Block) -> list[np.ndarray]:
+        """`rows` of each part, for a box along the geometry's axes that is one run in their order."""
+        if len(self.grid) == 1:
+            first = int(np.ravel_multi_index([part.start for part in block], self.shape))
+            parts = self.fetch((slice(first, first + math.prod(part.stop - part.start for part in block)),))
+        else:
+            order = [self.view.site_axes.index(name) for name in self.axes]
+            fetched = self.fetch(tuple(block[self.axes.index(name)] for name in self.view.site_axes))
+            parts = [part.transpose(*order, *range(4, part.ndim)) for part in fetched]
+        return [self.rows(part) for part in parts]
 
     @property
     def needs_no_copy(self) -> bool:
         """Whether `rows` of any run of sites is a view of the user's array."""
-        if type(self.view.stored.data) not in (np.ndarray, np.memmap) or self.is_complex:
+        if type(self.view.stored.data) not in (np.ndarray, np.memmap) or self.is_complex or self.is_even_odd:
             return False
         (whole,) = self.fetch(tuple(slice(0, n) for n in self.grid))
         is_plain = (
@@ -107,7 +155,10 @@ class Correlator:
         dtype = np.float32 if is_single else np.float64
         if hasattr(part, "_mask"):
             part = np.where(np.ma.getmaskarray(part), np.nan, np.asarray(part))
-        values = np.require(np.asarray(part), dtype, ["C", "A"]).reshape(-1, *self.site_shape)
+        values = np.require(np.asarray(part), dtype, ["A"])
+        if not values.flags.c_contiguous:
+            values = gathered(values, values.ndim - len(self.site_shape))
+        values = values.reshape(-1, *self.site_shape)
         if self.site_shape == UNSYMMETRISED:
             # The diagonal drops out, but a NaN in it still marks a broken site.
             broken = 0 * values.sum(axis=(1, 2, 3, 4, 5))[:, None, None, None, None]

@@ -17,8 +17,9 @@ _FOUR_POINT = (
 )
 # Of a two-point function's indices, the earlier one here is that at the sink.
 _TWO_POINT = ["mu", "sigma", "nu", "lambda"]
-_SIZES = {"pair": 6, "rho": 4, "mu": 4, "nu": 4, "lambda": 4, "sigma": 4, "ri": 2}
-_SITE_AXES = ("t", "x", "y", "z", "site")
+AXIS_SIZES = {"pair": 6, "rho": 4, "mu": 4, "nu": 4, "lambda": 4, "sigma": 4, "ri": 2}
+FLAT_AXES = ("site", "evenodd")
+_SITE_AXES = ("t", "x", "y", "z", *FLAT_AXES)
 _COMPLEX_FIELDS = (("r", "i"), ("re", "im"), ("real", "imag"), ("real", "imaginary"))
 
 
@@ -26,7 +27,10 @@ class Stored:
     """Any array-like, with the axes of an HDF5 array dtype appended to its shape."""
 
     def __init__(self, data: Any, role: str) -> None:
-        self.data = data if hasattr(data, "dtype") and hasattr(data, "shape") else loaded(data, role)
+        if not (hasattr(data, "dtype") and hasattr(data, "shape")):
+            # The result of astype() has no shape before h5py 3.10.
+            data = storage.hdf5_dataset(data) or loaded(data, role)
+        self.data, self.packing, self.fill = data, storage.packing(data), storage.fill_value(data)
         self.place, dtype = storage.origin_of(data), np.dtype(self.data.dtype)
         names = {name.lower(): name for name in dtype.base.names or ()}
         pair = next((pair for pair in _COMPLEX_FIELDS if set(pair) == set(names)), ())
@@ -45,6 +49,8 @@ class Stored:
         raw = raw if isinstance(raw, np.ndarray) else loaded(raw, name)
         if raw.dtype.kind == "c" and not self.is_complex:
             raise TypeError(f"{name} returned complex numbers, although its dtype is {self.data.dtype}")
+        if self.packing:
+            raw = storage.unpacked(raw, self.packing, self.fill)
         parts = [raw[field] for field in self.fields] or ([raw.real, raw.imag] if self.is_complex else [raw])
         expected = (
             *(part.stop - part.start for part in index[: self.outer_axes]),
@@ -73,7 +79,7 @@ class Arranged:
     ) -> None:
         self.stored, self.names, self.fixed, self.extents = stored, names, fixed, extents
         self.site_axes = [name for name in names if name in _SITE_AXES]
-        indices = [name for name in names if name in _SIZES and name != "ri" and name not in fixed]
+        indices = [name for name in names if name in AXIS_SIZES and name != "ri" and name not in fixed]
         two_point = [name for name in _TWO_POINT if name in indices]
         orders = [*_FOUR_POINT, two_point] if len(two_point) == 2 else _FOUR_POINT
         self.lorentz_axes = next((order for order in orders if sorted(order) == sorted(indices)), [])
@@ -117,8 +123,9 @@ def arrange(
         The axes of an HDF5 array dtype count as its last ones.
     axes : str or list of str
         One name for each axis. Sites: `t x y z`, or `site` for one flat axis in the order of the
-        geometry's `axes`. Indices: `pair` or `rho`, and `mu nu lambda sigma`; a two-point function has
-        two of the last four, and the first of mu, sigma, nu is that at the sink. `ri`: real and imaginary.
+        geometry's `axes`, or `evenodd` for one that has all even sites of that order and then all odd ones.
+        Indices: `pair` or `rho`, and `mu nu lambda sigma`; a two-point function has two of the last four,
+        and the first of mu, sigma, nu is that at the sink. `ri`: real and imaginary.
     extents : four int, optional
         The block that a flat axis covers, if it is only a part of the lattice.
     **fixed : int
@@ -155,6 +162,11 @@ def arrange(
         raise misfit(f"there are {len(names)} names for {len(stored.shape)} axes")
     if len(set(names)) < len(names):
         raise misfit("a name occurs twice")
+    own = storage.axis_names(stored.data)
+    if any(
+        a != b and a in (*AXIS_SIZES, *_SITE_AXES) and a in names for a, b in zip(own, names, strict=False)
+    ):
+        raise misfit(f"the data call their axes {' '.join(own)!r}")
     for name in fixed:
         if name not in names or name in _SITE_AXES:
             raise misfit(f"{name!r} is no axis that can be fixed")
@@ -163,25 +175,32 @@ def arrange(
             if not -size <= whole_number(fixed[name], name, -(1 << 62)) < size:
                 raise misfit(f"{name}={fixed[name]} is beyond the size {size}")
             fixed[name] %= size
-        elif name not in (*_SIZES, *_SITE_AXES):
+        elif name not in (*AXIS_SIZES, *_SITE_AXES):
             raise misfit(f"{name!r} is not a known axis; fix it, as in {name}=0")
-        elif size != _SIZES.get(name, size):
-            raise misfit(f"{name!r} must have the size {_SIZES[name]}, not {size}")
+        elif size != AXIS_SIZES.get(name, size):
+            raise misfit(f"{name!r} must have the size {AXIS_SIZES[name]}, not {size}")
     view = Arranged(stored, names, fixed, None if extents is None else four_integers(extents, "extents", 1))
-    if sorted(view.site_axes) not in (["site"], list("txyz")):
-        raise misfit("the sites need either t, x, y and z, or site")
+    if sorted(view.site_axes) not in (["site"], ["evenodd"], list("txyz")):
+        raise misfit("the sites need either t, x, y and z, or site, or evenodd")
     if not view.lorentz_axes:
         raise misfit(f"the indices must be {', or '.join(map(' '.join, _FOUR_POINT))}, or two of the last")
     if stored.is_complex and "ri" in names:
         raise misfit("the numbers are complex already, so there can be no axis 'ri'")
-    if extents is not None and view.site_axes != ["site"]:
+    if extents is not None and len(view.site_axes) > 1:
         raise misfit("extents= is only for a flat axis 'site'")
     return view
+
+
+def by_own_names(data: Any) -> Any:
+    """Data whose axes all have names that `arrange` knows are read by those."""
+    names = storage.axis_names(data)
+    is_named = names and len(names) == len(data.shape) and set(names) <= {*AXIS_SIZES, *_SITE_AXES}
+    return arrange(data, names) if is_named else data
 
 
 def in_standard_order(stored: Stored, site_axes: str, site_shape: tuple[int, ...]) -> Arranged:
     """The view of four site axes and then `site_shape`."""
     indices = next(
-        order for order in (*_FOUR_POINT, ["mu", "lambda"]) if site_shape == tuple(map(_SIZES.get, order))
+        order for order in (*_FOUR_POINT, ["mu", "lambda"]) if site_shape == tuple(map(AXIS_SIZES.get, order))
     )
-    return Arranged(stored, [*site_axes, *indices], {})
+    return arrange(stored.data, [*site_axes, *indices])

@@ -13,6 +13,8 @@ from hlbl.lattice.reading.correlator import Correlator
 SITES_PER_BLOCK = 2048
 # Data that need no copy go in longer blocks, so that the Python between two blocks costs next to nothing.
 _SITES_IN_PLACE = 32768
+# Data that must be reordered go in blocks that stay in the cache.
+_REORDERED_BYTES = 512 * 640 * 8
 _FEWEST_BLOCKS = 2  # for the threads to share
 # Of the 500 MB that a sum may take, this much is for the data in hand and the chunk being unpacked.
 READ_BUDGET = 450e6
@@ -31,6 +33,12 @@ class Pass:
     def unpackings(self) -> int:
         """How often each chunk is read."""
         return math.prod(-(-whole // part) for whole, part in zip(self.unit, self.slab, strict=True))
+
+    @property
+    def sites_per_block(self) -> int:
+        if all(correlator.has_our_order for correlator in self.correlators):
+            return SITES_PER_BLOCK
+        return min(SITES_PER_BLOCK, max(1, _REORDERED_BYTES // sum(c.site_bytes for c in self.correlators)))
 
     @property
     def read_by_workers(self) -> bool:
@@ -86,7 +94,9 @@ def _plan(correlators: list[Correlator]) -> Pass:
     most = max(1, int(room // sum(c.site_bytes for c in correlators)))
     if math.prod(unit) > most:
         return Pass(correlators, unit, _fewest_pieces(unit, most))
-    blocks = 1 if all(c.thread_safe for c in correlators) else 8
+    # HDF5 reads at least 64 kB at a time, so with the sites last it needs long runs of them.
+    is_plain = all(c.thread_safe and (c.is_array or not c.splits_sites) for c in correlators)
+    blocks = 1 if is_plain else 4 if all(c.thread_safe for c in correlators) else 8
     return Pass(correlators, unit, block_shape(shape, min(blocks * SITES_PER_BLOCK, most), unit))
 
 

@@ -83,7 +83,7 @@ def method1_sum(
     skip_sites : array_like of int, shape (n, 4), optional
         The array indices of sites to leave out.
     allow_fill : bool
-        Whether storage that was never written counts as its fill value.
+        Whether sites that seem never to have been written count as they are, without error or warning.
     charge, z_v, local_currents
         As for `prefactor`.
 
@@ -106,7 +106,7 @@ def method1_sum(
     (2, 3)
     """
     options = SweepOptions(offset, comm, threads, skip_sites, allow_fill)
-    return _connected(geometry, y, [pihat], variants, bins, table, options, (charge, z_v, local_currents))
+    return connected_sum(geometry, y, [pihat], variants, bins, table, options, (charge, z_v, local_currents))
 
 
 def method2_sum(
@@ -160,12 +160,12 @@ def method2_sum(
     0.2
     """
     options = SweepOptions(offset, comm, threads, skip_sites, allow_fill)
-    return _connected(
+    return connected_sum(
         geometry, y, [moment, plain], variants, bins, table, options, (charge, z_v, local_currents)
     )
 
 
-def _connected(
+def connected_sum(
     geometry: Geometry,
     y: ArrayLike,
     data: list[Any],
@@ -203,6 +203,7 @@ def _connected(
                 "bins": edges,
                 "the charge and Z_V": prefactor(geometry, y, *factors),
             },
+            kernel.position,
         )
 
     total, local = (sums * prefactor(geometry, y, *factors) for sums in sweep(geometry, prepare, options))

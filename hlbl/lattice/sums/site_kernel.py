@@ -29,6 +29,7 @@ class SiteKernel:
         """For a lepton of r times the muon's mass, `jobs` have the arguments r x and r y."""
         self.lepton_ratio = lepton_ratio
         self.geometry, self.y, self.table = geometry, geometry.vertex(y), as_table(table)
+        self.position = geometry.position(y)
         warn_if_moved(geometry, y)
         self.names = check_variants(variants)
         self.variants = compiled(*self.names)
@@ -52,6 +53,10 @@ class SiteKernel:
         check_range(self.table, x, y, ())
         return self.table.evaluator, plan, self.variants, x, y
 
+    def check_range(self, x: Array) -> None:
+        a = self.geometry.spacing
+        check_range(self.table, np.ascontiguousarray(a * x), np.tile(a * self.y, (len(x), 1)), ())
+
     @contextmanager
     def block(self, x: Array, weights: Array, difference_weights: Array | None = None) -> Iterator[SiteBlock]:
         """The sums over the sites x, in lattice units. A site beyond the table's range gets named."""
@@ -62,5 +67,5 @@ class SiteKernel:
                 self.table.evaluator, self.variants, a, self.y, x, weights, differences, difference_weights
             )
         except OutOfRange:
-            check_range(self.table, a * x, np.tile(a * self.y, (len(x), 1)), ())
+            self.check_range(x)
             raise

@@ -12,10 +12,12 @@ from numpy.typing import ArrayLike
 from hlbl._support.arrays import Array, real_array, truth
 from hlbl._support.progress import progress_bar
 from hlbl._support.threads import parallel_map, thread_count
-from hlbl.lattice.geometry import Block, Geometry, blocks, check_geometry, four_integers
+from hlbl.lattice.geometry import Block, Geometry, array_indices, blocks, check_geometry, four_integers
 from hlbl.lattice.mpi import agree, gather_results, on_each_rank, rank_and_size, threads_per_rank
+from hlbl.lattice.reading.blanks import Blanks
+from hlbl.lattice.reading.checksum import Checksum
 from hlbl.lattice.reading.correlator import Correlator
-from hlbl.lattice.reading.passes import SITES_PER_BLOCK, Pass, plan_passes, shifted, sizes
+from hlbl.lattice.reading.passes import Pass, plan_passes, shifted, sizes
 
 _SLABS_PER_ROUND = 256
 # With the largest correlators a thread holds about 50 MB.
@@ -34,6 +36,7 @@ class Job:
     correlators: list[Correlator]
     summand: Callable[[Array, Array, list[np.ndarray | None]], Array]
     settings: dict[str, Any]
+    y: Array
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,7 @@ class SweepOptions:
     threads: int | None = None
     skip_sites: ArrayLike | None = None
     allow_fill: bool = False
+    checksums: Sequence[Checksum] = ()  # one for each correlator, to be filled on the way
 
 
 def sweep(geometry: Geometry, prepare: Callable[[], Job], options: SweepOptions) -> tuple[Array, Array]:
@@ -71,9 +75,15 @@ class _LocalSweep:
         self.parts = 1 + any(correlator.is_complex for correlator in job.correlators)
         self.coordinates = geometry.coordinates()
         self.weights = None if geometry.wrap_weight is None else geometry.for_weights.coordinates()
+        self.checksums = dict(zip(job.correlators, options.checksums, strict=False))
+        self.blanks: dict[Correlator, Blanks] = {}
         if not truth(options.allow_fill, "allow_fill"):
+            # Codes often leave out the contact points, and open boundaries may hold zeros.
+            innocent = np.ravel_multi_index(tuple(geometry.contact_sites(job.y).T), geometry.extents)
+            edges = geometry.axes.index("t") if geometry.open_time else None
             for correlator in job.correlators:
                 self._check_written(correlator)
+                self.blanks[correlator] = Blanks(correlator, geometry.extents, innocent, edges)
 
     def settings(self) -> dict[str, Any]:
         return {
@@ -101,6 +111,8 @@ class _LocalSweep:
         with progress_bar(sites, "sites", self.options.comm is None) as done:
             for one in passes:
                 total = total + self._add_pass(one, done)
+        for blanks in self.blanks.values():
+            blanks.judge()
         return total
 
     def _add_pass(self, one: Pass, done: Callable[[int], object]) -> Array:
@@ -115,7 +127,7 @@ class _LocalSweep:
 
             # Leaving out sites takes a copy of the others.
             is_whole = one.in_place and not self._skips_some(one.correlators[0], slab)
-            work = list(blocks(sizes(slab), math.prod(one.slab) if is_whole else SITES_PER_BLOCK))
+            work = list(blocks(sizes(slab), math.prod(one.slab) if is_whole else one.sites_per_block))
             return (
                 add_block(work[0]) if len(work) == 1 else np.sum(parallel_map(add_block, work, inner), axis=0)
             )
@@ -139,13 +151,24 @@ class _LocalSweep:
         kept = self._kept(sites)
         x = self._vectors(self.coordinates, sites)[kept]
         weights = x if self.weights is None else self._vectors(self.weights, sites)[kept]
-        sums = []
-        for part in range(self.parts):
+        with np.errstate(invalid="ignore", over="ignore"):
+            whole = {c: [c.rows(part) for part in parts] for c, parts in pieces.items()}
+        rows, sums = {c: [part[kept] for part in parts] for c, parts in whole.items()}, []
+
+        def places() -> np.ndarray:
+            return np.ravel_multi_index(tuple(sites), self.geometry.extents).ravel()
+
+        for k in range(self.parts):
+            present = {c: parts[k] for c, parts in rows.items() if k < len(parts)}
             with np.errstate(invalid="ignore", over="ignore"):
-                rows = {c: c.rows(parts[part])[kept] for c, parts in pieces.items() if part < len(parts)}
-                sums.append(self.job.summand(x, weights, [rows.get(c) for c in self.job.correlators]))
+                sums.append(self.job.summand(x, weights, [present.get(c) for c in self.job.correlators]))
             if not np.isfinite(sums[-1]).all():
-                raise _not_finite(rows, [index.ravel()[kept] for index in np.broadcast_arrays(*sites)])
+                raise _not_finite(present, [index.ravel()[kept] for index in np.broadcast_arrays(*sites)])
+        for correlator in pieces:
+            if correlator in self.blanks:
+                self.blanks[correlator].watch(rows[correlator], lambda: places()[kept])
+            if correlator in self.checksums:
+                self.checksums[correlator].add(whole[correlator], places())
         return np.array(sums)
 
     def _kept(self, sites: list[np.ndarray]) -> np.ndarray | slice:
@@ -182,14 +205,7 @@ def _check_sites(geometry: Geometry, sites: ArrayLike | None) -> np.ndarray:
     indices = real_array([] if sites is None else sites, "skip_sites")
     if indices.size and (indices.ndim > 2 or indices.shape[-1:] != (4,)):
         raise ValueError(f"skip_sites must be a list of array indices, four for each site, not {sites!r}")
-    indices = indices.reshape(-1, 4)
-    valid = ((indices >= 0) & (indices < geometry.extents) & (indices == np.floor(indices))).all(axis=1)
-    if not valid.all():
-        raise ValueError(
-            f"skip_sites holds {indices[valid.argmin()].tolist()}, "
-            f"which is no array index within the extents {geometry.extents}"
-        )
-    return np.unique(indices.astype(int), axis=0)
+    return np.unique(array_indices(geometry, indices.reshape(-1, 4), "skip_sites"), axis=0)
 
 
 def _check_volume(
@@ -205,6 +221,10 @@ def _check_volume(
             )
         if correlator.shape != correlators[0].shape:
             raise ValueError(f"{correlator.name} and {correlators[0].name} differ in their site axes")
+        if correlator.is_even_odd and sum(start) % 2:
+            raise ValueError(
+                f"{correlator.name} is in even-odd order, so its offset {start} must be an even site"
+            )
         if not min(correlator.shape) or (np.add(start, correlator.shape) > geometry.extents).any():
             raise ValueError(
                 f"{correlator.name} with the site axes {correlator.shape} at offset {start} "

@@ -100,7 +100,7 @@ def two_point_sums(
                 return block.two_point_sums(values[0]).swapaxes(0, 1)
 
         correlator = Correlator(two_point, "two_point", geometry, (4, 4))
-        return Job([correlator], summand, {"the method": "2+2", **kernel.settings()})
+        return Job([correlator], summand, {"the method": "2+2", **kernel.settings()}, kernel.position)
 
     def unpack(parts: Array, local: TwoPointSums | None) -> TwoPointSums:
         sums = (parts[0] if len(parts) == 1 else parts[0] + 1j * parts[1]).reshape(8, -1, 6, 4)

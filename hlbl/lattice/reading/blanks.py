@@ -1,0 +1,99 @@
+"""Finds what a writer has left out, by the values: sites that hold one number throughout."""
+
+import math
+import threading
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from hlbl._support import storage
+from hlbl._support.errors import warn
+from hlbl.lattice.reading.correlator import Correlator
+
+_REMEDY = "If that is meant, pass allow_fill=True (--allow-fill)"
+
+
+class BlankSiteWarning(UserWarning):
+    """A correlator may be incomplete."""
+
+
+class Blanks:
+    """Watches the rows of one correlator. A site is blank if its real and its imaginary part are."""
+
+    def __init__(
+        self, correlator: Correlator, extents: Sequence[int], innocent: np.ndarray, edges: int | None
+    ) -> None:
+        """innocent: the flat indices of sites that may well be zero. edges: the axis of open boundaries."""
+        self.correlator, self.extents, self.innocent, self.edges = correlator, tuple(extents), innocent, edges
+        self.fill, self.lock = correlator.view.stored.fill, threading.Lock()
+        self.seen = self.innocent_count = 0
+        # For zeros, for the storage's own fill value and for other numbers: how many sites, and the first.
+        self.found: dict[str, tuple[int, int]] = {}
+        self.dead = np.full(math.prod(correlator.site_shape) if correlator.splits_sites else 0, True)
+        if correlator.site_shape == (4, 4):  # a loop may be antisymmetric
+            self.dead[::5] = False
+        self.dead = self.dead[:384]
+
+    def watch(self, parts: list[np.ndarray], places: Callable[[], np.ndarray]) -> None:
+        """`places` gives the flat index of each row."""
+        rows = parts[0]
+        blank = np.flatnonzero(rows[:, 1] == rows[:, 2])
+        for part in parts if len(blank) else ():
+            blank = blank[(part.min(axis=1) == part.max(axis=1))[blank]]
+        with self.lock:
+            self.seen += len(rows)
+            for part in parts if self.dead.any() else ():
+                self.dead[self.dead] = (part[:, self.dead] == self.fill).all(axis=0)
+            if len(blank):
+                self._count(rows[blank, 0], places()[blank])
+
+    def _count(self, values: np.ndarray, places: np.ndarray) -> None:
+        is_innocent = np.isin(places, self.innocent)
+        if self.edges is not None:
+            is_innocent |= np.isin(
+                np.unravel_index(places, self.extents)[self.edges], (0, self.extents[self.edges] - 1)
+            )
+        self.innocent_count += int(is_innocent.sum())
+        is_fill = (values == self.fill) & (values != 0)
+        kinds = {
+            "zeros": (values == 0) & ~is_innocent,
+            "fill": is_fill,
+            "other": (values != 0) & ~is_fill & ~is_innocent,
+        }
+        for kind, chosen in kinds.items():
+            if chosen.any():
+                count, first = self.found.get(kind, (0, math.prod(self.extents)))
+                self.found[kind] = count + int(chosen.sum()), min(first, int(places[chosen].min()))
+
+    def judge(self) -> None:
+        """Raises where the data cannot be right, and warns where they may be."""
+        name, stored = self.correlator.name, self.correlator.view.stored
+
+        def sites(kind: str) -> str:
+            count, first = self.found[kind]
+            site = tuple(map(int, np.unravel_index(first, self.extents)))
+            return f"{count} of {self.seen} sites, the first being site {site}"
+
+        if "fill" in self.found:
+            raise ValueError(
+                f"{name} has its fill value {self.fill:g} at {sites('fill')}: they were never "
+                f"written. {_REMEDY}"
+            )
+        if "zeros" in self.found and storage.lacks_a_source(stored.data):
+            raise ValueError(
+                f"{name} has only zeros at {sites('zeros')}, and a source of it is missing. {_REMEDY}"
+            )
+        # A constant throughout is somebody's test, and so are zeros that come from no file.
+        for kind, what in (("zeros", "only zeros"), ("other", "one number in all components")):
+            is_throughout = self.found.get(kind, (0,))[0] >= self.seen - self.innocent_count
+            if kind in self.found and not (is_throughout and (kind == "other" or not stored.place)):
+                warn(
+                    f"{name} has {what} at {sites(kind)}; was it written to the end? {_REMEDY}",
+                    BlankSiteWarning,
+                )
+                return
+        if self.dead.any() and not self.found:
+            problem = f"{name} is {self.fill:g} at every site in {self.dead.sum()} of its components"
+            if self.fill:
+                raise ValueError(f"{problem}: they were never written. {_REMEDY}")
+            warn(f"{problem}; was it written to the end? {_REMEDY}", BlankSiteWarning)
