@@ -13,6 +13,7 @@ cdef extern from "kernel/table.h" nogil:
         HLBL_EDD
         HLBL_CONNECTED
         HLBL_DISCONNECTED
+        HLBL_LOOPS
 
     ctypedef enum hlbl_status:
         HLBL_OK
@@ -99,7 +100,16 @@ cdef extern from "kernel/table.h" nogil:
         const double* splines
         double per_step
 
+    ctypedef struct hlbl_loop_rows:
+        int count
+        const void** rows
+        const void** next_rows
+        const void* reference
+        const void* weights
+        void* out
+
     ctypedef struct hlbl_path:
+        void (*take_rows)(const hlbl_loop_rows*, hlbl_precision, double* moments) noexcept nogil
         void (*star_moments)(const hlbl_star_table*, const double*, double*) noexcept nogil
         void (*scatter_star)(const hlbl_star_table*, const double*, const double*, double*) noexcept nogil
         double (*dot)(const double*, const double*, size_t) noexcept nogil

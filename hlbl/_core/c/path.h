@@ -4,6 +4,7 @@
 
 #include "kernel/evaluate.h"
 #include "sums/four_point_sum.h"
+#include "sums/loop_rows.h"
 #include "models/stars.h"
 #include "sums/two_point_sum.h"
 #include "models/wilson.h"
@@ -28,8 +29,8 @@ static double dot(const double *a, const double *b, size_t count)
     return total;
 }
 
-#define HLBL_PATH(name)                                                       \
-    {name,          evaluate, tensors,          assemble,     four_point_sum, \
-     two_point_sum, dot,      free_correlators, star_moments, scatter_star}
+#define HLBL_PATH(name)                                                                 \
+    {name, evaluate,         tensors,      assemble,     four_point_sum, two_point_sum, \
+     dot,  free_correlators, star_moments, scatter_star, take_rows}
 
 #endif

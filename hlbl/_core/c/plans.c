@@ -25,6 +25,8 @@ static const hlbl_plan plans[HLBL_PLANS] = {
     [HLBL_TWO_POINT] = {4, 4, 4, {AT(0, 1, 2), AT(1, 0, 2), AT(0, 2, 1), AT(1, 2, 0)},
                         {{1}, {0, 1}, {0, 0, 1}, {0, 0, 0, 1}}},
     [HLBL_LOOP_AT_Y] = {1, 1, 1, {{{0, 1, 2}, {0, 2, 1}}}, {A}},
+    [HLBL_LOOPS] = {3, 2, 0, {{{0, 1, 2}, {1, 0, 2}}, {{1, 0, 2}, {0, 1, 2}}, {{0, 1, 2}, {1, 2, 0}}},
+                    {A_PLUS_CROSSED, {0, 0, 1}}},
     [HLBL_BOTH_ORDERS] = {2, 2, 2, {AT(0, 1, 2), {{1, 0, 2}, {0, 1, 2}}}, {A, {0, 1}}},
     [HLBL_SUMMED_ORDERS] = {2, 1, 0, TWO_TERMS, {A_PLUS_CROSSED}},
     [HLBL_SUBLEADING] = {3, 3, 1, {AT(0, 1, 2), AT(1, 0, 2), {{2, 1, 0}, {1, 2, 0}}}, {A, B, C}},

@@ -13,20 +13,22 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hlbl._support.arrays import Array
+from hlbl._support import storage
+from hlbl._support.arrays import real_array
 from hlbl._support.files import PathLike
-from hlbl.lattice.geometry import Geometry
-from hlbl.lattice.reading.correlator import Correlator
-from hlbl.lattice.sums.site_kernel import SiteKernel
-from hlbl.lattice.sums.sweep import Job, SweepOptions, sweep
+from hlbl.lattice.geometry import Geometry, array_indices, check_geometry
+from hlbl.lattice.reading.layout import AXIS_SIZES, arrange
+from hlbl.lattice.sums.loop_pairs import many_pairs, one_pair
+from hlbl.lattice.sums.sweep import SweepOptions
 from hlbl.qed.table import Table
-from hlbl.qed.variants import Variant
+from hlbl.qed.variants import Variant, check_variants
 
 
 class DisconnectedSums(NamedTuple):
     """The sums of one configuration and one y, in lattice units and without factors.
 
-    Each is [pair, index]. For several variants, the two with a kernel start with that axis.
+    Each is [pair, index]. For several variants, the two with a kernel start with that axis. With `origins`,
+    an axis for the pairs of sources comes before all.
 
     Attributes
     ----------
@@ -59,6 +61,7 @@ def disconnected_sums(
     table: Table | PathLike | None = None,
     skip_sites: ArrayLike | None = None,
     allow_fill: bool = False,
+    origins: ArrayLike | None = None,
 ) -> DisconnectedSums:
     """One configuration's sums for the (2+2) diagram, from its two-point functions on two sources.
 
@@ -69,6 +72,9 @@ def disconnected_sums(
     from_origin, from_y : array_like, shape (*extents, 4, 4), or `Arranged`
         The quark loops Π_μλ(x, 0) and Π_μν(x, y) in lattice units, with the index at x first. Both are
         indexed by the site x of the lattice, not by its distance from the source.
+    origins : array_like of int, shape (n, 4), optional
+        The array indices of the vertex 0 for n pairs of sources, which are summed many times faster than
+        one by one. Both loops, as arrays or as lists, and each result then have a first axis n.
 
     Returns
     -------
@@ -88,25 +94,41 @@ def disconnected_sums(
     (6, 4)
     """
     options = SweepOptions(offset, comm, threads, skip_sites, allow_fill)
-
-    def one_source(data: Any, role: str) -> tuple[np.ndarray, np.ndarray]:
-        def prepare() -> Job:
-            kernel = SiteKernel(geometry, y, variants, table)
-
-            def summand(x: Array, weights: Array, values: list[Any]) -> Array:
-                with kernel.block(x, weights) as block:
-                    return block.disconnected_sums(values[0], role == "from_y")
-
-            return Job(
-                [Correlator(data, role, geometry, (4, 4))], summand, {"the sum": role, **kernel.settings()}
-            )
-
-        parts = sweep(geometry, prepare, options)[0]
-        moment, *by_variant = (parts[0] if len(parts) == 1 else parts[0] + 1j * parts[1]).reshape(-1, 6, 4)
-        return by_variant[0] if isinstance(variants, Variant) else np.array(by_variant), moment
-
-    (kernel_0, moment_0), (kernel_y, moment_y) = (
-        one_source(from_origin, "from_origin"),
-        one_source(from_y, "from_y"),
+    if origins is None:
+        return _shaped(one_pair(geometry, y, from_origin, from_y, variants, table, options), variants)
+    places = _check_origins(check_geometry(geometry), origins)
+    loops = [
+        _one_for_each(from_origin, len(places), "from_origin", geometry.axes),
+        _one_for_each(from_y, len(places), "from_y", geometry.axes),
+    ]
+    return _shaped(
+        many_pairs(geometry, y, places, loops[0], loops[1], check_variants(variants), table, options),
+        variants,
     )
-    return DisconnectedSums(kernel_0, kernel_y, moment_0, moment_y)
+
+
+def _shaped(sums: np.ndarray, variants: Variant | Iterable[Variant]) -> DisconnectedSums:
+    kernels = sums[..., 1, :, :] if isinstance(variants, Variant) else sums[..., 1:, :, :]
+    axis = sums.ndim - 4
+    return DisconnectedSums(*np.moveaxis(kernels, axis, 0), *np.moveaxis(sums[..., 0, :, :], axis, 0))
+
+
+def _check_origins(geometry: Geometry, origins: ArrayLike) -> np.ndarray:
+    places = real_array(origins, "origins")
+    if places.ndim != 2 or places.shape[1] != 4 or not len(places):
+        raise ValueError(f"origins must have the shape (n, 4), not {places.shape}")
+    return array_indices(geometry, places, "origins")
+
+
+def _one_for_each(loops: Any, count: int, role: str, axes: str) -> Sequence[Any]:
+    if not hasattr(loops, "__len__") or len(loops) != count:
+        raise ValueError(f"{role} must be an array or a list with one loop for each of the {count} origins")
+    if isinstance(loops, list | tuple | np.ndarray):
+        return list(loops)
+    if len(loops.shape) != 7:
+        raise ValueError(
+            f"{role} has the shape {loops.shape}; for another order, pass a list of arrange() views"
+        )
+    names = storage.axis_names(loops)[1:]
+    order = names if names and set(names) <= {*"txyz", *AXIS_SIZES} else [*axes, "mu", "lambda"]
+    return [arrange(loops, ["origin", *order], origin=k) for k in range(count)]

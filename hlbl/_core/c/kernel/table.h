@@ -121,6 +121,14 @@ HLBL_INLINE double hlbl_number(const void *data, hlbl_precision precision, size_
     return precision == HLBL_FLOAT ? ((const float *)data)[index] : ((const double *)data)[index];
 }
 
+/* out[n][16] = rows[n] - reference[n], and moments[rho][16] grow by weights[n][rho] times that. */
+typedef struct {
+    int count;
+    const void **rows, **next_rows; /* the latter are fetched into the cache meanwhile */
+    const void *reference, *weights;
+    void *out;
+} hlbl_loop_rows;
+
 /* The evaluator, compiled for one set of vector instructions. */
 typedef struct {
     const char *name;
@@ -140,6 +148,7 @@ typedef struct {
     void (*free_correlators)(const hlbl_free_loop *, const int *site, hlbl_free_correlators *);
     void (*star_moments)(const hlbl_star_table *, const double *squares, double *moments);
     void (*scatter_star)(const hlbl_star_table *, const double *squares, const double *weights, double *out);
+    void (*take_rows)(const hlbl_loop_rows *, hlbl_precision, double *moments);
 } hlbl_path;
 
 struct hlbl_table {
@@ -175,6 +184,7 @@ enum {
     HLBL_DISCONNECTED,                   /* the two kernels of the (2+2) diagram */
     HLBL_TWO_POINT,                      /* the four arrangements that meet a two-point function */
     HLBL_LOOP_AT_Y,                      /* A with nu and lambda exchanged, to meet a loop from y */
+    HLBL_LOOPS,                          /* the kernels of both loops of (2+2), with the free index first */
     HLBL_BOTH_ORDERS,                    /* the last three are those of KQED.h */
     HLBL_SUMMED_ORDERS,
     HLBL_SUBLEADING,

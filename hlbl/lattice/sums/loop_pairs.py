@@ -1,0 +1,216 @@
+"""The sums over pairs of quark loops: one pair by the sweep, or many by matrix products.
+
+A pair's result is [(the loop from 0, from y), (the moment, then each variant), ρσ, index].
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hlbl._core.many_loops import LoopSums
+from hlbl._support.arrays import Array, truth
+from hlbl._support.files import PathLike
+from hlbl._support.indices import RHO, SIGMA
+from hlbl._support.progress import progress_bar
+from hlbl._support.threads import chunks, parallel_map
+from hlbl.lattice.geometry import Block, Geometry, blocks
+from hlbl.lattice.reading import passes
+from hlbl.lattice.reading.correlator import Correlator
+from hlbl.lattice.sums.site_kernel import SiteKernel
+from hlbl.lattice.sums.sweep import Job, SweepOptions, sweep
+from hlbl.qed.table import Table
+from hlbl.qed.variants import Variant
+
+ROLES = ("from_origin", "from_y")
+# More pairs than this gain no speed, and fewer than the least do not pay for the whole kernel.
+PAIRS_AT_ONCE, _LEAST_PAIRS = 64, 4
+_SITES_PER_TASK = 8192
+
+
+def one_pair(
+    geometry: Geometry,
+    y: ArrayLike,
+    from_origin: Any,
+    from_y: Any,
+    variants: Variant | Iterable[Variant],
+    table: Table | PathLike | None,
+    options: SweepOptions,
+    label: str = "",
+) -> np.ndarray:
+    variants = (
+        variants if isinstance(variants, Variant) or not isinstance(variants, Iterable) else list(variants)
+    )
+
+    def one_loop(data: Any, role: str) -> np.ndarray:
+        def prepare() -> Job:
+            kernel = SiteKernel(geometry, y, variants, table)
+
+            def summand(x: Array, weights: Array, values: list[Any]) -> Array:
+                with kernel.block(x, weights) as block:
+                    return block.disconnected_sums(values[0], role == "from_y")
+
+            settings = {"the sum": role, **kernel.settings()}
+            return Job([Correlator(data, role + label, geometry, (4, 4))], summand, settings, kernel.position)
+
+        parts = sweep(geometry, prepare, options)[0]
+        return np.asarray(parts[0] if len(parts) == 1 else parts[0] + 1j * parts[1]).reshape(-1, 6, 4)
+
+    return np.array([one_loop(*loop) for loop in zip((from_origin, from_y), ROLES, strict=True)])
+
+
+def many_pairs(
+    geometry: Geometry,
+    y: ArrayLike,
+    origins: np.ndarray,
+    from_origin: Sequence[Any],
+    from_y: Sequence[Any],
+    variants: Sequence[Variant],
+    table: Table | PathLike | None,
+    options: SweepOptions,
+    skip_contact: bool = False,
+) -> np.ndarray:
+    """Whatever the matrix products cannot serve or vouch for, the sweep does, and names the cause of."""
+    results: dict[int, np.ndarray] = {}
+    is_whole = (
+        options.comm is None
+        and options.offset is None
+        and (options.skip_sites is None or not np.size(options.skip_sites))
+    )
+    # With open time, only origins on one time slice see the same sites.
+    bases = origins * np.array([geometry.open_time and axis == "t" for axis in geometry.axes])
+    with progress_bar(len(origins), "pairs of sources", options.comm is None) as done:
+        for base in np.unique(bases, axis=0) if is_whole else ():
+            family = np.flatnonzero((bases == base).all(axis=1))
+            kernel = SiteKernel(replace(geometry, origin=tuple(base)), y, variants, table)
+            for batch in np.array_split(family, -(-len(family) // PAIRS_AT_ONCE)):
+                if len(batch) >= _LEAST_PAIRS:
+                    loops = [
+                        Correlator(data[k], f"{role}[{k}]", geometry, (4, 4))
+                        for k in batch
+                        for data, role in zip((from_origin, from_y), ROLES, strict=True)
+                    ]
+                    found = _Products(kernel, loops, origins[batch] - base, options, skip_contact).sums()
+                    results |= {int(batch[k]): sums for k, sums in found.items()}
+                    done(len(found))
+        for k in sorted(set(range(len(origins))) - set(results)):
+            own = replace(geometry, origin=tuple(origins[k]))
+            alone = with_contact_skipped(options, own, y) if skip_contact else options
+            results[k] = one_pair(
+                own, y, from_origin[k], from_y[k], variants, table, alone, f"[{k}]" * (len(origins) > 1)
+            )
+            done()
+    return np.array([results[k] for k in range(len(origins))])
+
+
+def with_contact_skipped(options: SweepOptions, geometry: Geometry, y: ArrayLike) -> SweepOptions:
+    skipped = np.reshape([] if options.skip_sites is None else options.skip_sites, (-1, 4))
+    return replace(options, skip_sites=np.vstack([skipped, geometry.contact_sites(y)]))
+
+
+class _Products:
+    """Pairs that see the same kernel, once each is moved back by its shift. `loops` has two for each."""
+
+    def __init__(
+        self,
+        kernel: SiteKernel,
+        loops: list[Correlator],
+        shifts: np.ndarray,
+        options: SweepOptions,
+        skip_contact: bool,
+    ) -> None:
+        self.kernel, self.geometry, self.loops, self.shifts = kernel, kernel.geometry, loops, shifts
+        self.threads, self.allow_fill = options.threads, truth(options.allow_fill, "allow_fill")
+        self.skipped = self.geometry.contact_sites(kernel.position)[: 2 * skip_contact]
+        self.parts = 1 + any(loop.is_complex for loop in loops)
+
+    def sums(self) -> dict[int, np.ndarray]:
+        """Those of the pairs whose loops are beyond suspicion."""
+        extents = self.geometry.extents
+        if any(loop.shape != extents for loop in self.loops):
+            return {}
+        corners = [[along.min(), along.max()] for along in self.geometry.coordinates()]
+        self.kernel.check_range(np.array(np.meshgrid(*corners)).reshape(4, -1).T)
+        kernel, moments, suspect = map(sum, zip(*map(self._add_slab, self._slabs()), strict=True))
+        whole = np.reshape(moments, (2, -1, 4, 4, 4))
+        moment = (whole[:, :, RHO, SIGMA] - whole[:, :, SIGMA, RHO])[:, :, None] / 2
+        sums = np.concatenate([moment, np.reshape(kernel, (2, len(self.shifts), -1, 6, 4))], axis=2).swapaxes(
+            0, 1
+        )
+        return {k: sums[k] for k in range(len(sums)) if self._is_sound(k, sums[k], np.asarray(suspect)[k])}
+
+    def _is_sound(self, pair: int, sums: np.ndarray, suspect: int) -> bool:
+        if not np.isfinite(sums).all():
+            return False
+        # Components that were never written leave a moment of exactly zero.
+        loops = self.loops[2 * pair : 2 * pair + 2]
+        is_split = any(
+            loop.splits_sites and (loop.view.stored.fill or not sums[:, 0].all()) for loop in loops
+        )
+        return self.allow_fill or not (suspect or is_split or any(any(loop.gaps()) for loop in loops))
+
+    def _slabs(self) -> Iterable[Block]:
+        """Each axis is whole or one site long, so that a shifted slab is a box again."""
+        extents = self.geometry.extents
+        copied = sum(2 * loop.site_bytes for loop in self.loops if not self._is_in_place(loop))
+        fitting = (
+            math.prod(extents[k:]) for k in range(4) if copied * math.prod(extents[k:]) <= passes.READ_BUDGET
+        )
+        return blocks(extents, next(fitting, extents[-1]))
+
+    def _is_in_place(self, loop: Correlator) -> bool:
+        return loop.needs_no_copy and "".join(loop.view.site_axes) in ("site", self.geometry.axes)
+
+    def _add_slab(self, slab: Block) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        extents, shape, start = (
+            self.geometry.extents,
+            passes.sizes(slab),
+            np.array([part.start for part in slab]),
+        )
+        is_whole = np.equal(shape, extents)
+        fetched = []
+        for loop, shift in zip(self.loops, np.repeat(self.shifts, 2, axis=0), strict=True):
+            first = np.where(is_whole, 0, (start + shift) % extents).tolist()
+            fetched.append(loop.box(tuple(slice(k, k + n) for k, n in zip(first, shape, strict=True))))
+        dtype = np.result_type(*(parts[0] for parts in fetched))
+        by_part = [
+            [
+                parts[k].astype(dtype, copy=False) if k < len(parts) else np.zeros_like(parts[0], dtype)
+                for parts in fetched
+            ]
+            for k in range(self.parts)
+        ]
+        shifts = (self.shifts * is_whole).astype(np.intc)
+        coordinates = [self.geometry.coordinates(), self.geometry.for_weights.coordinates()]
+
+        def add(run: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+            indices = np.stack(np.unravel_index(np.arange(run.start, run.stop), shape), axis=1)
+            for site in self.skipped:
+                indices = indices[(indices + start != site).any(axis=1)]
+            sites = (indices + start)[:, self.geometry.axis_of_index]
+            x, weights = (
+                np.stack([along[k][sites[:, k]] for k in range(4)], axis=1) for along in coordinates
+            )
+            kernel, sums = self.kernel, []
+            for loops in by_part:
+                sums.append(
+                    LoopSums(
+                        kernel.table.evaluator, kernel.variants, self.geometry.spacing, kernel.y, len(shifts)
+                    )
+                )
+                sums[-1].add(loops, indices.astype(np.intc), shifts, shape, x, weights)
+            real, *imaginary = sums
+            return (
+                real.kernel + sum(1j * part.kernel for part in imaginary),
+                real.moments + sum(1j * part.moments for part in imaginary),
+                np.min([part.suspect for part in sums], axis=0),
+            )
+
+        with np.errstate(invalid="ignore", over="ignore"):
+            kernels, moments, suspects = zip(
+                *parallel_map(add, chunks(math.prod(shape), _SITES_PER_TASK), self.threads), strict=True
+            )
+            return np.sum(kernels, axis=0), np.sum(moments, axis=0), np.sum(suspects, axis=0)
