@@ -1,14 +1,35 @@
-"""Files that are either written whole or left as they were."""
+"""Files that are read whole, and that are either written whole or left as they were."""
 
+import gzip
 import os
+import resource
 import secrets
+import shutil
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from hlbl._support.arrays import truth
 
 PathLike = str | os.PathLike[str]
+_HDF5_OVERHEAD = 20_000  # bytes
+
+
+class Contents(NamedTuple):
+    """A file that is read once, as a pipe must be."""
+
+    name: str
+    data: bytes
+
+    @classmethod
+    def of(cls, path: PathLike) -> "Contents":
+        data = Path(path).read_bytes()
+        try:
+            return cls(str(path), gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data)
+        except (OSError, EOFError, zlib.error) as error:
+            raise ValueError(f"{path} is a damaged gzip file: {error}") from None
 
 
 def check_writable(path: PathLike, overwrite: bool) -> Path:
@@ -39,3 +60,20 @@ def atomic_path(path: PathLike, overwrite: bool) -> Iterator[Path]:
         partial.replace(target)
     finally:
         partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def new_hdf5(path: PathLike, size: float, overwrite: bool) -> Iterator[Any]:
+    """For about `size` bytes. The room is checked first, as HDF5 does not recover from a failed write."""
+    import h5py
+
+    with atomic_path(path, overwrite) as partial:
+        limit, free = resource.getrlimit(resource.RLIMIT_FSIZE)[0], shutil.disk_usage(partial.parent).free
+        for room, what in ((limit, "the limit on a file's size (ulimit -f)"), (free, "the free space")):
+            if room != resource.RLIM_INFINITY and size + _HDF5_OVERHEAD > room:
+                raise OSError(f"{path} would take {size / 1e6:.3g} MB, and {what} is {room / 1e6:.3g} MB")
+        try:
+            with h5py.File(partial, "w") as file:
+                yield file
+        except RuntimeError as error:
+            raise OSError(f"cannot write {path}: {error}") from None

@@ -1,11 +1,14 @@
 """`hlbl lattice unit-gauge`."""
 
-from hlbl._support.files import atomic_path
+import math
+
+from hlbl._support.files import new_hdf5
 from hlbl._support.formats import Format
 from hlbl.cli.lattice.options import add_geometry, make_geometry
 from hlbl.cli.parsing import Commands, Options, numbers
 
 FORMAT = Format("hlbl unit gauge", 1)
+_SITE_BYTES = 8 * (384 + 384 + 256)
 
 
 def register(group: Commands) -> None:
@@ -23,13 +26,11 @@ def register(group: Commands) -> None:
 
 
 def _write(options: Options) -> None:
-    import h5py
-
     from hlbl.lattice import unit_gauge_correlators
 
     geometry, y = make_geometry(options), numbers(options.y, "--y", 4)
     fermion = {name: getattr(options, name) for name in ("bare_mass", "twisted_mass", "currents")}
-    with atomic_path(options.file, options.force) as partial, h5py.File(partial, "w") as file:
+    with new_hdf5(options.file, _SITE_BYTES * math.prod(geometry.extents), options.force) as file:
         file.update(vars(unit_gauge_correlators(geometry, y, **fermion)))
         file.attrs.update(
             vars(geometry) | {"wrap_weight": geometry.for_weights.wrap} | fermion,

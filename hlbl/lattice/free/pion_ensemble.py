@@ -1,5 +1,6 @@
 """A small ensemble with a known answer: two-point functions from a free pion field."""
 
+import math
 from dataclasses import dataclass
 from functools import reduce
 
@@ -8,7 +9,7 @@ from scipy import fft
 
 from hlbl._support.arrays import Array, whole_number
 from hlbl._support.constants import M_MU
-from hlbl._support.files import PathLike, atomic_path
+from hlbl._support.files import PathLike, new_hdf5
 from hlbl._support.formats import Format
 from hlbl._support.indices import PAIRS, epsilon, others
 from hlbl._support.progress import progress_bar
@@ -77,17 +78,16 @@ def write_pion_ensemble(
     >>> write_pion_ensemble("two.h5", configurations=2).ys
     [[1, 1, 1, 1], [2, 2, 2, 2]]
     """
-    import h5py
-
     count, generator = (
         whole_number(configurations, "configurations", 1),
         np.random.default_rng(whole_number(seed, "seed", 0)),
     )
     fields = _Fields(_GEOMETRY, _POLE)
-    with atomic_path(path, overwrite) as partial, h5py.File(partial, "w") as file:
+    shape = (count, _SOURCES, *_GEOMETRY.extents, 4, 4)
+    with new_hdf5(path, 4 * math.prod(shape), overwrite) as file:
         file.attrs.update(**FORMAT.header())
         file.attrs.update(spacing=_GEOMETRY.spacing, model=repr(_POLE), seed=str(seed))
-        loops = file.create_dataset("loops", (count, _SOURCES, *_GEOMETRY.extents, 4, 4), "f4")
+        loops = file.create_dataset("loops", shape, "f4")
         with progress_bar(count, "configurations") as done:
             for conf in range(count):
                 pion = fields.pion(generator)

@@ -1,11 +1,13 @@
 """Writes the kernel of a whole lattice to HDF5."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from hlbl._core.plans import METHOD2_WITH_A
 from hlbl._support.arrays import TENSOR_SHAPE, Array, method_number
-from hlbl._support.files import PathLike, atomic_path
+from hlbl._support.files import PathLike, new_hdf5
 from hlbl._support.formats import Format
 from hlbl._support.progress import progress_bar
 from hlbl.lattice.geometry import Geometry, blocks, check_geometry
@@ -61,14 +63,13 @@ def write_kernel(
     >>> from hlbl.lattice import Geometry, write_kernel
     >>> write_kernel("kernel.h5", Geometry((4,) * 4, 0.1), [1, 1, 1, 1], method=2)
     """
-    import h5py
-
     vertex, opened, variant = check_geometry(geometry).vertex(y), as_table(table), check_variant(variant)
     method = method_number(method)
     if np.dtype(dtype).name not in ("float32", "float64"):
         raise TypeError(f"dtype must be float32 or float64, not {np.dtype(dtype)}")
-    a, work = geometry.spacing, list(blocks(geometry.extents, _SITES_PER_BLOCK))
-    with atomic_path(path, overwrite) as partial, h5py.File(partial, "w") as file:
+    a, shape = geometry.spacing, geometry.extents + (3,) * (method == 2) + TENSOR_SHAPE
+    with new_hdf5(path, math.prod(shape) * np.dtype(dtype).itemsize, overwrite) as file:
+        work = list(blocks(geometry.extents, _SITES_PER_BLOCK))
         file.attrs.update(
             vars(geometry) | {"wrap_weight": geometry.for_weights.wrap},
             **FORMAT.header(),
@@ -76,7 +77,7 @@ def write_kernel(
             variant=str(variant),
             method=method,
         )
-        dataset = file.create_dataset("kernel", geometry.extents + (3,) * (method == 2) + TENSOR_SHAPE, dtype)
+        dataset = file.create_dataset("kernel", shape, dtype)
         with progress_bar(len(work), "kernel") as done:
             for block in work:
                 x = geometry.positions(block)
