@@ -32,6 +32,13 @@ def unpacked(number: Linear, gvars: bool = True) -> Linear:
     return Linear(number.value, tuple(sources)).merged()
 
 
+def in_one_form(numbers: dict[Any, Linear]) -> dict[Any, Linear]:
+    """Unpacked alike. gvars are too if some were saved, so that the saved ones meet the live ones."""
+    sources = (source for number in numbers.values() for source in number.sources)
+    was_saved = any(isinstance(source, Named) and source.name.startswith(SAVED_GVAR) for source in sources)
+    return {key: unpacked(number, was_saved) for key, number in numbers.items()}
+
+
 def _sources_of_obs(obs: Any, slopes: Array, category: str) -> Iterator[Source]:
     for name in obs.mc_names:
         replicas = sorted(obs.e_content[name])

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from hlbl._support.arrays import first_index, truth
-from hlbl._support.conversions import unpacked
+from hlbl._support.arrays import Array, first_index, truth
+from hlbl._support.conversions import in_one_form
 from hlbl._support.error_sources import Chain, Samples, Source, usual_step
 from hlbl._support.errors import warn
 from hlbl._support.files import PathLike
@@ -87,8 +87,10 @@ def analysed(
         added, models, model_tail, fit, wishes.subtract, wishes.spacing, wishes.spacing_power
     )
     whole = integrate(curve, cut, additions)
-    parts = {key: _on_the_chain(unpacked(part, gvars=False), curve.f) for key, part in whole.parts.items()}
-    profile = _profile(data, shared, wishes) if shared is not None and models else None
+    parts = {key: _on_the_chain(part, curve.f) for key, part in in_one_form(whole.parts).items()}
+    profile = next(iter(models.values()), None)
+    if shared is not None and len(models) > 1:
+        profile = _profile(data, shared, wishes)
     result = with_curves(Integral(parts, whole.fit), curve, cut, added, profile, data.lepton)
     _warn_of_autocorrelation(result)
     described = " + ".join(f"{_as_fraction(factor)} * {name}" for name, (factor, _) in terms.items())
@@ -144,7 +146,18 @@ def mean_of(data: Ensemble, binning: Resampling | None = None) -> tuple[Linear, 
         source: Source = Samples("statistics", np.where(counts, f - mean, 0), data.resampled, name)
     else:
         source = Chain("statistics", shifts, data.name, labels, usual_step(labels), binning, lattice)
-    return Linear(mean, (source,) * (len(labels) > 1)), np.count_nonzero(counts, axis=0)
+    return Linear(mean, (source,) * (len(labels) > 1) + data._other_sources), np.count_nonzero(counts, axis=0)
+
+
+def plain_mean(data: Ensemble) -> tuple[Array | None, Array | None]:
+    """With the jackknife's error. One configuration has no error, and no (2+2) diagram."""
+    try:
+        f, present = mean_of(data, Resampling())
+    except ValueError:
+        return None, None
+    return np.where(present, f.value, np.nan), np.where(
+        present > 1, f.errors(), np.nan
+    ) if f.sources else None
 
 
 def _curve(data: Ensemble, grid: Measurements, binning: Resampling | None, unit: str) -> Curve:

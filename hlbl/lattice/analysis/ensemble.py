@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hlbl._support.arrays import Array, Method, check_method, whole_number
+from hlbl._support.error_sources import Source
 from hlbl._support.files import PathLike
 from hlbl._support.uncertain import check_resampling
 from hlbl.integrate.leptons import lepton_mass
@@ -141,6 +142,8 @@ class Ensemble:
         index = {label: k for k, label in enumerate(self._labels)}
         of_row = np.array([index[label] for label in labels], int)
         self._weights = intake.weights(weights, of_row, self.configurations)
+        self._charge = charge  # the factor that the sums were given, where that is known
+        self._other_sources: tuple[Source, ...] = ()  # errors of the mean f that no configuration shows
         self._entries = intake.entries(values, of_row, source_times)
         if self.resampled and (
             is_sums or weights is not None or len(self._entries.values) > values[:, 0].size

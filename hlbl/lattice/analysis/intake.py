@@ -70,7 +70,7 @@ def products_to_be(
     if geometry is None or (flavours is None and charge is None):
         raise ValueError("the sums of (2+2) need a geometry, and flavours or charge for their factor")
     if flavours is not None:
-        if charge is not None and not np.isclose(charge, charge_factor("2+2", flavours)):
+        if charge is not None and not np.isclose(charge, charge_factor("2+2", flavours), 1e-3, 0):
             raise ValueError(f"charge = {charge:g} is not that of the flavours {flavours!r}")
         charge = charge_factor("2+2", flavours)
     assert charge is not None

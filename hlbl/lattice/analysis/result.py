@@ -10,13 +10,16 @@ import numpy as np
 from hlbl._support import conversions
 from hlbl._support.arrays import Array, bounded_number
 from hlbl._support.constants import M_MU
-from hlbl._support.error_sources import Chain, Named, Samples
+from hlbl._support.error_sources import Chain, Samples
 from hlbl._support.errors import warn
+from hlbl._support.files import PathLike
 from hlbl._support.linear import ZERO, Linear
 from hlbl._support.uncertain import Uncertain, central_value
 from hlbl.integrate.profile import Profile
 from hlbl.integrate.results import Estimate
+from hlbl.lattice.analysis import result_file
 from hlbl.lattice.analysis.core import Curve, Integral
+from hlbl.lattice.analysis.result_file import Parts
 from hlbl.lattice.analysis.tail_fit import FitReport
 from hlbl.lattice.analysis.trapezoid import running_integral
 
@@ -25,7 +28,6 @@ BUDGET = ("statistics", "parameters", "spacing", "numerics", "quadrature")
 _SHARED = ("y", "cut", "unit", "lepton")
 _LISTED = ("model", "fit", "share", "_parts")
 _NO_CURVE = np.zeros(0)
-Parts: TypeAlias = dict[tuple[str, str], Linear]
 TailModel: TypeAlias = Profile | tuple[float, float] | None
 
 
@@ -130,6 +132,14 @@ class LatticeAmu:
         return {chain.name: chain.autocorrelation().tau for chain in chains_of(total_of(self))}
 
     @property
+    def configurations(self) -> int:
+        """How many configurations, or resamples, the data's error comes from."""
+        sources = _row(parts_of(self), "data").independent()
+        return max(
+            (len(source.shifts) for source in sources if isinstance(source, Chain | Samples)), default=1
+        )
+
+    @property
     def quadrature(self) -> Estimate:
         """What the trapezoid misses of the model, if that was subtracted, and else 0; with its error."""
         return _estimate(_row(parts_of(self), "quadrature"), self.lepton)
@@ -154,6 +164,15 @@ class LatticeAmu:
         """As an analysed pyerrors Obs, on the ensemble's name, replicas and configurations."""
         return conversions.to_obs(total_of(self))
 
+    def save(self, path: PathLike, overwrite: bool = False) -> None:
+        """Writes JSON that keeps all correlations, as `hlbl lattice analyse --save` does."""
+        result_file.write(path, result_file.record_of(self, parts_of(self)), overwrite)
+
+    @staticmethod
+    def load(path: PathLike) -> "LatticeAmu":
+        """A saved result, without its curves. It adds to others like the original."""
+        return of_parts(*result_file.read(path))
+
     def __add__(self, other: "LatticeAmu") -> "LatticeAmu":
         if not isinstance(other, LatticeAmu):
             return NotImplemented
@@ -162,11 +181,7 @@ class LatticeAmu:
         _check_statistics(total_of(self), total_of(other))
         ours, theirs = parts_of(self), parts_of(other)
         parts = {key: ours.get(key, ZERO) + theirs.get(key, ZERO) for key in ours | theirs}
-        sources = [source for part in parts.values() for source in part.sources]
-        was_saved = any(isinstance(s, Named) and s.name.startswith(conversions.SAVED_GVAR) for s in sources)
-        return of_parts(
-            {key: conversions.unpacked(part, was_saved) for key, part in parts.items()}, self.lepton
-        )
+        return of_parts(conversions.in_one_form(parts), self.lepton)
 
     def __radd__(self, other: int) -> "LatticeAmu":
         return self if isinstance(other, int) and other == 0 else NotImplemented  # the start of sum()

@@ -13,18 +13,19 @@ from hlbl.models.shares import DIAGRAMS, in_diagram
 
 DEGENERATE = {"du": 2, "dsu": 3}
 _MESONS = {"PionPole": PionPole(), "ScalarLoop": ScalarLoop()}
-_REMEDY = "give share= (--share), or 1 for a model that holds its share already"
+_REMEDY = "give share= (--share, or --flavours), or 1 for a model that holds its share already"
 
 
 def with_share(model: Any, diagram: str | None, flavours: str | None, share: float | None) -> ModelSum:
     if share is not None:
         return combine((bounded_number(share, "share", -1e6, 1e6), model))
     terms = terms_of(model)
-    if diagram is None or flavours is None:
+    only_quarks = all(isinstance(part, LeptonLoop) for _, part in terms)
+    if diagram is None or (flavours is None and not only_quarks):
         unknown = "diagram," if diagram is None else "quark flavours, only a number as their charge factor,"
         raise ValueError(f"the data do not name their {unknown} so the model's share is unknown; {_REMEDY}")
-    count = DEGENERATE.get(letters_of(flavours))
-    if count is None and not all(isinstance(part, LeptonLoop) for _, part in terms):
+    count = DEGENERATE.get(letters_of(flavours or "light"))
+    if count is None and not only_quarks:
         raise ValueError(
             f"mesons have no known share in the diagrams of the flavours {flavours!r}; {_REMEDY}"
         )

@@ -20,23 +20,23 @@ _SLOPES = np.geomspace(0.3, 100, 60)
 class TailFit:
     """Asks for the tail from a fit of A|y|³ exp(−B|y|).
 
-        The fit is to the data with their finite-volume correction, weighted by their errors. It ignores
+    The fit is to the data with their finite-volume correction, weighted by their errors. It ignores
     their correlations, which are carried into the tail's error all the same. The form is no law: the pole
     falls faster, so its tail comes out too large. The result's `fit` shows χ², and other windows.
 
     Parameters
-        ----------
-        start, end : float, optional
-            The window, in the unit of y. By default it runs from half the cut to the cut.
+    ----------
+    start, end : float, optional
+        The window, in the unit of y. By default it runs from half the cut to the cut.
 
-        Examples
+    Examples
     --------
     >>> import numpy as np
     >>> from hlbl.lattice import TailFit, estimate_amu
     >>> y = np.linspace(0.05, 2, 40)
-        >>> result = estimate_amu(y, y**3 * np.exp(-2 * y), tail=TailFit(start=1.2))
-        >>> round(float(result.value), 3)  # 3!/2⁴
-        0.375
+    >>> result = estimate_amu(y, y**3 * np.exp(-2 * y), tail=TailFit(start=1.2))
+    >>> round(float(result.value), 3)  # 3!/2⁴
+    0.375
     """
 
     start: float | None = None

@@ -1,0 +1,90 @@
+"""Pulls of synthetic analyses with a known answer. As a program: python pulls.py [REPEATS [SEED]]"""
+
+import sys
+import warnings
+
+import numpy as np
+from scipy.signal import lfilter
+
+from hlbl.lattice import DisconnectedSums, Ensemble, Geometry, prefactor
+
+BOX, YS = Geometry((16,) * 4, 0.05), [[n] * 4 for n in (1, 2, 3)]
+# f is linear in |y|, so the trapezoid is exact.
+F = 1e-10 * np.array([1.0, 2.0, 3.0])
+AMU = F[-1] * 0.3 / 2
+
+
+def chain(generator, count, tau=0.5):
+    """Unit noise [configuration, y] with that τ_int, and correlated in y."""
+    step = (2 * tau - 1) / (2 * tau + 1)
+    white = 0.8 * generator.normal(size=(count + 200, 1)) + 0.6 * generator.normal(size=(count + 200, 3))
+    return lfilter([np.sqrt(1 - step**2)], [1, -step], white, axis=0)[200:]
+
+
+def analysed(f, **meaning):
+    return Ensemble(BOX, YS, f, **{"method": 2, "name": "A"} | meaning).analyse()
+
+
+def autocorrelation(generator):
+    return analysed(F * (1 + chain(generator, 600, 4.5))), AMU
+
+
+def gaps(generator):
+    kept = np.flatnonzero(generator.random(600) < 0.7)
+    return analysed(F * (1 + chain(generator, 600, 3)[kept]), configurations=4 * kept), AMU
+
+
+def replicas(generator):
+    counts = {"a": 300, "b": 150, "c": 80}
+    noise = np.vstack([chain(generator, count, 3) for count in counts.values()])
+    names = [f"r{name}n{k}" for name, count in counts.items() for k in range(count)]
+    return analysed(F * (1 + noise), configurations=names), AMU
+
+
+def weights(generator):
+    """Weights exp(ξ/2) move the mean of a unit Gaussian ξ to ½."""
+    noise = chain(generator, 800, 1.5)[:, :1]
+    return analysed(F * (1 + noise), weights=np.exp(noise[:, 0] / 2)), 1.5 * AMU
+
+
+def sources(generator):
+    noise = chain(generator, 60)[:, None] + generator.normal(size=(60, 8, 3))
+    return analysed(F * (1 + noise)), AMU
+
+
+def two_loops(generator, count, common=0.0):
+    """Each of the 48 products has the covariance 0.3, beside large means. It follows `common` a little."""
+    first = generator.normal(size=(2, count, 3, 6, 4)) * np.sqrt(1 + np.reshape(common, (-1, 1, 1, 1)))
+    second = 0.3 * first + generator.normal(size=first.shape)
+    scale = -F / (48 * 0.3 * np.array([prefactor(BOX, y) for y in YS]))
+    sums = DisconnectedSums(*(5 + first) * scale[:, None, None], *(7 + second[::-1]))
+    return Ensemble(BOX, YS, sums, charge=1, name="A").analyse()
+
+
+def two_plus_two(generator):
+    return two_loops(generator, 20), AMU
+
+
+def sum_of_diagrams(generator):
+    common = np.tanh(chain(generator, 200, 1.5)[:, :1])
+    return analysed(F * (-2 - 0.8 * common + 0.1 * chain(generator, 200))) + two_loops(
+        generator, 200, common
+    ), -AMU
+
+
+CASES = [autocorrelation, gaps, replicas, weights, sources, two_plus_two, sum_of_diagrams]
+
+
+def pulls(case, repeats, seed):
+    generator = np.random.default_rng(seed)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        results = [case(generator) for _ in range(repeats)]
+    return np.array([(result.value - exact) / result.error for result, exact in results])
+
+
+if __name__ == "__main__":
+    repeats, seed = map(int, sys.argv[1:] + ["2000", "0"][len(sys.argv) - 1 :])
+    for case in CASES:
+        found = pulls(case, repeats, seed)
+        print(f"{case.__name__:<16} width {found.std():.2f}  mean {found.mean():+.2f}")
