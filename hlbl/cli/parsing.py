@@ -6,9 +6,11 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
-from hlbl.qed.variants import NAMES, Lambda, Variant
+from hlbl.qed.variants import Variant, named_variant
 
 Options = argparse.Namespace
+# The help of a former spelling, which works but is not taught.
+FORMER = argparse.SUPPRESS
 
 
 class UsageError(Exception):
@@ -47,14 +49,26 @@ class Commands:
 
 
 def variant(text: str) -> Variant:
-    if text.upper() in NAMES:
-        return text.upper()
     try:
-        return Lambda(float(re.sub(r"^lambda[=:(]?|\)$", "", text, flags=re.IGNORECASE)))
+        return named_variant(text)
     except ValueError:
         raise argparse.ArgumentTypeError(
             f"{text!r} is none of L0, L1, L2, L3 or Lambda=0.4 with Lambda >= 0"
         ) from None
+
+
+def uncertain(text: str) -> Any:
+    """A number, or one with an error such as 860(20) or 860+-20."""
+    try:
+        return float(text)
+    except ValueError:
+        if not re.fullmatch(r"[-+.\de]+\s*(\([.\d]+\)(e[-+]?\d+)?|(\+-|\+/-|±)\s*[-+.\de]+)", text):
+            raise argparse.ArgumentTypeError(f"{text!r} is no number like 860 or 860(20)") from None
+    try:
+        import gvar
+    except ImportError:
+        raise argparse.ArgumentTypeError("a number with an error needs gvar (pip install gvar)") from None
+    return gvar.gvar(re.sub(r"\+/?-|±", " +- ", text))
 
 
 def method(text: str) -> int | str:
@@ -115,5 +129,6 @@ _COMMON: dict[str, dict[str, Any]] = {
     "table": {"metavar": "FILE", "help": "a kernel table of your own"},
     "json": {"action": "store_true", "help": "print one JSON object"},
     "plot": {"metavar": "FILE", "help": "draw a picture (.png, .pdf or .svg)"},
+    "save": {"metavar": "FILE", "help": "Keep the result with its correlations, for 'hlbl lattice combine'."},
     "force": {"action": "store_true", "help": "overwrite existing files"},
 }

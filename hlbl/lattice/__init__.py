@@ -11,6 +11,7 @@ from hlbl.lattice.analysis import (
     partial_sums,
 )
 from hlbl.lattice.factors import charge_factor, prefactor
+from hlbl.lattice.files import load_sums, run_sums
 from hlbl.lattice.free import (
     ContinuumLimit,
     FreeLoopResult,
@@ -39,12 +40,12 @@ from hlbl.lattice.volume import FiniteVolume, finite_volume
 
 __all__ = [
     "Arranged", "ContinuumLimit", "DisconnectedSums", "Ensemble", "FiniteVolume", "FreeLoopResult",
-    "Geometry", "LatticeAmu",
-     "LatticeSum", "PionEnsemble", "ResampledIntegrand", "Study", "TailFit", "TwoPointSums",
+    "Geometry", "LatticeAmu", "LatticeSum",
+    "PionEnsemble", "ResampledIntegrand", "Study", "TailFit", "TwoPointSums",
     "UnitGaugeCorrelators", "arrange", "charge_factor", "continuum_fit", "disconnected_integrand",
     "disconnected_sums", "estimate_amu", "finite_volume", "lepton_loop", "method1_sum", "method2_sum",
     "partial_sums", "prefactor", "run_study", "two_point_sums", "unit_gauge_correlators", "write_kernel",
-    "write_pion_ensemble",
+    "write_pion_ensemble", "load_sums", "run_sums",
 ]  # fmt: skip
 
 __getattr__ = _former.module_named

@@ -1,6 +1,7 @@
 """The kernel's variants, which differ by terms that drop out of a_μ."""
 
 import math
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
@@ -50,6 +51,13 @@ def check_variant(variant: object) -> Variant:
     if isinstance(variant, Lambda):  # a subclass may have skipped the check of its value
         return variant if type(variant) is Lambda else Lambda(variant.value)
     raise ValueError(f"variant must be 'L0', 'L1', 'L2', 'L3' or hlbl.Lambda(value), not {variant!r}")
+
+
+def named_variant(text: str) -> Variant:
+    """From what `str` gives, or from "Lambda=0.4"."""
+    if text.upper() in NAMES:
+        return text.upper()
+    return Lambda(float(re.sub(r"^lambda[=:(]?|\)$", "", text, flags=re.IGNORECASE)))
 
 
 def check_variants(variants: Variant | Iterable[Variant]) -> tuple[Variant, ...]:

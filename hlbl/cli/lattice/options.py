@@ -1,6 +1,7 @@
 """What the lattice commands share: the geometry's options, and running under mpiexec."""
 
 import os
+import re
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -72,6 +73,25 @@ def make_vertices(options: Options) -> list[list[int]]:
     if len(values) % 4 or not (np.abs(values) < 1e9).all() or (values % 1).any():
         raise UsageError("--y takes four integers for each vertex")
     return [[int(value) for value in vertex] for vertex in values.reshape(-1, 4)]
+
+
+def expanded(words: list[str]) -> list[str]:
+    """The names of --configs, with ranges such as 100-900:20 written out."""
+    from hlbl.lattice.files.jobs import MOST_CONFIGURATIONS
+
+    names: list[str] = []
+    for word in " ".join(words).replace(",", " ").split():
+        found = re.fullmatch(r"(\d+)-(\d+)(?::([1-9]\d*))?", word)
+        if found is None:
+            names.append(word)
+            continue
+        first, last, step = int(found[1]), int(found[2]), int(found[3] or 1)
+        if not 0 <= (last - first) // step < MOST_CONFIGURATIONS - len(names):
+            raise UsageError(
+                f"--configs takes rising ranges of at most {MOST_CONFIGURATIONS} names, not {word}"
+            )
+        names += [str(k).zfill(len(found[1])) for k in range(first, last + 1, step)]
+    return names
 
 
 def on_all_ranks(

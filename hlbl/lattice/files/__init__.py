@@ -1,1 +1,6 @@
-"""The files of the command line: stored correlators, the sums made from them, and text tables."""
+"""Stored correlators, the sums made from them, and text tables."""
+
+from hlbl.lattice.files.loading import load_sums
+from hlbl.lattice.files.production import run_sums
+
+__all__ = ["load_sums", "run_sums"]

@@ -1,110 +1,174 @@
-"""Finds each configuration's correlator from a pattern such as 'cfg{conf}.h5:/y{n}/moment'."""
+"""Finds each correlator from a pattern such as 'cfg{conf}.h5:/y{n}/moment'."""
 
 import glob
+import math
+import os
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections import Counter
+from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from hlbl._support.storage import hdf5_dataset
-from hlbl.lattice.reading.layout import Stored, arrange
+from hlbl._support.errors import warn
+from hlbl.lattice.analysis.labels import natural_order
+from hlbl.lattice.files.stores import Place, Raw, open_array, open_raw
+from hlbl.lattice.geometry import Geometry
+from hlbl.lattice.reading.layout import AXIS_SIZES, FLAT_AXES, Stored, arrange
 
 _PLACEHOLDER = re.compile(r"\{(\w*)(?::([^}]*))?\}")
+_ANY = "\0"
+BY_VERTEX = ("k", "n", "y0", "y1", "y2", "y3", "vertex")
+_INDICES = {"pihat": "pair mu nu lambda", "moment": "pair mu nu lambda", "plain": "mu nu lambda sigma"}
 
 
-def natural_order(labels: Sequence[str]) -> list[str]:
-    """cfg2 comes before cfg10."""
-    return sorted(
-        labels,
-        key=lambda label: [(int(p), "") if p.isdecimal() else (-1, p) for p in re.split(r"(\d+)", label)],
-    )
+class PatternError(ValueError):
+    """The arguments do not fit together, whatever the files hold."""
+
+
+class Source(NamedTuple):
+    """A label, and the array index."""
+
+    label: str
+    site: tuple[int, ...]
+
+
+class Wanted(NamedTuple):
+    """One correlator: for the vertex y, which is number k. `slot` is its index along an axis "source"."""
+
+    conf: str
+    source: Source
+    k: int
+    y: list[int]
+    slot: str
+
+
+class Address(NamedTuple):
+    """Where a correlator lies: a stored array, and indices along its axes."""
+
+    place: Place
+    indices: tuple[tuple[str, int], ...]
 
 
 @dataclass(frozen=True)
 class Pattern:
-    """FILE.npy or FILE:DATASET, with the layout of `arrange` and the axes that it fixes.
+    """The argument of `run_sums` of the name `role`, with its layout."""
 
-    In the text, {conf} is the configuration, {k} the vertex's number from 0, {y0} to {y3} its components,
-    and {n} the first of those. The layout's axes `conf` and `vertex` follow the same, and its axis `source`
-    is 0 at the origin and k + 1 at a vertex.
-    """
-
+    role: str
     text: str
     layout: str | None
     fixed: dict[str, int]
-    at_origin: bool = False
+    raw: Raw | None
+    geometry: Geometry
 
     @property
     def axes(self) -> list[str]:
-        return [] if self.layout is None else self.layout.replace(",", " ").split()
+        if self.layout is None:
+            return [*self.geometry.axes, *_INDICES.get(self.role, "mu lambda").split()] if self.raw else []
+        return self.layout.replace(",", " ").split()
 
     def varies_with(self, *names: str) -> bool:
         used = {found[1] for found in _PLACEHOLDER.finditer(self.text)} | set(self.axes) - set(self.fixed)
         return bool(used & set(names))
 
-    def _place(self, conf: str, k: int, y: Sequence[int]) -> tuple[str, str]:
-        values: dict[str, Any] = {"conf": conf, "k": k, "n": y[0], **{f"y{mu}": y[mu] for mu in range(4)}}
+    def _place(self, wanted: Wanted) -> Place:
+        values: dict[str, Any] = {"conf": wanted.conf, "origin": wanted.source.label, "k": wanted.k}
+        values |= {"n": wanted.y[0], **{f"y{mu}": wanted.y[mu] for mu in range(4)}}
+        values |= dict(zip(self.geometry.axes, wanted.source.site, strict=True))
 
         def filled(found: re.Match[str]) -> str:
             if found[1] not in values:
                 raise ValueError(f"{self.text!r} has {found[0]}, which is none of {', '.join(values)}")
             value = values[found[1]]
-            return format(int(value), found[2]) if found[2] and value != "\0" else str(value)
+            return format(_whole(value, found[0]), found[2]) if found[2] and value != _ANY else str(value)
 
-        text = _PLACEHOLDER.sub(filled, self.text)
-        if text.endswith(".npy"):
-            return text, ""
-        path, colon, name = text.rpartition(":")
-        if not (colon and name):
-            raise ValueError(f"{self.text!r} must be FILE.npy, or FILE:DATASET for HDF5")
-        return path, name
+        # The colon of a format is gone by now, and one in a label must not part the text.
+        parts = re.split(r":(?![^{]*\})", self.text)
+        if self.raw or self.text.endswith((".npy", ".npz")):
+            return Place(_PLACEHOLDER.sub(filled, self.text))
+        if len(parts) < 2 or not parts[-1]:
+            raise ValueError(f"{self.text!r} must be FILE.npy, FILE.npz, FILE:DATASET, or raw binary (--raw)")
+        return Place(_PLACEHOLDER.sub(filled, ":".join(parts[:-1])), _PLACEHOLDER.sub(filled, parts[-1]))
 
-    @contextmanager
-    def _stored(self, path: str, name: str) -> Iterator[Any]:
-        if not name:
-            yield np.load(path, mmap_mode="r")
-            return
-        import h5py
+    def address(self, wanted: Wanted) -> Address:
+        own = {"conf": wanted.conf, "origin": wanted.source.label, "vertex": wanted.k, "source": wanted.slot}
+        indices = [(name, (own | self.fixed)[name]) for name in self.axes if name in own | self.fixed]
+        return Address(self._place(wanted), tuple((n, _whole(k, f"the axis {n}")) for n, k in indices))
 
-        with ExitStack() as stack:
-            try:
-                dataset = stack.enter_context(h5py.File(path, "r")).get(name)
-            except OSError as error:
-                raise OSError(f"{path} cannot be opened as HDF5: {error}") from None
-            if hdf5_dataset(dataset) is None:
-                raise ValueError(f"{path} has no dataset {name!r}")
-            yield dataset
+    def stamp(self, address: Address) -> list[Any]:
+        """While this stays the same, so does the correlator."""
+        status = os.stat(address.place.path)
+        times = [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
+        return [
+            os.path.realpath(address.place.path),
+            address.place.name,
+            address.indices,
+            self.axes,
+            self.raw,
+            *times,
+        ]
 
-    @contextmanager
-    def opened(self, conf: str, k: int, y: Sequence[int]) -> Iterator[Any]:
-        with self._stored(*self._place(conf, k, y)) as data:
-            if self.layout is None:
-                yield data
-                return
-            own = {"vertex": k, "source": 0 if self.at_origin else k + 1}
-            if "conf" in self.axes:
-                own["conf"] = int(conf)
-            indices: dict[str, Any] = {
-                name: index for name, index in (own | self.fixed).items() if name in self.axes
-            }
-            yield arrange(data, self.layout, **indices)
+    def _stored(self, place: Place, stack: ExitStack) -> Any:
+        if self.raw is None:
+            return open_array(place, stack)
+        extents = self.geometry.extents
+        sizes = AXIS_SIZES | dict(zip(self.geometry.axes, extents, strict=True))
+        shape = [(sizes | dict.fromkeys(FLAT_AXES, math.prod(extents))).get(name, -1) for name in self.axes]
+        if shape.count(-1) > 1:
+            raise PatternError("a raw file can have one axis besides the sites and the indices, and no more")
+        return open_raw(place.path, self.raw, shape)
 
-    def configurations(self, y: Sequence[int]) -> list[str]:
+    def opened(self, address: Address, stack: ExitStack, arrays: dict[Place, Any]) -> Any:
+        """`arrays` holds those that are open already."""
+        if address.place not in arrays:
+            arrays[address.place] = self._stored(address.place, stack)
+        indices: dict[str, Any] = dict(address.indices)
+        return arrange(arrays[address.place], self.axes, **indices) if self.axes else arrays[address.place]
+
+    def configurations(self, wanted: Wanted) -> list[str]:
         """All that exist: from the axis `conf`, or from the names of the files."""
-        path, name = self._place("\0", 0, y)
-        if "\0" in path:
-            matching = re.compile(re.escape(path).replace("\0", "(.+)", 1).replace("\0", r"\1"))
-            found = [matching.fullmatch(file) for file in glob.glob(glob.escape(path).replace("\0", "*"))]
+        place = self._place(wanted._replace(conf=_ANY))
+        if _ANY in place.path:
+            matching = re.compile(re.escape(place.path).replace(_ANY, "(.+)", 1).replace(_ANY, r"\1"))
+            found = [
+                matching.fullmatch(file) for file in glob.glob(glob.escape(place.path).replace(_ANY, "*"))
+            ]
             if not any(found):
-                raise FileNotFoundError(f"no file matches {path.replace(chr(0), '{conf}')!r}")
-            return natural_order([match[1] for match in found if match])
-        if "\0" in name:
+                raise FileNotFoundError(f"no file matches {place.path.replace(_ANY, '{conf}')!r}")
+            return _without_leftovers(natural_order([match[1] for match in found if match]))
+        if _ANY in place.name:
             raise ValueError("name the configurations with --configs")
         if not self.varies_with("conf"):
             return ["0"]
-        with self._stored(path, name) as data:
-            shape = Stored(data, path).shape
+        with ExitStack() as stack:
+            shape = Stored(self._stored(place, stack), place.path).shape
         return [str(k) for k in range(shape[min(self.axes.index("conf"), len(shape) - 1)])]
+
+
+def _whole(value: Any, user: str) -> int:
+    try:
+        return int(value)
+    except ValueError:
+        raise ValueError(f"{user} needs a whole number, not the label {value!r}") from None
+
+
+def _without_leftovers(names: list[str]) -> list[str]:
+    """A name that continues another one, like 30_old or 20.tmp, is a copy of it."""
+    known = set(names)
+    copies = [
+        name
+        for name in names
+        if any(
+            name[:k] in known for k in range(1, len(name)) if name[k - 1].isdecimal() > name[k].isdecimal()
+        )
+    ]
+    if copies:
+        warn(
+            f"the files of {', '.join(copies[:5])} look like copies, and are left out; --configs "
+            "overrides that"
+        )
+    names = [name for name in names if name not in copies]
+    forms = Counter(re.sub(r"\d+", "0", name) for name in names)
+    odd = [name for name in names if forms[re.sub(r"\d+", "0", name)] == 1 < max(forms.values())]
+    if odd:
+        warn(f"{odd[0]!r} counts as a configuration, though it is not named like the others; see --configs")
+    return names

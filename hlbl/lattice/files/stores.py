@@ -1,0 +1,93 @@
+"""Opens an array in a file without reading it: .npy, .npz, HDF5 and netCDF-4, or raw binary."""
+
+import os
+import shutil
+import struct
+import tempfile
+import zipfile
+import zlib
+from contextlib import ExitStack
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hlbl._support.storage import hdf5_dataset
+
+
+class Place(NamedTuple):
+    """A file, and a dataset or a member in it."""
+
+    path: str
+    name: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.path}:{self.name}" if self.name else self.path
+
+
+class Raw(NamedTuple):
+    """Numbers without a description: their type with its byte order, and the bytes before them."""
+
+    dtype: str
+    offset: int
+
+
+def open_array(place: Place, stack: ExitStack) -> Any:
+    """It can be read until `stack` closes."""
+    if not place.path.endswith((".npy", ".npz")):
+        return _dataset(place, stack)
+    try:
+        return _member(place, stack) if place.path.endswith(".npz") else np.load(place.path, mmap_mode="r")
+    except (ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        raise ValueError(f"{place} cannot be read: {error}") from None
+
+
+def open_raw(path: str, raw: Raw, shape: list[int]) -> Any:
+    """One size may be −1, and then follows from the file's."""
+    size, unit = os.path.getsize(path) - raw.offset, np.dtype(raw.dtype).itemsize * abs(int(np.prod(shape)))
+    if size <= 0 or (size % unit if -1 in shape else size != unit):
+        raise ValueError(
+            f"{path} has {size} bytes after the offset {raw.offset}, but the shape {shape} of {raw.dtype} "
+            f"takes {'a multiple of ' * (-1 in shape)}{unit}"
+        )
+    return np.memmap(path, raw.dtype, "r", raw.offset, tuple(size // unit if n < 0 else n for n in shape))
+
+
+def _dataset(place: Place, stack: ExitStack) -> Any:
+    import h5py
+
+    try:
+        dataset = stack.enter_context(h5py.File(place.path, "r")).get(place.name)
+    except OSError as error:
+        raise OSError(f"{place.path} cannot be opened as HDF5: {error}") from None
+    if hdf5_dataset(dataset) is None:
+        raise ValueError(f"{place.path} has no dataset {place.name!r}")
+    return dataset
+
+
+def _member(place: Place, stack: ExitStack) -> Any:
+    """As a memory map: in the archive itself, or in a temporary file if it is compressed."""
+    with zipfile.ZipFile(place.path) as archive:
+        names = [name.removesuffix(".npy") for name in archive.namelist()]
+        if place.name not in names and (place.name or len(names) != 1):
+            raise ValueError(f"it holds {', '.join(names)}; name one, as in FILE.npz:NAME")
+        member = archive.infolist()[names.index(place.name or names[0])]
+        with archive.open(member) as source:
+            if member.compress_type != zipfile.ZIP_STORED:
+                copy = stack.enter_context(tempfile.NamedTemporaryFile(suffix=".npy"))  # noqa: SIM115
+                shutil.copyfileobj(source, copy)
+                copy.flush()
+                return np.load(copy.name, mmap_mode="r")
+            version = np.lib.format.read_magic(source)
+            header = (
+                np.lib.format.read_array_header_1_0
+                if version == (1, 0)
+                else np.lib.format.read_array_header_2_0
+            )
+            (shape, is_fortran, dtype), start = header(source), source.tell()
+    if dtype.hasobject:
+        raise ValueError("it holds objects, not numbers")
+    with open(place.path, "rb") as file:
+        # A member's header has 30 bytes, which end with the lengths of the two fields that follow.
+        file.seek(member.header_offset + 26)
+        start += member.header_offset + 30 + sum(struct.unpack("<HH", file.read(4)))
+    return np.memmap(place.path, dtype, "r", start, shape, "F" if is_fortran else "C")
