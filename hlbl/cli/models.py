@@ -1,59 +1,115 @@
 """The options that describe a model."""
 
-import argparse
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
 
 from hlbl._support.constants import M_MU
+from hlbl._support.files import Contents
 from hlbl._support.uncertain import RESAMPLINGS
-from hlbl.cli.parsing import Options, Parser, UsageError, numbers
+from hlbl.cli.parsing import FORMER, Options, Parser, UsageError, numbers, uncertain
 
 _LOOP = ("charge", "colours")
 _POLE = ("m_v", "f_pi", "form_factor", "z_coefficients", "z_m_pi", "z_q2_max", "z_resampled")
 _PARAMETERS = {"lepton": _LOOP, "scalar": _LOOP, "pole": _POLE, "eta": _POLE, "eta-prime": _POLE}
 MODELS = list(_PARAMETERS)
 POLES = MODELS[2:]
+_FLAVOURS = {"light": 2, "uds": 3, "2": 2, "3": 3}
+
+
+class _Sums(list[str]):
+    """Choices that may be joined by +."""
+
+    def __contains__(self, text: object) -> bool:
+        return set(str(text).split("+")) <= set(self)
 
 
 def add_model(parser: Parser, name: str = "model", kinds: list[str] = MODELS, **settings: Any) -> None:
     """`name` is the positional argument or option that chooses the kind."""
-    settings.setdefault("help", "a lepton loop, a scalar loop, or the pole of the pi0, eta or eta'")
-    parser.add_argument(name, choices=kinds, **settings)
-    group = parser.add_argument_group("the model's parameters")
-    masses = group.add_mutually_exclusive_group()
-    masses.add_argument("--mass", type=float, help="in MeV (default: the muon, or the meson's own)")
-    masses.add_argument("--mass-ratio", type=float, help="the mass over the muon's")
-    loop: dict[str, Any] = {} if "lepton" in kinds else {"help": argparse.SUPPRESS}
-    group.add_argument("--charge", type=float, **{"help": "of a loop, in units of e", **loop})
-    group.add_argument("--colours", type=int, **{"help": "of a loop", **loop})
-    group.add_argument(
-        "--form-factor", help="of a pole: VMD (default), LMD, LMD+V, or FILE.py:FUNCTION for F(u, v)"
+    choice = f"Choose from {', '.join(kinds)}, or join some as in pole+scalar."
+    settings["help"] = f"{settings.get('help', 'The four-point function.')} {choice}"
+    parser.add_argument(name, choices=_Sums(kinds), metavar="MODEL", **settings)
+    group = parser.add_argument_group(
+        "the model's parameters", "A number may have an error, as in '860(20)'."
     )
-    group.add_argument("--m-v", type=float, help="a pole's lightest vector mass in MeV")
-    group.add_argument("--f-pi", type=float, help="a pole's decay constant in MeV")
-    group.add_argument(
+    add, mass = group.add_argument, group.add_mutually_exclusive_group().add_argument
+    mass("--mass", type=uncertain, metavar="MEV", help="The mass (default: the muon's, or the meson's own).")
+    mass("--mass-ratio", type=uncertain, metavar="R", help="The mass in units of the muon's.")
+    add(
+        "--loop-charge",
+        dest="charge",
+        type=float,
+        metavar="Q",
+        help="The charge of a loop's particle, in units of e.",
+    )
+    add("--charge", type=float, help=FORMER)
+    add("--colours", type=int, metavar="N", help="The number of colours in a loop.")
+    add(
+        "--form-factor",
+        metavar="NAME",
+        help="A pole's: VMD (default), LMD, LMD+V, or FILE.py:FUNCTION for F(u, v).",
+    )
+    add("--m-v", type=uncertain, metavar="MEV", help="A pole's lightest vector mass.")
+    add("--f-pi", type=uncertain, metavar="MEV", help="A pole's decay constant.")
+    add(
         "--z-coefficients",
         nargs="+",
         metavar="C",
-        help="a z expansion: the whole matrix in 1/GeV, row by row, or a text or .npy file that holds it",
+        help="Use a z expansion. Give its matrix in 1/GeV, row by row, or a text or .npy file that holds it.",
     )
-    group.add_argument("--z-m-pi", type=float, help="its pion mass in MeV (default: that of the pi0 pole)")
-    group.add_argument("--z-q2-max", type=float, help="its Q^2_max in GeV^2 (default 4)")
-    group.add_argument("--z-resampled", choices=RESAMPLINGS, help="the file has one such sample in each row")
-    group.add_argument(
-        "--diagram", choices=("connected", "2+2", "3+1"), help="take the model's share in this diagram of QCD"
+    add(
+        "--z-m-pi",
+        type=float,
+        metavar="MEV",
+        help="The pion mass of that expansion (default: the pi0 pole's).",
     )
-    group.add_argument("--flavours", type=int, choices=(2, 3), help="for that share (default 2)")
+    add("--z-q2-max", type=float, metavar="GEV2", help="Its Q^2_max (default: 4).")
+    add("--z-resampled", choices=RESAMPLINGS, help="Says that its file has one such sample in each row.")
+    add(
+        "--diagram",
+        choices=("connected", "2+2", "3+1"),
+        help="Take the model's share in this diagram of QCD.",
+    )
+    add(
+        "--flavours",
+        choices=_FLAVOURS,
+        metavar="{light,uds}",
+        help="The quarks of that diagram (default: light).",
+    )
 
 
-def make_model(options: Options, kind: str) -> Any:
+def flavour_count(options: Options) -> int:
+    return _FLAVOURS[str(options.flavours or 2)]
+
+
+def make_model(options: Options, kinds: str) -> Any:
+    """In a sum, each term takes the parameters that it has, and all take the mass."""
     from hlbl import models
 
     given = {name: getattr(options, name) for name in _LOOP + _POLE if getattr(options, name) is not None}
-    for name in sorted(given.keys() - _PARAMETERS[kind]):
-        raise UsageError(f"--{name.replace('_', '-')} does not apply to the {kind} model")
+    for name in sorted(given.keys() - {name for kind in kinds.split("+") for name in _PARAMETERS[kind]}):
+        raise UsageError(f"--{name.replace('_', '-')} does not apply to the {kinds} model")
     mass = options.mass if options.mass_ratio is None else options.mass_ratio * M_MU
+    if mass is not None and "+" in kinds and set(kinds.split("+")) != {"pole", "scalar"}:
+        raise UsageError("one mass can serve the pions of pole+scalar, but no other sum")
+    terms = [
+        _term(kind, mass, {name: value for name, value in given.items() if name in _PARAMETERS[kind]})
+        for kind in kinds.split("+")
+    ]
+    model = sum(terms[1:], terms[0])
+    if options.diagram is None and options.flavours is not None:
+        raise UsageError("--flavours needs --diagram")
+    return (
+        model
+        if options.diagram is None
+        else models.in_diagram(model, options.diagram, flavour_count(options))
+    )
+
+
+def _term(kind: str, mass: Any, given: dict[str, Any]) -> Any:
+    from hlbl import models
+
     if mass is not None or kind == "lepton":
         given["mass"] = M_MU if mass is None else mass
     expansion = {name[2:]: given.pop(name) for name in _POLE if name.startswith("z_") and name in given}
@@ -62,12 +118,7 @@ def make_model(options: Options, kind: str) -> Any:
     elif ":" in given.get("form_factor", ""):
         given["form_factor"] = _function(given["form_factor"])
     kinds = (models.LeptonLoop, models.ScalarLoop, models.PionPole, models.Eta, models.EtaPrime)
-    model = kinds[MODELS.index(kind)](**given)
-    if options.diagram is None and options.flavours is not None:
-        raise UsageError("--flavours needs --diagram")
-    return (
-        model if options.diagram is None else models.in_diagram(model, options.diagram, options.flavours or 2)
-    )
+    return kinds[MODELS.index(kind)](**given)
 
 
 def refuse_parameters(options: Options, needed: str) -> None:
@@ -77,6 +128,8 @@ def refuse_parameters(options: Options, needed: str) -> None:
 
 
 def _z_expansion(expansion: dict[str, Any], pole: dict[str, Any], kind: str) -> Any:
+    from hlbl.lattice.files.stores import Place, open_array
+    from hlbl.lattice.files.text import matrix
     from hlbl.models import PionPole, ZExpansion
 
     if "coefficients" not in expansion or "form_factor" in pole:
@@ -87,9 +140,11 @@ def _z_expansion(expansion: dict[str, Any], pole: dict[str, Any], kind: str) -> 
     except UsageError:
         if len(words) > 1:
             raise
-        values = (
-            np.load(words[0]) if words[0].endswith(".npy") else np.loadtxt(words[0], encoding="utf-8-sig")
-        )
+        with ExitStack() as stack:
+            is_binary = words[0].endswith(".npy")
+            values = np.array(
+                open_array(Place(words[0]), stack) if is_binary else matrix(Contents.of(words[0]))
+            )
     samples = values.shape[:1] if "resampled" in expansion else ()
     side = round((values.size / np.prod(samples)) ** 0.5)
     if side**2 * np.prod(samples) != values.size:

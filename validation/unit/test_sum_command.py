@@ -42,7 +42,9 @@ def assert_complete(call):
         json.loads(call("lattice analyse sums.jsonl --bin-size 2 --unit fm --json").out),
         estimate_amu(LENGTHS, F, bin_size=2),
     )
-    assert (found["amu"], found["error"]) == pytest.approx((expected.value, expected.error), rel=1e-12)
+    assert (found["amu"], found["budget"]["statistics"]) == pytest.approx(
+        (expected.value, expected.error), rel=1e-12
+    )
     assert len(Path("sums.jsonl").read_text().splitlines()) == 11
 
 
@@ -51,7 +53,7 @@ def test_from_files_to_amu_in_two_runs(call):
     assert np.loadtxt(call(COMMAND).out.splitlines())[:, 1] == pytest.approx(F.mean(axis=0))
     assert_complete(call)
     header = json.loads(Path("sums.jsonl").read_text().splitlines()[0])
-    assert (header["format_version"], header["settings"]["geometry"]["spacing"]) == (1, GEOMETRY.spacing)
+    assert (header["format_version"], header["settings"]["geometry"]["spacing"]) == (2, GEOMETRY.spacing)
 
 
 def test_a_killed_run_resumes(call):
@@ -115,3 +117,65 @@ def test_a_stored_correction_is_the_one_computed_in_place(call, unit):
         for how in ("--correction box.json", "--finite-volume")
     )
     assert stored["finite_volume"] == pytest.approx(direct["finite_volume"])
+
+
+def analysed(call, options):
+    return json.loads(call(f"lattice analyse sums.jsonl {options} --json").out)
+
+
+def test_the_share_follows_from_the_file_or_is_asked_for(call):
+    call(COMMAND)
+    derived, given = (analysed(call, f"--model pole --mass 900 {how}") for how in ("", "--diagram connected"))
+    assert (derived["amu"], derived["share"]) == (given["amu"], "34/9 * PionPole(900)")
+    assert "--diagram says 2+2" in call("lattice analyse sums.jsonl --model pole --diagram 2+2", 1).err
+    call(f"lattice sum bare.jsonl {INPUTS} {BOX} --charge-factor 0.3")
+    assert "--share" in call("lattice analyse bare.jsonl --model pole --mass 900", 1).err
+    assert (
+        "were given 0.3" in call("lattice analyse bare.jsonl --model pole --mass 900 --diagram connected").err
+    )
+
+
+def test_a_stored_correction_is_checked_and_keeps_its_parameters(call):
+    call(COMMAND)
+    model = "--mass 900 --f-pi '92(5)'"
+    stored = json.loads(
+        call(f"lattice finite-volume {model} --diagram connected --method 2 {BOX} --json").out
+    )
+
+    def write(**changes):
+        Path("box.json").write_text(
+            json.dumps({k: v for k, v in (stored | changes).items() if v is not None})
+        )
+
+    write()
+    budgets = [
+        analysed(call, f"--model pole {model} {how}")["budget"]
+        for how in ("--correction box.json", "--finite-volume")
+    ]
+    assert budgets[0]["parameters"] == pytest.approx(budgets[1]["parameters"]) != 0
+    version_1 = dict.fromkeys(["format", "format_version", "geometry", "terms", "parts", "lepton"])
+    for changes, cause, status in (
+        ({"geometry": stored["geometry"] | {"extents": [6, 6, 6, 6]}}, "another box", 1),
+        ({"lepton": 0.511}, "lepton", 1),
+        ({"ys": [[2, 0, 0, 0], [2, 2, 2, 2]]}, "direction", 1),
+        (version_1, "does not record its box", 0),
+        (version_1 | {"model": "PionPole(mass=900.0, m_v=775.49)"}, "share", 1),
+    ):
+        write(**changes)
+        assert cause in call("lattice analyse sums.jsonl --correction box.json", status).err
+
+
+def test_saved_results_add_with_their_correlations(call):
+    call(COMMAND)
+    whole = analysed(call, "--save whole.json")
+    Path("part.json").write_text(json.dumps(analysed(call, f"--cut {LENGTHS[0]}")))
+    found = json.loads(call("lattice combine whole.json part.json --factors 1 -1 --json").out)
+    step = F.sum(axis=1) * np.diff(LENGTHS) / 2
+    expected = estimate_amu([2.0], step[:, None])
+    assert (found["amu"], found["budget"]["statistics"]) == pytest.approx(
+        (expected.value, expected.error), rel=0.2
+    )
+    assert found["amu"] == pytest.approx(step.mean())
+    doubled = json.loads(call("lattice combine whole.json whole.json --json").out)
+    assert doubled["error"] == pytest.approx(2 * whole["error"])
+    assert "cannot be read as a result" in call("lattice combine sums.jsonl", 1).err

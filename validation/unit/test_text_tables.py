@@ -1,11 +1,16 @@
 """`hlbl lattice analyse` on tables as people save them."""
 
+import gzip
 import json
+import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
+from support import HLBL
 
+from hlbl.cli import build_parser
+from hlbl.cli.models import make_model
 from hlbl.lattice import estimate_amu
 
 Y = [0.25, 0.5, 1.0]
@@ -49,7 +54,9 @@ def analyse(call):
 
 
 def assert_clean(found):
-    assert (found["amu"], found["error"]) == pytest.approx((CLEAN.value, CLEAN.error), rel=1e-12)
+    assert (found["amu"], found["budget"]["statistics"]) == pytest.approx(
+        (CLEAN.value, CLEAN.error), rel=1e-12
+    )
 
 
 @pytest.mark.parametrize("table", [LONG, WIDE], ids=("long", "wide"))
@@ -107,3 +114,81 @@ def test_a_configuration_that_lacks_a_length(analyse):
     text = LONG.replace("4,1.0,5.0000e-11\n", "")
     assert analyse(text, "--cut 0.5")["amu"] == pytest.approx(estimate_amu(Y, F, cut=0.5).value)
     assert analyse(text, "--drop-incomplete")["amu"] == pytest.approx(estimate_amu(Y, F[[0, 2, 3]]).value)
+
+
+def transposed(corner, names, lengths=Y):
+    return ",".join([corner, *map(str, names)]) + "".join(
+        f"\n{y}," + ",".join(map(str, column)) for y, column in zip(lengths, F.T, strict=True)
+    )
+
+
+@pytest.mark.parametrize("corner", ["y", "", "|y| [fm]", "r"])
+@pytest.mark.parametrize("names", [range(4), NAMES])
+def test_one_row_for_each_length(analyse, corner, names):
+    assert_clean(analyse(transposed(corner, names), "--bin-size 2"))
+    assert_clean(analyse(transposed(corner, [f"cfg{k}" for k in names]), "--bin-size 2"))
+
+
+def test_whole_numbers_on_both_sides_are_ambiguous(analyse):
+    text = transposed("y", NAMES, [1, 2, 4])
+    assert "--rows y" in analyse(text, status=1)
+    assert analyse(text, "--rows y")["amu"] == pytest.approx(4 * CLEAN.value)
+    assert analyse(text, "--rows conf")["configurations"] == 3
+
+
+def test_a_table_that_ends_inside_an_exponent(analyse):
+    assert "cut off" in analyse(LONG[:-2], status=1)
+    assert_clean(analyse(LONG[:-1], "--bin-size 2"))
+
+
+def test_other_names_and_labels_of_configurations(analyse):
+    assert_clean(analyse(LONG.replace("conf", "icfg"), "--bin-size 2"))
+    assert_clean(analyse(WIDE.replace("\n", "\n0-10").removesuffix("0-10"), "--bin-size 2"))
+    assert "no column is called conf" in analyse(LONG.replace("conf", "run"), status=1)
+
+
+def test_sources_replicas_and_weights(analyse):
+    rows = "".join(
+        f"{c // 2},{c % 2},{y},{f}\n" for c, row in enumerate(F) for y, f in zip(Y, row, strict=True)
+    )
+    for column, count in (("source", 2), ("replica", 4)):
+        found = analyse(f"conf,{column},y,f\n" + rows)
+        assert (found["amu"], found["configurations"]) == (pytest.approx(CLEAN.value), count)
+    Path("w.csv").write_text("conf;weight\n2;1\n4;0\n10;0,5\n12;0,5\n")
+    expected = estimate_amu(Y, [1, 0, 0.5, 0.5] @ F / 2).value
+    assert analyse(LONG, "--weights w.csv")["amu"] == pytest.approx(expected)
+    assert analyse(LONG, "--first 3 --configs 2-10:2")["amu"] == pytest.approx(estimate_amu(Y, F[1:3]).value)
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_a_long_table_from_a_pipe(pack):
+    rows = "".join(f"{c},{y},{1e-10 * (1 + c % 7)}\n" for c in range(500) for y in Y)
+    command = [*HLBL, "lattice", "analyse", "/dev/stdin", "--json"]
+    done = subprocess.run(command, input=pack(f"conf,y,f\n{rows}".encode()), capture_output=True, check=True)
+    assert json.loads(done.stdout)["configurations"] == 500
+
+
+def test_the_json_of_pyerrors(call, pyerrors):
+    rows, z_v = np.random.default_rng(0).normal(1e-10, 1e-11, (3, 2, 200)), pyerrors.cov_Obs(0.7, 1e-5, "Z")
+    f = [z_v * pyerrors.Obs(list(row), ["A|r1", "A|r2"]) for row in rows]
+    pyerrors.input.json.dump_to_json(f, "f")
+    assert "--lengths" in call("lattice analyse f.json.gz", 1).err
+    found = json.loads(call("lattice analyse f.json.gz --lengths 0.25 0.5 1 --unit fm --json").out)
+    expected = estimate_amu(Y, f, unit="fm")
+    assert (found["amu"], found["configurations"]) == (pytest.approx(expected.value.value), 400)
+    assert found["budget"]["statistics"] == pytest.approx(expected.error, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [("0.2,-0.06\n-0.06,0.01\n", "ascii"), ("c_nm\n0.2D+00 -0.6D-01\n-0.6D-01 0.1D-01\n", "utf-16")],
+)
+def test_z_coefficients_are_read_like_tables(text, encoding):
+    Path("z.txt").write_text(text, encoding)
+    options = build_parser().parse_args(["amu", "pole", "--z-coefficients", "z.txt"])
+    assert np.ravel(make_model(options, "pole").form_factor.coefficients).tolist() == [
+        0.2,
+        -0.06,
+        -0.06,
+        0.01,
+    ]

@@ -14,7 +14,7 @@ def register(group: Commands) -> None:
         "--diagonal 2 4 6 --method 2 --variant Lambda=0.4 --plot box.png"
     )
     parser = group.add("finite-volume", "a pole's f(|y|) in a box and in infinite volume", example, _run)
-    add_model(parser, kinds=POLES, nargs="?", default="pole", help="which meson (default: the pi0)")
+    add_model(parser, kinds=POLES, nargs="?", default="pole", help="The mesons in the box (default: pole).")
     add_geometry(parser)
     add_vertices(parser)
     parser.add_argument("--fm", action="store_true", help="print lengths in fm rather than 1/m_mu")
@@ -23,6 +23,7 @@ def register(group: Commands) -> None:
 
 def _run(options: Options) -> int:
     from hlbl.lattice import finite_volume
+    from hlbl.lattice.files.correction_file import COLUMNS, correction_record
 
     model, geometry, ys = make_model(options, options.model), make_geometry(options), make_vertices(options)
     unit, scale = ("fm", FM) if options.fm else ("1/m_mu", 1.0)
@@ -32,12 +33,11 @@ def _run(options: Options) -> int:
         return finite_volume(model, geometry, ys, options.variant, options.method, **settings)
 
     def show(result: Any) -> None:
-        columns = {"y": result.y / scale}
-        columns |= {
-            name: scale * getattr(result, name) for name in ("infinite", "finite", "correction", "error")
-        }
-        record = {**columns, "unit": unit, "ys": ys, "model": repr(model)}
-        record |= {"variant": str(options.variant), "method": options.method}
+        record = correction_record(result, unit, repr(model))
+        names = ["y", *COLUMNS] + ["parameter_error"] * bool(result.parameter_error.any())
+        columns = {name: record[name] for name in names}
+        if len(result.parts) > 1:
+            columns |= {name: scale * part for name, part in result.parts.items()}
         comments = [f"d a_mu/d|y| with |y| in {unit}; correction = infinite - finite"]
         report(
             options,

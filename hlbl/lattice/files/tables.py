@@ -1,4 +1,4 @@
-"""Reads f(|y|) from a text table: the columns conf, y, f, or one column for each |y|."""
+"""Reads f(|y|) from a text table: the columns conf, y, f, or one column or row for each |y|."""
 
 import math
 import re
@@ -6,23 +6,21 @@ from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
 from hlbl._support.arrays import Array
 from hlbl._support.errors import warn
-from hlbl._support.files import PathLike
-from hlbl.lattice.files.inputs import natural_order
-from hlbl.lattice.files.text import TextRows, number, split
+from hlbl._support.files import Contents
+from hlbl.lattice.files.text import NAMES, TextRows, label, number, split
 
-_ROLES = {
-    "conf": re.compile(
-        r"(?:conf|cfg|cnfg|config|configuration|traj|trajectory|sample)s?(?:[ _.]?(?:id|no|nr|number))?\.?"
-    ),
+_ROLES = NAMES | {
     "y": re.compile(r"\|?y\|?"),
     "f": re.compile(r"f(?:\(\|?y\|?\))?|integrand"),
     "error": re.compile(r"(?:f[ _]?)?(?:err|error|sigma|stderr)|df"),
 }
+_NUMBERED = re.compile(rf"(?:c|{NAMES['conf'].pattern})[ _=]?\d+")
 _UNIT = r"[ _/]*[\[(]?\s*(?:in |per |1/)?(fm|1/m_?mu|m_?mu)(?:\^?-1)?\s*[\])]?"
 _NAME_AND_UNIT = re.compile(rf"(.*?)(?:{_UNIT})?")
 _LENGTH = re.compile(rf"(?:f\s*[(_@]?\s*)?(?:\|?y\|?\s*[=_]?\s*)?([\d.,]+(?:[ed][-+]?\d+)?)(?:{_UNIT})?\)?")
@@ -30,22 +28,36 @@ _SUMMARIES = {"mean", "average", "avg", "total", "sum", "error", "err", "std", "
 Row = tuple[int, list[str]]
 
 
+# A number that has lost digits of its exponent exceeds all others by more than this.
+_OUTLIER = 1e3
+
+
+class RowName(NamedTuple):
+    conf: str
+    replica: str = ""
+    source: str = ""
+
+
 @dataclass(frozen=True)
 class IntegrandTable:
-    """f[configuration, length], with NaN where the file has no value. `unit` is what its header says."""
+    """f[row, length], with NaN where the file has no value. `unit` is what its header says."""
 
-    configurations: list[str]
+    rows: list[RowName]
     y: Array
     f: Array
     unit: str | None
 
 
-def read_table(path: PathLike) -> IntegrandTable:
-    """Raises ValueError, with the line and the cause, for a table that is broken or ambiguous."""
+def read_table(contents: Contents, rows: str | None = None) -> IntegrandTable:
+    """Raises ValueError, with the line and the cause, for a table that is broken or ambiguous.
+
+    rows: "conf" or "y", for what each row of a wide table is.
+    """
+    text = TextRows(contents)
     try:
-        return _Reader(TextRows(path)).table()
+        return _Reader(text, rows).table()
     except ValueError as error:
-        raise ValueError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
+        raise ValueError(f"{contents.name}: {error}") from None
 
 
 def _role(cell: str) -> tuple[str | None, str | None]:
@@ -56,20 +68,23 @@ def _role(cell: str) -> tuple[str | None, str | None]:
 
 
 class _Reader:
-    def __init__(self, text: TextRows) -> None:
-        self.text, self.units = text, set[str]()
-        self.labels: dict[str, int] = {}
+    def __init__(self, text: TextRows, rows: str | None) -> None:
+        self.text, self.rows, self.units = text, rows, set[str]()
+        self.labels: dict[RowName, int] = {}
         self.conf, self.y, self.f, self.line = array("q"), array("d"), array("d"), array("q")
         self.decimal_marks: dict[str, int] = {}
         self.extra_columns: list[str] = []
+        self.names_configurations = True
 
     def table(self) -> IntegrandTable:
         header, rows = self._header_and_rows()
         roles = [_role(cell)[0] for cell in header]
         if "y" in roles and "f" in roles:
             self._long(header, roles, rows)
+        elif self._has_lengths_as_rows(header, listed := list(rows)):
+            self._transposed(header, listed)
         else:
-            self._wide(header, rows)
+            self._wide(header, iter(listed))
         if len(self.decimal_marks) > 1:
             raise ValueError(
                 f"line {self.decimal_marks[',']} has a comma in a number, "
@@ -77,6 +92,9 @@ class _Reader:
             )
         if not self.f:
             raise ValueError("it has no rows of data")
+        *others, last = np.nan_to_num(np.abs(self.f))
+        if self.line[-1] == len(self.text.lines) and last > _OUTLIER * max(others, default=last) > 0:
+            raise ValueError(f"it seems to be cut off: line {self.line[-1]} has no end, and holds {last:g}")
         return self._gathered()
 
     def _header_and_rows(self) -> tuple[list[str], Iterator[Row]]:
@@ -111,10 +129,11 @@ class _Reader:
         labels = sum(number(cell) is None for cell in cells)
         return len(cells) - labels >= 2 and labels <= 2
 
-    @staticmethod
-    def _names_columns(cells: list[str]) -> bool:
+    def _names_columns(self, cells: list[str]) -> bool:
         roles = [_role(cell)[0] for cell in cells]
         if "y" in roles and "f" in roles:
+            return True
+        if (roles[:1] == ["y"] and self.rows == "y") or (len(cells) > 2 and _are_numbered(cells[1:])):
             return True
         lengths = [_LENGTH.fullmatch(cell.lower()) for cell in cells]
         named = roles[:1] in (["conf"], ["y"]) or cells[:1] == [""] or "conf" in roles[:2]
@@ -131,6 +150,8 @@ class _Reader:
     ) -> tuple[list[str], Iterator[Row]]:
         """Plain numbers: either conf, y, f, or a first row of lengths."""
         rows = [first, *rest]
+        if self.rows == "y" and number(first[1][0]) is not None:
+            return ["y", *map(str, range(len(first[1]) - 1))], iter(rows)
         # Whatever the corner says, one word above a column of numbers starts a header.
         worded = [number(cells[0]) is None for _, cells in rows]
         if len(rows) > 1 and worded[0] and not any(worded[1:]):
@@ -171,16 +192,10 @@ class _Reader:
                 self.decimal_marks.setdefault(mark, line)
         return value
 
-    def _index(self, label: str, line: int) -> int:
-        if label not in self.labels:
-            if not label or label.lower().rstrip(":") in _SUMMARIES:
-                raise ValueError(f"line {line} has {label!r} as its configuration; remove rows that are none")
-            value = number(label)
-            plain = (
-                str(int(value)) if value is not None and value.is_integer() and abs(value) < 1e15 else label
-            )
-            self.labels[label] = self.labels.setdefault(plain, len(self.labels))
-        return self.labels[label]
+    def _index(self, line: int, conf: str, *others: str) -> int:
+        if not conf or conf.lower().rstrip(":") in _SUMMARIES:
+            raise ValueError(f"line {line} has {conf!r} as its configuration; remove what is none")
+        return self.labels.setdefault(RowName(*map(label, (conf, *others))), len(self.labels))
 
     def _add(self, conf: int, y: float, f: float, line: int) -> None:
         if not 0 <= y < math.inf:
@@ -191,7 +206,7 @@ class _Reader:
         self.line.append(line)
 
     def _long(self, header: list[str], roles: list[str | None], rows: Iterator[Row]) -> None:
-        if any(roles.count(role) > 1 for role in ("conf", "y", "f")):
+        if any(roles.count(role) > 1 for role in ("conf", "replica", "origin", "y", "f")):
             raise ValueError(f"of the columns {', '.join(header)}, two mean the same")
         if "conf" not in roles and "error" in roles:
             raise ValueError(
@@ -201,10 +216,49 @@ class _Reader:
         assert y is not None and f is not None
         self.units |= {_role(header[y])[1] or ""}
         self.extra_columns = [name for name, role in zip(header, roles, strict=True) if role is None and name]
+        self.names_configurations = conf is not None
+        if "weight" in roles:
+            warn(
+                f"the column {header[roles.index('weight')]!r} counts only if you pass the table as --weights"
+            )
         for line, cells in rows:
             cells = self._padded(cells, len(header), line)
-            index = self._index("0" if conf is None else cells[conf], line)
+            others = (cells[roles.index(role)] if role in roles else "" for role in ("replica", "origin"))
+            index = self._index(line, "0" if conf is None else cells[conf], *others)
             self._add(index, self._number(cells[y], line), self._number(cells[f], line), line)
+
+    def _has_lengths_as_rows(self, header: list[str], rows: list[Row]) -> bool:
+        """Configurations are whole numbers, and lengths seldom are. A corner "y" can mean either side."""
+        if self.rows is not None or not rows:
+            return self.rows == "y"
+        side, width = [cells[0] for _, cells in rows], max(len(cells) for _, cells in rows)
+        top, corner = header[-(width - 1) :], _role(header[0])[0]
+        if _are_numbered(top):
+            return True
+        is_labelled = width > len(header) or not _LENGTH.fullmatch(header[0].lower())
+        if not is_labelled or any(number(cell) is None for cell in top + side) or not _are_whole(top):
+            return False
+        if corner == "conf" or "conf" in [_role(cell)[0] for cell in header[:2]]:
+            if _are_whole(side) or corner != "conf":
+                return False
+        elif not _are_whole(side):
+            return True
+        elif all(map(str.isdecimal, side)) != all(map(str.isdecimal, top)):
+            return all(map(str.isdecimal, top))
+        raise ValueError(
+            f"the lengths |y| may be {', '.join(top[:3])}, … of its header or {', '.join(side[:3])}, "
+            "… of its "
+            "first column; say what a row is, with --rows conf or --rows y"
+        )
+
+    def _transposed(self, header: list[str], rows: list[Row]) -> None:
+        self.units |= {_role(header[0])[1] or ""}
+        names = header if rows and len(rows[0][1]) > len(header) else header[1:]
+        indices = [self._index(1, name) for name in names]
+        for line, cells in rows:
+            y, *values = (self._number(cell, line) for cell in self._padded(cells, 1 + len(names), line))
+            for index, value in zip(indices, values, strict=True):
+                self._add(index, y, value, line)
 
     def _wide(self, header: list[str], rows: Iterator[Row]) -> None:
         found = [match for cell in header if (match := _LENGTH.fullmatch(cell.lower()))]
@@ -214,7 +268,7 @@ class _Reader:
             if not count and not labels and len(cells) == len(header) + 1:
                 labels = 1  # the corner above the labels is empty
             cells = self._padded(cells, labels + len(lengths), line)
-            index = self._index(cells[labels - 1] if labels else str(count), line)
+            index = self._index(line, cells[labels - 1] if labels else str(count))
             for y, cell in zip(lengths, cells[labels:], strict=True):
                 self._add(index, y, self._number(cell, line), line)
 
@@ -226,13 +280,8 @@ class _Reader:
         return cells + [""] * (count - len(cells))
 
     def _gathered(self) -> IntegrandTable:
-        names = {index: label for label, index in self.labels.items()}
-        order = natural_order([*names.values()])
-        position = {label: k for k, label in enumerate(order)}
-        row = np.zeros(max(names) + 1, int)
-        row[[*names]] = [position[label] for label in names.values()]
-        y, column = np.unique(self.y, return_inverse=True)
-        cell = row[np.asarray(self.conf)] * len(y) + column
+        order, (y, column) = list(self.labels), np.unique(self.y, return_inverse=True)
+        cell = np.asarray(self.conf) * len(y) + column
         if len(order) * len(y) > 10 * len(cell) + 1000:
             raise ValueError(
                 f"its {len(order)} configurations do not share their |y|, of which there are {len(y)}"
@@ -241,6 +290,8 @@ class _Reader:
         if counts.max() > 1:
             first, second = np.asarray(self.line)[cell == counts.argmax()][:2]
             repeat = f"lines {first} and {second} have the same configuration and |y|"
+            if not self.names_configurations:
+                raise ValueError(f"{repeat}, for no column is called conf; give that name to the one that is")
             if self.extra_columns:
                 raise ValueError(
                     f"{repeat}; if the column {self.extra_columns[0]!r} tells them apart, keep one kind"
@@ -252,6 +303,14 @@ class _Reader:
         if len(units) > 1:
             raise ValueError("its header names two units of length")
         return IntegrandTable(order, y, f.reshape(len(order), len(y)), units.pop() if units else None)
+
+
+def _are_numbered(cells: list[str]) -> bool:
+    return bool(cells) and all(_NUMBERED.fullmatch(cell.lower()) for cell in cells)
+
+
+def _are_whole(cells: list[str]) -> bool:
+    return all(label(cell).isdecimal() for cell in cells)
 
 
 def _are_lengths(cells: list[str]) -> bool:
