@@ -29,6 +29,7 @@ FORMS = {
         "Ensemble B450, run 2\n\n# by me\n" + text.replace("\n10,", "\n# restart\n\n10,")
     ),
     "a commented header": lambda text: "# " + text.replace(",", "  "),
+    "a fence": lambda text: f"```csv\n{text}```\n",
     "upper case": str.upper,
     "decimal commas": lambda text: "sep=;\n" + text.replace(",", ";").replace(".", ","),
     "blanks and decimal commas": lambda text: text.replace(",", " ").replace(".", ","),
@@ -96,6 +97,7 @@ def test_other_headers(analyse, text):
         (LONG.replace("2.5000e-10", "*****"), "line 6 has '*****'"),
         (LONG.replace(".", ","), "decimal commas need another delimiter"),
         (LONG.replace(",", ";").replace("0.5;", "0,5;"), "one decimal mark"),
+        ("y,1,2,3\n0.5,1,2,3\n1.5,1,2,3\nend\n", "line 4 has 'end'"),
         (WIDE + "mean,1,2,3\n", "line 6 has 'mean'"),
         (LONG.replace("conf,y,f", "a,b,c"), "names the columns a, b, c"),
         (LONG.replace(",y,", ",y [1/m_mu],"), "--unit says fm"),

@@ -231,12 +231,13 @@ class _Reader:
         """Configurations are whole numbers, and lengths seldom are. A corner "y" can mean either side."""
         if self.rows is not None or not rows:
             return self.rows == "y"
-        side, width = [cells[0] for _, cells in rows], max(len(cells) for _, cells in rows)
+        side = [cells[0] for _, cells in rows if number(cells[0]) is not None]
+        width = max(len(cells) for _, cells in rows)
         top, corner = header[-(width - 1) :], _role(header[0])[0]
         if _are_numbered(top):
             return True
         is_labelled = width > len(header) or not _LENGTH.fullmatch(header[0].lower())
-        if not is_labelled or any(number(cell) is None for cell in top + side) or not _are_whole(top):
+        if not is_labelled or not side or not _are_whole(top):
             return False
         if corner == "conf" or "conf" in [_role(cell)[0] for cell in header[:2]]:
             if _are_whole(side) or corner != "conf":

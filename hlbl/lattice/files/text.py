@@ -12,7 +12,7 @@ _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
 )  # fmt: skip
-_COMMENT = re.compile(r"""^\s*["']?\s*(?:#+|%+|!|//)""")
+_COMMENT = re.compile(r"""^\s*["']?\s*(?:#+|%+|!|//|```)""")
 _LOOKALIKES = str.maketrans(
     {"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None, "\x1a": None}
 )
@@ -110,7 +110,9 @@ def named_columns(contents: Contents, wanted: list[str]) -> Iterator[tuple[int, 
         elif is_comment or (not count and not header and number(cells[-1]) is None):
             if len(words) >= len(wanted) and 2 * sum(map(len, places)) >= len(wanted) > 2:
                 raise ValueError(f"line {line} of {contents.name} must name the columns {', '.join(wanted)}")
-        elif len(cells) != len(header or wanted) or not all(cells[k] for k in order):
+        elif len(cells) != len(header or wanted) or any(
+            cells[k].lower() in {*_MISSING, "nan"} for k in order
+        ):
             raise ValueError(
                 f"line {line} of {contents.name} must have the columns {', '.join(header or wanted)}"
             )
