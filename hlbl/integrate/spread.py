@@ -1,6 +1,6 @@
-"""Carries the errors of a pole's parameters through an integral.
+"""Carries the errors of a model's parameters through an integral.
 
-An integral is linear in the moments of the stars. One pass finds their weights, and those then serve
+A pole's integral is linear in the moments of the stars. One pass finds their weights, and those then serve
 every variation of the form factor. Results travel as one vector of *shifts*, which is linear too:
 the derivative by each uncertain number, and then the change on each resample.
 """
@@ -17,7 +17,7 @@ from hlbl._support.uncertain import central_value, error_of, linear_combination,
 from hlbl.integrate.nodes import Nodes, Rule
 from hlbl.integrate.results import Estimate
 from hlbl.models.parameters import common_scheme
-from hlbl.models.sources import PoleSource, Source
+from hlbl.models.sources import LoopSource, PoleSource, Source
 
 # Each node's term of the integral, for a four-point function, nodes and namings.
 Response = Callable[[FourPoint, Nodes, Array], Array]
@@ -26,35 +26,31 @@ Response = Callable[[FourPoint, Nodes, Array], Array]
 class Spread:
     def __init__(self, sources: Sequence[tuple[float, Source]], lepton: float) -> None:
         self.lepton = lepton
-        self.poles = [
-            (f, pole) for f, pole in sources if isinstance(pole, PoleSource) and len(pole.members) > 1
+        self.terms = [
+            (f, term)
+            for f, term in sources
+            if isinstance(term, PoleSource | LoopSource) and term.variations.members
         ]
-        self.numbers = [number for _, pole in self.poles for number in pole.variations.numbers]
-        self.kind, self.samples = common_scheme([pole.variations.scheme for _, pole in self.poles])
+        self.numbers = [number for _, term in self.terms for number in term.variations.numbers]
+        self.kind, self.samples = common_scheme([term.variations.scheme for _, term in self.terms])
         self.size = len(self.numbers) + self.samples
 
     def shifts(self, rule: Rule, response: Response, threads: int | None) -> Array:
         if not self.size:
             return np.zeros(0)
-        regular = [(nodes, namings) for nodes, namings in rule if not nodes.contact]
-        contact = [(nodes, namings) for nodes, namings in rule if nodes.contact]
-        stars = [_stars(nodes, namings, response) for nodes, namings in regular]
+        has_poles = any(isinstance(term, PoleSource) for _, term in self.terms)
+        stars = [
+            _stars(nodes, namings, response) for nodes, namings in rule if has_poles and not nodes.contact
+        ]
         derivatives, samples = [], np.zeros(self.samples)
-        for factor, pole in self.poles:
-            sums = sum(
-                pole.contact_sums(n.x[:, 0], response(UnitPole(0, 0), n, namings)) for n, namings in contact
-            )
-            if stars:
-                sides, weights = (
-                    np.ascontiguousarray(np.concatenate(part)) for part in zip(*stars, strict=True)
-                )
-                sums = sums + pole.stars.sums(pole.members, sides, weights, threads)
-            changes, count = (
-                factor * (np.asarray(sums)[1:] - np.asarray(sums)[0]),
-                len(pole.variations.numbers),
-            )
-            up, down, resampled = np.split(changes, [count, 2 * count])
-            derivatives.append((up - down) / (2 * pole.variations.steps))
+        for factor, term in self.terms:
+            if isinstance(term, PoleSource):
+                changes = _changes_of_pole(term, rule, stars, response, threads)
+            else:
+                changes = term.changes(lambda loop: sum(response(loop, *nodes).sum() for nodes in rule))
+            count = len(term.variations.numbers)
+            up, down, resampled = np.split(factor * changes, [count, 2 * count])
+            derivatives.append((up - down) / (2 * term.variations.steps))
             samples += resampled if len(resampled) else 0
         return np.concatenate([*derivatives, samples])
 
@@ -73,6 +69,18 @@ class Spread:
             resampling=self.kind or None,
             lepton=self.lepton,
         )
+
+
+def _changes_of_pole(
+    pole: PoleSource, rule: Rule, stars: list[tuple[Array, Array]], response: Response, threads: int | None
+) -> Array:
+    sums = np.zeros(len(pole.members))
+    for nodes, namings in (part for part in rule if part[0].contact):
+        sums += pole.contact_sums(nodes.x[:, 0], response(UnitPole(0, 0), nodes, namings))
+    if stars:
+        sides, weights = (np.ascontiguousarray(np.concatenate(part)) for part in zip(*stars, strict=True))
+        sums += pole.stars.sums(pole.members, sides, weights, threads)
+    return np.asarray(sums[1:] - sums[0])
 
 
 def _stars(nodes: Nodes, namings: Array, response: Response) -> tuple[Array, Array]:

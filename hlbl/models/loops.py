@@ -1,6 +1,7 @@
 """Loops of point-like charged particles."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from hlbl._core.fourpoint import FourPoint
 from hlbl._core.lepton_loop import LeptonFourPoint
@@ -8,6 +9,7 @@ from hlbl._core.scalar_loop import ScalarFourPoint
 from hlbl._support.arrays import bounded_number
 from hlbl._support.constants import M_MU
 from hlbl.models.base import CompiledModel, check_mass
+from hlbl.models.parameters import central, checked
 
 _HEAVIEST = 2e4
 
@@ -19,7 +21,8 @@ class _Loop(CompiledModel):
     colours: float = 1
 
     def _check(self, lightest: float) -> None:
-        object.__setattr__(self, "mass", check_mass(self.mass, "mass", lightest, _HEAVIEST))
+        check = partial(check_mass, name="mass", low=lightest, high=_HEAVIEST)
+        object.__setattr__(self, "mass", checked(self.mass, check))
         object.__setattr__(self, "charge", bounded_number(self.charge, "charge", -1e6, 1e6))
         bounded_number(self.colours, "colours", 1, 1e6)
 
@@ -34,7 +37,7 @@ class LeptonLoop(_Loop):
 
     Parameters
     ----------
-    mass : float
+    mass : float, gvar, Obs or Resamples
         In MeV, from 0.5 to 20000.
     charge : float
         In units of e.
@@ -57,7 +60,7 @@ class LeptonLoop(_Loop):
         self._check(lightest=0.5)
 
     def four_point(self) -> FourPoint:
-        return LeptonFourPoint(self.mass / M_MU)
+        return LeptonFourPoint(central(self.mass) / M_MU)
 
 
 @dataclass(frozen=True)
@@ -66,7 +69,7 @@ class ScalarLoop(_Loop):
 
     Parameters
     ----------
-    mass : float
+    mass : float, gvar, Obs or Resamples
         In MeV, from 5 to 20000; by default the pion's.
     charge : float
         In units of e.
@@ -92,4 +95,4 @@ class ScalarLoop(_Loop):
         self._check(lightest=5)
 
     def four_point(self) -> FourPoint:
-        return ScalarFourPoint(self.mass / M_MU)
+        return ScalarFourPoint(central(self.mass) / M_MU)

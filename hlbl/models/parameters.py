@@ -17,7 +17,7 @@ _STEP = 0.02
 
 @dataclass(frozen=True, eq=False)
 class Resamples:
-    """Jackknife or bootstrap samples of a parameter of a pole.
+    """Jackknife or bootstrap samples of a pole's parameter, or of a loop's mass.
 
     Parameters
     ----------

@@ -1,15 +1,19 @@
 """Any model as the cubature reads it: tensors in the frame of each triangle."""
 
 import threading
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 
+from hlbl._core.fourpoint import FourPoint
 from hlbl._support.arrays import Array, Method
 from hlbl._support.constants import GEV
 from hlbl.models.adapter import UserModel
 from hlbl.models.base import CompiledModel, keeps_methods_of, terms_of
 from hlbl.models.gaussian_stars import GaussianStars, gaussian_slopes
+from hlbl.models.loops import LeptonLoop, ScalarLoop
 from hlbl.models.parameters import Variations, central
 from hlbl.models.pole import PionPole
 from hlbl.models.pole_fit import FitErrors
@@ -38,6 +42,23 @@ class CompiledSource:
 
     def frame_tensors(self, x: Array, y: Array, method: Method, contact: bool) -> Array:
         return self.strength * self.four_point.frame_tensors(x, y, method, contact)
+
+
+class LoopSource(CompiledSource):
+    """A loop with an uncertain mass. The loops at `mass` ± `step` give a parabola for all its copies."""
+
+    def __init__(self, model: LeptonLoop | ScalarLoop) -> None:
+        super().__init__(model)
+        self.variations, mass = Variations(model), central(model.mass)
+        self.offsets = np.array([member.mass - mass for member in self.variations.members])
+        self.step = max(float(np.abs(self.offsets).max()), 1e-4 * mass)
+        self.neighbours = [replace(model, mass=mass + k * self.step).four_point() for k in (-1, 1)]
+
+    def changes(self, integral: Callable[[FourPoint], float]) -> Array:
+        """Of the integral, on each of the variations."""
+        centre, below, above = (self.strength * integral(one) for one in (self.four_point, *self.neighbours))
+        steps = self.offsets / self.step
+        return np.asarray(steps * (above - below) / 2 + steps**2 * (above + below - 2 * centre) / 2)
 
 
 class PoleSource:
@@ -73,6 +94,14 @@ class PoleSource:
         )
 
 
+def _compiled_source(model: CompiledModel, lepton_ratio: float) -> Source:
+    if isinstance(model, PionPole):
+        return PoleSource(model, lepton_ratio)
+    if isinstance(model, LeptonLoop | ScalarLoop) and central(model.mass) is not model.mass:
+        return LoopSource(model)
+    return CompiledSource(model)
+
+
 def frame_sources(model: object, method: Method, lepton_ratio: float = 1.0) -> list[tuple[float, Source]]:
     """The terms of a model, with their factors. The lepton outside has the mass `lepton_ratio` × m_μ."""
     lock, terms = threading.RLock(), terms_of(model)
@@ -81,13 +110,8 @@ def frame_sources(model: object, method: Method, lepton_ratio: float = 1.0) -> l
         if isinstance(part, CompiledModel) and keeps_methods_of(part, CompiledModel):
             if factor:
                 part.check_method(method)
-            sources.append(
-                (
-                    factor,
-                    PoleSource(part, lepton_ratio) if isinstance(part, PionPole) else CompiledSource(part),
-                )
-            )
-        elif isinstance(part, PionPole) and central(part) is not part:
+            sources.append((factor, _compiled_source(part, lepton_ratio)))
+        elif isinstance(part, PionPole | LeptonLoop | ScalarLoop) and central(part) is not part:
             raise ValueError(
                 f"{type(part).__name__} redefines pihat, so its parameters' errors cannot be carried"
             )
