@@ -14,7 +14,6 @@ _LOOP = ("charge", "colours")
 _POLE = ("m_v", "f_pi", "form_factor", "z_coefficients", "z_m_pi", "z_q2_max", "z_resampled")
 _PARAMETERS = {"lepton": _LOOP, "scalar": _LOOP, "pole": _POLE, "eta": _POLE, "eta-prime": _POLE}
 MODELS = list(_PARAMETERS)
-POLES = MODELS[2:]
 _FLAVOURS = {"light": 2, "uds": 3, "2": 2, "3": 3}
 
 

@@ -10,7 +10,7 @@ from support import BEYOND
 
 import hlbl
 from hlbl.lattice import Geometry, finite_volume
-from hlbl.models import Eta, PionPole, ScalarLoop
+from hlbl.models import Eta, LeptonLoop, PionPole
 
 LAMBDA = hlbl.Lambda(0.4)
 
@@ -126,8 +126,8 @@ def test_against_a_sum_over_momenta_on_four_unequal_extents(method, wrap_differe
 
 def test_bad_input():
     geometry = Geometry((8,) * 4, 0.1)
-    with pytest.raises(ValueError, match="ScalarLoop has no finite-volume form"):
-        finite_volume(PionPole() + ScalarLoop(), geometry, [[1] * 4])
+    with pytest.raises(ValueError, match="LeptonLoop has no finite-volume form"):
+        finite_volume(PionPole() + LeptonLoop(100), geometry, [[1] * 4])
     for ys, cause in (([[0.5] * 4], "four integers"), ([1, 2, 3], r"shape \(n, 4\)")):
         with pytest.raises(ValueError, match=cause):
             finite_volume(PionPole(), geometry, ys)

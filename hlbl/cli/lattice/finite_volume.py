@@ -4,7 +4,7 @@ from typing import Any
 
 from hlbl._support.constants import FM
 from hlbl.cli.lattice.options import add_geometry, add_vertices, make_geometry, make_vertices, on_all_ranks
-from hlbl.cli.models import POLES, add_model, make_model
+from hlbl.cli.models import MODELS, add_model, make_model
 from hlbl.cli.parsing import Commands, Options, columns_text, report
 
 
@@ -13,8 +13,12 @@ def register(group: Commands) -> None:
         "hlbl lattice finite-volume --mass 420 --m-v 860 --extents 48 24 24 24 --spacing-fm 0.085 "
         "--diagonal 2 4 6 --method 2 --variant Lambda=0.4 --plot box.png"
     )
-    parser = group.add("finite-volume", "a pole's f(|y|) in a box and in infinite volume", example, _run)
-    add_model(parser, kinds=POLES, nargs="?", default="pole", help="The mesons in the box (default: pole).")
+    parser = group.add(
+        "finite-volume", "Compute a model's f(|y|) in a box and in infinite volume.", example, _run
+    )
+    add_model(
+        parser, kinds=MODELS[1:], nargs="?", default="pole", help="The mesons in the box (default: pole)."
+    )
     add_geometry(parser)
     add_vertices(parser)
     parser.add_argument("--fm", action="store_true", help="print lengths in fm rather than 1/m_mu")

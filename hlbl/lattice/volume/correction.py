@@ -1,6 +1,5 @@
-"""The finite-volume correction of the pseudoscalar pole."""
+"""The finite-volume correction of the pseudoscalar poles and the scalar loop."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -18,22 +17,14 @@ from hlbl.integrate.results import parameter_spread
 from hlbl.lattice.geometry import Geometry, check_geometry
 from hlbl.lattice.mpi import agree, gather_results, on_each_rank, rank_and_size, threads_per_rank
 from hlbl.lattice.sums.site_kernel import SiteKernel
-from hlbl.lattice.volume.pole import Resolution, torus_integrand
 from hlbl.lattice.volume.record import FiniteVolume, Term, named_terms
-from hlbl.lattice.volume.variations import Copies
+from hlbl.lattice.volume.terms import LoopTerm, PoleTerm
 from hlbl.models.base import CompiledModel, Model, keeps_methods_of, terms_of
-from hlbl.models.partial_fractions import PoleSum
+from hlbl.models.loops import ScalarLoop
 from hlbl.models.pole import PionPole
 from hlbl.qed.table import Table, as_table
 from hlbl.qed.variants import Variant, check_variant
 
-_RESOLUTIONS = (Resolution(3, 4e-3), Resolution(4, 1e-3), Resolution(5, 3e-4))
-# The aim: this share of the correction, or of f in infinite volume, whichever is larger.
-_OF_CORRECTION, _OF_F = 0.02, 0.003
-# Each resolution errs by less than this share of its difference from the one before.
-_GAIN = 1 / 3
-# Of f, what two resolutions may agree on by accident.
-_FLOOR = 1e-3
 # An open boundary that is nearer to a vertex than this many Compton wavelengths matters.
 _FROM_BOUNDARY = 2.0
 
@@ -50,7 +41,7 @@ def finite_volume(
     table: Table | PathLike | None = None,
     lepton: str | float = "muon",
 ) -> FiniteVolume:
-    """f(|y|) of a pole in infinite volume, on the continuum torus of a lattice, and their difference.
+    """f(|y|) of a model in infinite volume, on the continuum torus of a lattice, and their difference.
 
     On the torus every propagator is periodic, x runs over the box around the origin, and z is wrapped
     about the origin. The time depends on the physical box, not on its number of sites. With
@@ -58,8 +49,8 @@ def finite_volume(
 
     Parameters
     ----------
-    model : PionPole, or a sum of poles
-        With any form factor. The errors of uncertain parameters are carried along.
+    model : PionPole, ScalarLoop, or a sum of them
+        A pole may have any form factor. The errors of uncertain parameters are carried along.
     geometry : Geometry
     ys : array_like of int, shape (n, 4)
         The vertices y, in lattice units and Lorentz order.
@@ -75,12 +66,13 @@ def finite_volume(
     Returns
     -------
     FiniteVolume
-        The correction is good to 2% of itself or 0.3% of f, whichever is larger; else there is a warning.
+        Each term's correction is good to 2% of itself or 0.3% of its f, whichever is larger, and the
+        loop's to 1% or 0.2%; else there is a warning.
 
     Raises
     ------
     ValueError
-        If a term of the model is not a pole, or the ranks disagree.
+        If a term of the model is neither a pole nor a scalar loop, or the ranks disagree.
 
     Examples
     --------
@@ -115,7 +107,8 @@ def finite_volume(
         """f in infinite volume, the correction's error, and the correction."""
         profile = integrand(factor * part, [], variant, method, 2e-4, threads, table=table, lepton=lepton)
         points = [profile._at(length) for length in lengths]
-        infinite, pole = Linear.stacked([parameter_spread(point) for point in points]), _Pole(factor, part)
+        infinite = Linear.stacked([parameter_spread(point) for point in points])
+        term = PoleTerm(factor, part) if isinstance(part, PionPole) else LoopTerm(factor, part)
 
         def own_share() -> dict[int, Array]:
             share, rows = range(rank, len(sources), ranks), {}
@@ -123,15 +116,15 @@ def finite_volume(
                 for k in share:
                     kernel = SiteKernel(geometry, sources[k], variant, table, checked["lepton"] / M_MU)
                     rows[k] = _on_torus(
-                        pole, kernel, sources[k], checked["method"], infinite.value[k], threads
+                        term, kernel, sources[k], checked["method"], infinite.value[k], threads
                     )
                     done()
             return rows
 
         found = {k: row for share in gather_results(comm, own_share) for k, row in share.items()}
-        rows = np.reshape([found[k] for k in range(len(sources))], (-1, 2 + len(pole.copies.members))).T
+        rows = np.reshape([found[k] for k in range(len(sources))], (-1, 2 + len(term.copies.members))).T
         error = rows[1] + [point.error - point.parameter_error for point in points]
-        correction = infinite - Linear.exact(rows[0]) - pole.copies.spread(rows[2:])
+        correction = infinite - Linear.exact(rows[0]) - term.copies.spread(rows[2:])
         return infinite.value[place], error[place], correction[place].merged()
 
     parts = {name: in_box(*term) for name, term in named_terms(model).items()}
@@ -157,10 +150,10 @@ def finite_volume(
 
 def _check_terms(model: Model) -> tuple[tuple[float, Any], ...]:
     for _, part in terms_of(model):
-        if not (isinstance(part, PionPole) and keeps_methods_of(part, CompiledModel)):
+        if not (isinstance(part, PionPole | ScalarLoop) and keeps_methods_of(part, CompiledModel)):
             raise ValueError(
-                f"{type(part).__name__} has no finite-volume form; only pseudoscalar poles (PionPole) "
-                "and their sums have one"
+                f"{type(part).__name__} has no finite-volume form; only pseudoscalar poles (PionPole), "
+                "the scalar loop (ScalarLoop) and their sums have one"
             )
     return terms_of(model)
 
@@ -183,36 +176,32 @@ def _warn_near_boundary(geometry: Geometry, sources: Array, mass: float) -> None
         )
 
 
-class _Pole:
-    """One term of the model, and its copies with other parameters."""
-
-    def __init__(self, factor: float, part: PionPole) -> None:
-        part = part.with_visible_parameters()
-        self.factor, self.copies, (self.poles, basis) = factor, Copies(part), part.represented()
-        self.variations = [member.pole_sum(basis) for member in self.copies.members]
-
-
 def _on_torus(
-    pole: _Pole, kernel: SiteKernel, source: Array, method: Method, infinite: float, threads: int | None
+    term: PoleTerm | LoopTerm,
+    kernel: SiteKernel,
+    source: Array,
+    method: Method,
+    infinite: float,
+    threads: int | None,
 ) -> Array:
     """f, its error, and what each copy of the model changes."""
     if not kernel.y.any():
-        return np.zeros(2 + len(pole.variations))
-
-    def values(resolution: Resolution, variations: Sequence[PoleSum] = ()) -> Array:
-        return pole.factor * torus_integrand(
-            [pole.poles], kernel, source, method, resolution, threads, variations
-        )
-
-    value, *varied = values(_RESOLUTIONS[0], pole.variations)
+        return np.zeros(2 + len(term.copies.members))
+    value, *varied = term.values(kernel, source, method, 0, threads)
     changes = np.subtract(varied, value)
-    for resolution in _RESOLUTIONS[1:]:
-        previous, (value,) = value, values(resolution)
-        aim = max(_OF_CORRECTION * abs(infinite - value), _OF_F * abs(infinite))
-        if _GAIN * abs(value - previous) < aim:
+    for level in range(1, term.levels):
+        previous, (value,) = value, term.values(kernel, source, method, level, threads)
+        aim = max(term.of_correction * abs(infinite - value), term.of_f * abs(infinite))
+        if term.gain * abs(value - previous) < aim:
             break
     else:
-        warn(
-            f"the correction at y = {source.tolist()} did not reach its aim; see its error", ToleranceWarning
+        # The kernel jumps at the faces, and the loop's singularity at x = y then no longer averages out.
+        is_on_edge = int(np.sum(2 * np.abs(source) == kernel.geometry.periods)) > 1
+        cause = ": on an edge of the box the loop grows like ln a" * (
+            is_on_edge and isinstance(term, LoopTerm)
         )
-    return np.array([value, abs(value - previous) + _FLOOR * max(abs(value), abs(infinite)), *changes])
+        warn(
+            f"the correction at y = {source.tolist()} did not reach its aim{cause}; see its error",
+            ToleranceWarning,
+        )
+    return np.array([value, abs(value - previous) + term.floor * max(abs(value), abs(infinite)), *changes])

@@ -1,0 +1,50 @@
+"""The kinds of terms that have a finite-volume form, each with its rising resolutions.
+
+`values` gives f on the torus, and at level 0 also that of each of the `copies` with other parameters.
+The aim is the share `of_correction` of the correction or `of_f` of f in infinite volume, whichever is larger.
+A level errs by less than `gain` times its difference from the one before, and two may agree by accident
+within the share `floor` of f.
+"""
+
+from hlbl._support.arrays import Array, Method
+from hlbl._support.constants import M_MU
+from hlbl.lattice.sums.site_kernel import SiteKernel
+from hlbl.lattice.volume.loop import LoopResolution, loop_integrand
+from hlbl.lattice.volume.pole import Resolution, torus_integrand
+from hlbl.lattice.volume.variations import Copies
+from hlbl.models.loops import ScalarLoop
+from hlbl.models.parameters import central
+from hlbl.models.pole import PionPole
+
+
+class PoleTerm:
+    resolutions = (Resolution(3, 4e-3), Resolution(4, 1e-3), Resolution(5, 3e-4))
+    levels, of_correction, of_f, gain, floor = len(resolutions), 0.02, 0.003, 1 / 3, 1e-3
+
+    def __init__(self, factor: float, part: PionPole) -> None:
+        part = part.with_visible_parameters()
+        self.factor, self.copies, (self.poles, basis) = factor, Copies(part), part.represented()
+        self.variations = [member.pole_sum(basis) for member in self.copies.members]
+
+    def values(
+        self, kernel: SiteKernel, source: Array, method: Method, level: int, threads: int | None
+    ) -> Array:
+        variations = [] if level else self.variations
+        return self.factor * torus_integrand(
+            [self.poles], kernel, source, method, self.resolutions[level], threads, variations
+        )
+
+
+class LoopTerm:
+    resolutions = tuple(LoopResolution(points, 2.0 ** (1 - points)) for points in (3, 4, 5, 6))
+    levels, of_correction, of_f, gain, floor = len(resolutions), 0.01, 0.002, 1 / 2, 2e-3
+
+    def __init__(self, factor: float, part: ScalarLoop) -> None:
+        self.factor, self.copies = factor * part.strength, Copies(part)
+        self.masses = [loop.mass / M_MU for loop in (central(part), *self.copies.members)]
+
+    def values(
+        self, kernel: SiteKernel, source: Array, method: Method, level: int, threads: int | None
+    ) -> Array:
+        masses = self.masses[:1] if level else self.masses
+        return self.factor * loop_integrand(masses, kernel, source, method, self.resolutions[level], threads)
