@@ -22,6 +22,7 @@ if find_spec("hlbl._core.evaluator") is None:
 from hlbl._support.constants import ALPHA, FM, HBAR_C, M_E, M_MU, M_TAU
 from hlbl._support.version import __version__
 from hlbl.qed.evaluation import kernel, kernels
+from hlbl.qed.muon_line import muon_line
 from hlbl.qed.table import Table, TableError, default_table, use_table
 from hlbl.qed.variants import Lambda
 
@@ -46,7 +47,7 @@ __all__ = [
     "ALPHA", "FM", "HBAR_C", "M_E", "M_MU", "M_TAU", "Estimate", "Lambda", "Model", "Profile", "Result",
     "Table", "TableError", "ToleranceWarning", "WeightFunctions", "__version__", "amu", "build_table",
     "check_model", "default_table", "integrand", "kernel", "kernels", "lattice", "models", "plot",
-    "reference_kernel", "sigma", "use_table", "weight_functions", "z_n",
+    "muon_line", "reference_kernel", "sigma", "use_table", "weight_functions", "z_n",
 ]  # fmt: skip
 
 

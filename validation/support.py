@@ -15,7 +15,7 @@ ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT / "validation" / "data"
 EXACT = json.loads((DATA / "exact.json").read_text())
 BEYOND = json.loads((DATA / "beyond_the_paper.json").read_text())
-VARIANTS = ["L0", "L1", "L2", "L3", hlbl.Lambda(0.4)]
+VARIANTS = ["L0", "L1", "L2", "L3", hlbl.Lambda(0.4), "RBC"]
 HLBL = [sys.executable, "-m", "hlbl"]
 MPIEXEC = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
 

@@ -142,6 +142,13 @@ cdef class Evaluator:
         with nogil:
             fill(self.table, combination, variants, &points, &out[0, 0], out.strides[0] // sizeof(double))
 
+    def muon_lines(self, bint subtracted, const double[:, :] x, const double[:, :] y, double[:, ::1] out):
+        """Fills out[point, (i, index at x, at y, at 0)], for points like those of `kernels`."""
+        cdef c.hlbl_points points = c.hlbl_points(&x[0, 0], &y[0, 0], x.shape[0], x.strides[0], y.strides[0])
+        cdef size_t[4] step = [64, 16, 4, 1]
+        with nogil:
+            c.hlbl_muon_lines(self.table, subtracted, &points, step, &out[0, 0])
+
     def one_kernel(self, Variants variants, x, y):
         """A short cut: the kernel if x and y are plainly one point in range, and else None."""
         # Plain buffers, because memoryviews would cost more than the kernel.

@@ -159,6 +159,7 @@ cdef extern from "kernel/table.h" nogil:
         const hlbl_table*, size_t, const hlbl_variant*, const hlbl_sites*, hlbl_source, hlbl_precision,
         const void* loop, double* kernel_sums, double* moment,
     )
+    int hlbl_muon_lines(const hlbl_table*, int subtracted, const hlbl_points*, const size_t* step, void* out)
     const hlbl_path* hlbl_choose_path()
     const hlbl_path* hlbl_path_named(const char* name)
     const hlbl_plan* hlbl_plan_of(int name)

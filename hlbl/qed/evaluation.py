@@ -39,7 +39,7 @@ def kernel(
     ----------
     x, y : array_like, shape (..., 4)
         Four-vectors in units of 1/m_μ. They broadcast.
-    variant : {"L0", "L1", "L2", "L3"} or Lambda
+    variant : {"L0", "L1", "L2", "L3", "RBC"} or Lambda
         The kernels of eqs. (305) and (308).
     out : ndarray, optional
         A contiguous float64 array for the result.

@@ -23,7 +23,7 @@ def reference_kernel(
     ----------
     x, y : array_like, shape (..., 4)
         Four-vectors in units of 1/m_μ. They broadcast.
-    variant : {"L0", "L1", "L2", "L3"} or Lambda
+    variant : {"L0", "L1", "L2", "L3", "RBC"} or Lambda
         The kernels of eqs. (305) and (308).
     threads : int, optional
         By default all allowed CPUs, at most ``OMP_NUM_THREADS``.
@@ -70,6 +70,8 @@ def reference_kernel(
         total -= (plain(x, x) + plain(y, y)) / 2
     elif variant == "L3":
         total -= plain(x, x) - plain(zero, x) + plain(zero, y)
+    elif variant == "RBC":
+        total -= plain(y, y) + plain(x - y, zero)
     elif variant != "L0":
         strength = variant.value if isinstance(variant, Lambda) else 0.0
         total -= np.einsum("pma,psanl->psmnl", _damped_jacobian(x, strength), plain(zero, y))

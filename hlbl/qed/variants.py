@@ -9,7 +9,10 @@ from functools import lru_cache
 from hlbl._core.evaluator import Variants
 from hlbl._support.arrays import bounded_number
 
-NAMES = ("L0", "L1", "L2", "L3")
+# hlbl_kind of hlbl.h
+_KINDS = {"L0": 0, "L1": 1, "L2": 2, "L3": 3, "RBC": 5}
+_LAMBDA = 4
+NAMES = tuple(_KINDS)
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,7 @@ def check_variant(variant: object) -> Variant:
         return variant
     if isinstance(variant, Lambda):  # a subclass may have skipped the check of its value
         return variant if type(variant) is Lambda else Lambda(variant.value)
-    raise ValueError(f"variant must be 'L0', 'L1', 'L2', 'L3' or hlbl.Lambda(value), not {variant!r}")
+    raise ValueError(f"variant must be 'L0', 'L1', 'L2', 'L3', 'RBC' or hlbl.Lambda(value), not {variant!r}")
 
 
 def named_variant(text: str) -> Variant:
@@ -71,6 +74,4 @@ def check_variants(variants: Variant | Iterable[Variant]) -> tuple[Variant, ...]
 
 @lru_cache(maxsize=256)
 def compiled(*variants: Variant) -> Variants:
-    return Variants(
-        [(len(NAMES), v.value) if isinstance(v, Lambda) else (NAMES.index(v), 0.0) for v in variants]
-    )
+    return Variants([(_LAMBDA, v.value) if isinstance(v, Lambda) else (_KINDS[v], 0.0) for v in variants])

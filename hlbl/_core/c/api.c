@@ -6,7 +6,7 @@ int hlbl_variant_is_valid(const hlbl_variant *variant)
 {
     if (variant->kind == HLBL_LAMBDA)
         return variant->lambda >= 0 && isfinite(variant->lambda);
-    return (unsigned)variant->kind < HLBL_LAMBDA;
+    return (unsigned)variant->kind <= HLBL_RBC;
 }
 
 void hlbl_fill_nan(void *out, size_t count)

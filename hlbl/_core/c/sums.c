@@ -20,7 +20,7 @@ static int describe(hlbl_sum *sum, const hlbl_table *table, int plan, size_t var
     for (size_t v = 0; v < variant_count; v++)
         if (!hlbl_variant_is_valid(&variants[v]))
             return 0;
-    *sum = (hlbl_sum){table, hlbl_plan_of(plan), variant_count, variants, *sites, precision, correlator, NULL};
+    *sum = (hlbl_sum){table, hlbl_plan_of(plan), variant_count, variants, *sites, precision, correlator, NULL, NULL};
     if (!sites->weights)
         sum->sites.weights = sites->x;
     if (plan != HLBL_CONNECTED && plan != HLBL_TWO_POINT) /* the others never take x - y */
@@ -64,6 +64,19 @@ hlbl_status hlbl_method2_sum(const hlbl_table *table, size_t variant_count, cons
         return HLBL_BAD_ARGUMENT;
     sum.plain = plain;
     return four_point(&sum, sums, terms);
+}
+
+hlbl_status hlbl_sampled_sum(const hlbl_table *table, size_t variant_count, const hlbl_variant *variants,
+                             const hlbl_sites *sites, const double *site_weights, hlbl_precision precision,
+                             const void *correlator, const void *plain, double *sums)
+{
+    const int plan = plain ? HLBL_CONNECTED : (int)HLBL_PLAIN;
+    hlbl_sum sum;
+    if (!sums || !describe(&sum, table, plan, variant_count, variants, sites, precision, correlator) ||
+        (sites->count && !site_weights))
+        return HLBL_BAD_ARGUMENT;
+    sum.plain = plain, sum.site_weights = site_weights;
+    return four_point(&sum, sums, NULL);
 }
 
 hlbl_status hlbl_two_point_sums(const hlbl_table *table, size_t variant_count, const hlbl_variant *variants,

@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { SITES = 3 * 2 * 5 * 3, VARIANTS = 5 };
+enum { SITES = 3 * 2 * 5 * 3, VARIANTS = 6 };
 #define CHECK(condition) \
     if (!(condition))    \
     return fprintf(stderr, "line %d\n", __LINE__), 1
@@ -22,8 +22,8 @@ static void print(const double *values, int count)
 
 int main(void)
 {
-    const hlbl_variant variants[VARIANTS] = {
-        {HLBL_L0, 0}, {HLBL_L1, 0}, {HLBL_L2, 0}, {HLBL_L3, 0}, {HLBL_LAMBDA, 0.4}};
+    const hlbl_variant variants[VARIANTS] = {{HLBL_L0, 0}, {HLBL_L1, 0},       {HLBL_L2, 0},
+                                             {HLBL_L3, 0}, {HLBL_LAMBDA, 0.4}, {HLBL_RBC, 0}};
     const int extents[4] = {3, 2, 5, 3};
     hlbl_sites sites = {0.3, {0}, SITES, x[0], NULL, NULL, NULL};
     hlbl_table *table;
@@ -61,6 +61,17 @@ int main(void)
                                 data + SITES * 384 - count * 256, sums, count == SITES ? whole[0] : part[0]));
         CHECK(count == SITES || !memcmp(part, whole[SITES - count], count * sizeof *part));
     }
+
+    /* Sampled sites count by their weights. */
+    static double weights[SITES];
+    double expected = 0, size = 0;
+    for (int n = 0; n < SITES; n++) {
+        weights[n] = n % 7;
+        expected += weights[n] * whole[n][0], size += fabs(whole[n][0]);
+    }
+    CHECK(!hlbl_sampled_sum(table, 1, variants, &sites, weights, HLBL_DOUBLE, data, data + SITES * 128, sums));
+    CHECK(fabs(sums[0] - expected) < 1e-6 * size);
+    CHECK(hlbl_sampled_sum(table, 1, variants, &sites, NULL, HLBL_DOUBLE, data, NULL, sums) == HLBL_BAD_ARGUMENT);
 
     data[5 * 384 + 17] = NAN;
     CHECK(hlbl_method1_sum(table, 1, variants, &sites, HLBL_DOUBLE, data, sums, NULL) == HLBL_NOT_FINITE);

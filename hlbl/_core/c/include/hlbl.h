@@ -35,7 +35,8 @@ typedef enum hlbl_status {
     HLBL_NOT_FINITE = 9
 } hlbl_status;
 
-typedef enum hlbl_kind { HLBL_L0, HLBL_L1, HLBL_L2, HLBL_L3, HLBL_LAMBDA } hlbl_kind;
+/* HLBL_RBC is L(x, y) - L(y, y) - L(x - y, 0), the subtraction of RBC/UKQCD. */
+typedef enum hlbl_kind { HLBL_L0, HLBL_L1, HLBL_L2, HLBL_L3, HLBL_LAMBDA, HLBL_RBC } hlbl_kind;
 
 typedef struct hlbl_variant {
     hlbl_kind kind;
@@ -83,6 +84,14 @@ HLBL_API hlbl_status hlbl_kernels(const hlbl_table *table, hlbl_combination comb
                                   const hlbl_variant *variants, size_t count, const double *x, const double *y,
                                   double *out);
 
+enum { HLBL_MUON_LINE = 192 };
+
+/* The muon line M_{i, rho sigma lambda}(x, y, z) of RBC/UKQCD, averaged over the muon's direction, as
+ * out[count][16 sigma + 4 lambda + rho][i]. rho is at x, sigma at y and lambda at z, and time is the last
+ * component. A point that is NaN or out of range gets NaN and HLBL_OUT_OF_RANGE. */
+HLBL_API hlbl_status hlbl_muon_line(const hlbl_table *table, int subtracted, size_t count, const double *x,
+                                    const double *y, const double *z, double *out);
+
 /* The four-point function of a lepton of the given mass (1e-30 to 1e30, in units of m_mu), laid out
  * like a kernel. Points that coincide or are not finite get NaN and HLBL_OUT_OF_RANGE. */
 HLBL_API hlbl_status hlbl_lepton_loop(const hlbl_table *table, double mass, size_t count, const double *x,
@@ -120,6 +129,12 @@ HLBL_API hlbl_status hlbl_method1_sum(const hlbl_table *table, size_t variant_co
 HLBL_API hlbl_status hlbl_method2_sum(const hlbl_table *table, size_t variant_count, const hlbl_variant *variants,
                                       const hlbl_sites *sites, hlbl_precision precision, const void *moment,
                                       const void *plain, double *sums, double *terms);
+
+/* Either method for sampled sites: each site's share counts site_weights[count] times, such as one over its
+ * probability. `plain` is null for Method 1, and `correlator` is then pihat. */
+HLBL_API hlbl_status hlbl_sampled_sum(const hlbl_table *table, size_t variant_count, const hlbl_variant *variants,
+                                      const hlbl_sites *sites, const double *site_weights, hlbl_precision precision,
+                                      const void *correlator, const void *plain, double *sums);
 
 /* sums[variant_count][8][pair][nu] from two_point[count][mu][lambda]. The eight are the sums with
  * L_{mu nu lambda}(x, y), L_{nu mu lambda}(y, x), L_{mu lambda nu}(x - y, -y) and

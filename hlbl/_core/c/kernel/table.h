@@ -112,6 +112,7 @@ typedef struct {
     hlbl_sites sites;
     hlbl_precision precision;
     const void *correlator, *plain;
+    const double *site_weights; /* null if all are 1 */
 } hlbl_sum;
 
 enum { HLBL_FREE = 24, HLBL_TWO_POINT_SUMS = 8 }; /* the components (pair, nu), and the sums a variant */
@@ -193,6 +194,10 @@ enum {
 const hlbl_plan *hlbl_plan_of(int name);
 int hlbl_variant_is_valid(const hlbl_variant *variant);
 void hlbl_fill_nan(void *out, size_t count);
+
+/* out[count][192] for z = 0, with these steps for i and for the indices at x, y and z. Returns 0 if out of range. */
+int hlbl_muon_lines(const hlbl_table *table, int subtracted, const hlbl_points *points, const size_t step[4],
+                    void *out);
 
 HLBL_INLINE void *hlbl_kernel_address(hlbl_destination to, int output, size_t variant)
 {

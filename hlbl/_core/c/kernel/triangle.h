@@ -167,7 +167,7 @@ static void variant_tensors(lookups *l, const hlbl_term *term, size_t count, con
     for (size_t v = 0; v < count; v++)
         kinds |= 1u << variants[v].kind;
 
-    tensor plain, at_0y, at_x0, at_0x, at_xx, at_yy, x_times_0y, y_times_x0;
+    tensor plain, at_0y, at_x0, at_0x, at_xx, at_yy, at_difference, x_times_0y, y_times_x0;
     line_kernel line_0y, line_x0;
     plain_tensor(l, term, &plain);
     if (kinds & (1u << HLBL_L2 | 1u << HLBL_L3 | 1u << HLBL_LAMBDA)) {
@@ -180,8 +180,10 @@ static void variant_tensors(lookups *l, const hlbl_term *term, size_t count, con
     }
     if (kinds & (1u << HLBL_L1 | 1u << HLBL_L3))
         diagonal_tensor(l, i, k, slot, &at_xx);
-    if (kinds & 1u << HLBL_L1)
+    if (kinds & (1u << HLBL_L1 | 1u << HLBL_RBC))
         diagonal_tensor(l, j, k, slot, &at_yy);
+    if (kinds & 1u << HLBL_RBC)
+        side_tensor(l, ZERO_Y, i, j, slot, &at_difference);
     if (kinds & 1u << HLBL_L3)
         side_tensor(l, ZERO_X, i, k, slot, &at_0x);
     if (kinds & 1u << HLBL_LAMBDA) {
@@ -208,6 +210,10 @@ static void variant_tensors(lookups *l, const hlbl_term *term, size_t count, con
             add_scaled(&plain, -1, &at_xx, &sum);
             add_scaled(&sum, -1, &at_0y, &sum);
             add_scaled(&sum, 1, &at_0x, &sum);
+            break;
+        case HLBL_RBC:
+            add_scaled(&plain, -1, &at_yy, &sum);
+            add_scaled(&sum, -1, &at_difference, &sum);
             break;
         default: {
             const float in_x = l->gaussian[v][j], in_y = l->gaussian[v][i], lambda = single_lambda(&variants[v]);

@@ -15,7 +15,7 @@
 
 HLBL_INLINE void record_term(const hlbl_sum *sum, size_t site, size_t variant, double term, double *sums, double *terms)
 {
-    sums[variant] += term;
+    sums[variant] += sum->site_weights ? sum->site_weights[site] * term : term;
     if (terms)
         terms[site * sum->variant_count + variant] += term;
 }

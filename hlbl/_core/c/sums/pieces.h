@@ -9,15 +9,16 @@
 #include "group_lookup.h"
 #include "../kernel/lambda_term.h"
 
-enum { PLAIN, AT_0Y, AT_X0, AT_0X, AT_XX, AT_YY, X_TIMES_0Y, Y_TIMES_X0, PIECES };
+enum { PLAIN, AT_0Y, AT_X0, AT_0X, AT_XX, AT_YY, AT_DIFFERENCE, X_TIMES_0Y, Y_TIMES_X0, PIECES };
 
 /* The factor of each piece, for each hlbl_kind. Those of HLBL_LAMBDA are multiplied by Gaussians. */
-static const float piece_factor[HLBL_LAMBDA + 1][PIECES] = {
+static const float piece_factor[HLBL_RBC + 1][PIECES] = {
     [HLBL_L0] = {1},
     [HLBL_L1] = {1, [AT_XX] = -0.5, [AT_YY] = -0.5},
     [HLBL_L2] = {1, [AT_0Y] = -1, [AT_X0] = -1},
     [HLBL_L3] = {1, [AT_0Y] = -1, [AT_0X] = 1, [AT_XX] = -1},
     [HLBL_LAMBDA] = {1, [AT_0Y] = -1, [AT_X0] = -1, [X_TIMES_0Y] = 1, [Y_TIMES_X0] = 1},
+    [HLBL_RBC] = {1, [AT_YY] = -1, [AT_DIFFERENCE] = -1},
 };
 
 /* A bit for each piece that one of the variants needs. */
@@ -30,10 +31,16 @@ HLBL_INLINE unsigned needed_pieces(const hlbl_sum *sum)
     return pieces;
 }
 
-/* A piece is made of the line along the term's "y" or along its "x", as ZERO_X or ZERO_Y. */
-HLBL_INLINE int is_along_y(int piece)
+/* A piece is made of the line along the term's "x", "y" or "x - y", as ZERO_X or ZERO_Y. These are the places,
+ * among the term's points, of that line's tip and of the point that it does not touch. */
+HLBL_INLINE int tip_of(int piece)
 {
     return piece == AT_0Y || piece == AT_YY || piece == X_TIMES_0Y;
+}
+
+HLBL_INLINE int opposite_of(int piece)
+{
+    return piece == AT_DIFFERENCE ? 2 : !tip_of(piece);
 }
 
 HLBL_INLINE int kind_of_line(int piece)
@@ -55,10 +62,13 @@ static void look_up_pieces(site_group *g, unsigned pieces)
         const unsigned needed = pieces | 1u << plain_piece(g, term);
         HLBL_UNROLL
         for (int piece = PLAIN + 1; piece < PIECES; piece++)
-            kinds[term->point[!is_along_y(piece)]] |= (needed >> piece & 1) << kind_of_line(piece);
+            kinds[term->point[opposite_of(piece)]] |= (needed >> piece & 1) << kind_of_line(piece);
     }
-    /* Side 0 is y, which is looked up once. The terms that see y moved do not need it. */
-    kinds[0] &= ~g->kinds_of_y, g->kinds_of_y |= kinds[0];
+    /* Side 0 is y, which is looked up once, unless these terms see it moved. */
+    if (kinds[0] && g->sum->sites.differences && g->sum->plan->term[g->first_term].point[2] == 0)
+        g->kinds_of_y = 0;
+    else
+        kinds[0] &= ~g->kinds_of_y, g->kinds_of_y |= kinds[0];
     if (!g->y_vanishes)
         look_up_charts(g);
     for (int side = 0; side < 3; side++)
@@ -106,8 +116,8 @@ typedef struct {
 
 HLBL_INLINE void line_of_piece(const site_group *g, const hlbl_term *term, int piece, line_lanes *restrict line)
 {
-    const int along_y = is_along_y(piece), which = kind_of_line(piece);
-    const int tip = term->point[along_y], other = term->point[!along_y], base = term->point[2];
+    const int which = kind_of_line(piece);
+    const int tip = term->point[tip_of(piece)], other = term->point[opposite_of(piece)], base = 3 - tip - other;
     const int reversed = piece == AT_XX || piece == AT_YY; /* see diagonal_tensor */
     const int permutation = hlbl_permutation(term->slot[2 * reversed], term->slot[1], term->slot[2 - 2 * reversed]);
     const float *signs = line_signs[(permutation + 1) / 2 % 2];
