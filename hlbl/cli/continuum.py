@@ -19,10 +19,16 @@ def register(commands: Commands) -> None:
     example = "hlbl integrand lepton --fm --y-max 3 --variant Lambda=0.4 --plot lepton.png"
     parser = commands.add("integrand", "d a_mu/d|y| against |y|", example, _integrand)
     _add_model(parser, rtol=1e-4)
+    parser.add_argument(
+        "--distance",
+        choices=("y", "longest"),
+        default="y",
+        help="Whether the lengths are those of |y| (default), or of the triangle's longest side.",
+    )
     parser.add_argument("--y", nargs="+", help="the lengths |y| (default: a grid up to --y-max)")
     parser.add_argument("--y-max", type=float, default=4.0, help="the end of the grid (default %(default)s)")
     parser.add_argument("--points", type=int, default=40, help="the size of the grid (default %(default)s)")
-    parser.add_argument("--fm", action="store_true", help="lengths are in fm rather than 1/m_mu")
+    parser.common("unit", "fm")
     parser.add_argument(
         "--sums", action="store_true", help="also give the partial sums, and the tail beyond the last |y|"
     )
@@ -93,7 +99,7 @@ def _integrand(options: Options) -> None:
     from hlbl.integrate import integrand
     from hlbl.integrate.leptons import symbol
 
-    model, unit = make_model(options, options.model), "fm" if options.fm else "1/m_mu"
+    model, unit = make_model(options, options.model), options.unit
     check_plot(options)
     if options.y:
         y = np.array(numbers(options.y, "--y"))
@@ -108,6 +114,7 @@ def _integrand(options: Options) -> None:
         options.rtol,
         options.threads,
         unit=unit,
+        distance=options.distance,
         table=options.table,
         lepton=options.lepton,
     )
@@ -115,11 +122,19 @@ def _integrand(options: Options) -> None:
     scalars = {"contact": profile.contact}
     if options.sums:
         columns["partial_sum"], scalars["tail"] = profile.partial_sums(), profile.tail(y.max()).value
+    length = "|y|" if options.distance == "y" else "R_max"
     comments = [
-        f"d {symbol(profile.lepton)}/d|y| with |y| in {unit}",
+        f"d {symbol(profile.lepton)}/d{length} with {length} in {unit}",
         *(f"{name}: {value:.7e}" for name, value in scalars.items()),
     ]
-    record = {**columns, **scalars, "unit": unit, "converged": profile.converged, **_settings(options, model)}
+    record = {
+        **columns,
+        **scalars,
+        "unit": unit,
+        "distance": options.distance,
+        "converged": profile.converged,
+        **_settings(options, model),
+    }
     report(options, record, columns_text(comments, columns))
     if options.plot is not None:
         from hlbl import plot

@@ -53,7 +53,7 @@ def variant(text: str) -> Variant:
         return named_variant(text)
     except ValueError:
         raise argparse.ArgumentTypeError(
-            f"{text!r} is none of L0, L1, L2, L3 or Lambda=0.4 with Lambda >= 0"
+            f"{text!r} is none of L0, L1, L2, L3, RBC or Lambda=0.4 with Lambda >= 0"
         ) from None
 
 
@@ -110,7 +110,7 @@ _COMMON: dict[str, dict[str, Any]] = {
     "variant": {
         "type": variant,
         "default": "L2",
-        "help": "L0, L1, L2, L3 or Lambda=VALUE (default %(default)s)",
+        "help": "L0, L1, L2, L3, RBC or Lambda=VALUE (default %(default)s)",
     },
     "method": {
         "type": int,
@@ -124,6 +124,12 @@ _COMMON: dict[str, dict[str, Any]] = {
         "default": 1,
         "help": "the paper's Method 1 or 2, or the (2+2) diagram's (default %(default)s)",
     },
+    "unit": {
+        "choices": ("fm", "1/m_mu"),
+        "default": "1/m_mu",
+        "help": "The unit of all lengths (default: %(default)s).",
+    },
+    "fm": {"action": "store_const", "const": "fm", "dest": "unit", "default": FORMER, "help": FORMER},
     "mpi": {"action": "store_true", "help": "share the work between the ranks of mpiexec"},
     "threads": {"type": int, "metavar": "N", "help": "default: the allowed CPUs, at most OMP_NUM_THREADS"},
     "table": {"metavar": "FILE", "help": "a kernel table of your own"},

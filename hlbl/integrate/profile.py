@@ -13,7 +13,7 @@ from hlbl._support.constants import FM, M_MU
 from hlbl._support.files import PathLike
 from hlbl._support.progress import progress_bar
 from hlbl.integrate.results import Estimate, ToleranceWarning
-from hlbl.integrate.slices import ERROR, Slices
+from hlbl.integrate.slices import ERROR, SLICES, Slices
 from hlbl.integrate.triangles import Integrand
 from hlbl.models.base import Model
 from hlbl.qed.table import Table, as_table
@@ -45,7 +45,7 @@ class Profile:
         The part of `error` that comes from the model's uncertain parameters.
     samples : ndarray or None
         f on each of the model's `Resamples`, along the first axis.
-    unit, model, variant, method, rtol, lepton
+    unit, model, variant, method, rtol, lepton, distance
         As they were passed, with `lepton` as a mass in MeV.
     """
 
@@ -64,6 +64,7 @@ class Profile:
     parameter_error: Array | float = 0.0
     samples: Array | None = field(default=None, repr=False)
     lepton: float = M_MU
+    distance: str = "y"
 
     def partial_sums(self) -> Array:
         """The part of a_μ from lengths up to each `y`, with the contact term.
@@ -93,7 +94,7 @@ class Profile:
     def _slices(self) -> Slices:
         if "_cached" not in self.__dict__:
             source = Integrand(self.model, self.variant, self.method, self._table, self._threads, self.lepton)
-            self.__dict__["_cached"] = Slices(source, self.rtol)
+            self.__dict__["_cached"] = SLICES[self.distance](source, self.rtol)
         slices: Slices = self.__dict__["_cached"]
         return slices
 
@@ -112,6 +113,7 @@ def integrand(
     unit: str = "1/m_mu",
     table: Table | PathLike | None = None,
     lepton: str | float = "muon",
+    distance: str = "y",
 ) -> Profile:
     """f(|y|) = d a_μ/d|y|: eq. (29) with all but the last integral done.
 
@@ -127,6 +129,8 @@ def integrand(
         The tolerance, relative to the peak of f.
     unit : {"1/m_mu", "fm"}
         That of `y`, for every lepton; f is per that unit.
+    distance : {"y", "longest"}
+        With "longest", the lengths are those of the triangle's longest side, R_max, and f is d a_μ/dR_max.
 
     Returns
     -------
@@ -146,12 +150,14 @@ def integrand(
     ((2,), 465)
     """
     scale, rtol = unit_length(unit), bounded_number(rtol, "rtol", 1e-15, 1)
+    if not isinstance(distance, str) or distance not in SLICES:
+        raise ValueError(f"distance must be 'y' or 'longest', not {distance!r}")
     opened = None if table is None else as_table(table)
     source = Integrand(model, variant, method, opened, threads, lepton)
     lengths = bounded_array(y, "|y|", 0, source.longest / scale).copy()
     if ((lengths > 0) & (lengths * scale < _SHORTEST)).any():
         raise ValueError(f"|y| must be 0 or in the range {_SHORTEST / scale:g} to {source.longest / scale:g}")
-    slices = Slices(source, rtol)
+    slices = SLICES[distance](source, rtol)
     rows = []
     with progress_bar(lengths.size, "integrand") as done:
         for length in lengths.flat:
@@ -185,6 +191,7 @@ def integrand(
         parameter_error=gathered("parameter_error"),
         samples=np.moveaxis(gathered("samples", resamples), -1, 0) if resamples else None,
         lepton=source.lepton,
+        distance=distance,
     )
     profile.__dict__["_cached"] = slices
     return profile

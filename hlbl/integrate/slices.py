@@ -21,6 +21,7 @@ from hlbl.integrate.nodes import (
     Rule,
     angle_rule,
     contact_nodes,
+    over_shapes,
     ratio_rule,
     triangle_nodes,
 )
@@ -152,3 +153,17 @@ class Slices:
                 weights * np.exp(log_y) @ np.array([self.at(length, tolerance) for length in np.exp(log_y)])
             )
         return np.asarray(sums[1] + self._row(error=abs(sums[1][VALUE] - sums[0][VALUE])))
+
+
+class LongestSlices(Slices):
+    """The same with the triangle's longest side in place of |y|. Nothing then sits at 0."""
+
+    def _rule(self, y: float, ratios: int, angles: int) -> Rule:
+        return over_shapes(np.array([y]), np.array([1 / y]), ratios, angles)
+
+    @cached_property
+    def contact(self) -> Array:
+        return self._row()
+
+
+SLICES = {"y": Slices, "longest": LongestSlices}

@@ -46,7 +46,7 @@ def amu(
     ----------
     model : Model
         Anything with a method `pihat`; see `hlbl.models`.
-    variant : {"L0", "L1", "L2", "L3"} or Lambda
+    variant : {"L0", "L1", "L2", "L3", "RBC"} or Lambda
         The kernel. The value does not depend on it, beyond its error.
     method : {1, 2, "2+2"}
         Nor on this; see docs/conventions.md.

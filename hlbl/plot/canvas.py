@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+DISTANCES = {"y": "|y|", "longest": r"R_\mathrm{max}"}
 UNIT_LABELS = {"fm": (r"$|y|$ [fm]", r" [fm$^{-1}$]"), "1/m_mu": (r"$m_\mu |y|$", r" $/\,m_\mu$")}
 
 
@@ -134,11 +135,13 @@ def variant_label(variant: Variant) -> str:
     return rf"$\Lambda = {variant.value:g}$" if isinstance(variant, Lambda) else variant
 
 
-def integrand_axes(ax: Axes | None, unit: str, lepton: float = M_MU) -> Axes:
+def integrand_axes(ax: Axes | None, unit: str, lepton: float = M_MU, distance: str = "y") -> Axes:
     ax = ax or panels(1)[1][0]
     length, per_length = UNIT_LABELS[unit]
     index = {M_E: "e", M_MU: r"\mu", M_TAU: r"\tau"}.get(lepton, r"\ell")
-    ax.set(xlabel=length, ylabel=rf"$10^{{11}}\,\mathrm{{d}}a_{index}/\mathrm{{d}}|y|$" + per_length)
+    name = DISTANCES[distance]
+    ax.set(xlabel=length.replace("|y|", name))
+    ax.set(ylabel=rf"$10^{{11}}\,\mathrm{{d}}a_{index}/\mathrm{{d}}{name}$" + per_length)
     ax.axhline(0, color="0.75", linewidth=0.7, zorder=0)
     ax.margins(x=0)
     return ax

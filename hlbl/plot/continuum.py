@@ -67,11 +67,13 @@ def profiles(
     """
     dashed = truth(dashed, "dashed")
     curves = [curves] if isinstance(curves, Profile) else list(curves)
-    if len({(curve.unit, curve.lepton) for curve in curves}) != 1:
-        raise ValueError("profiles needs at least one curve, and one unit of length and one lepton for all")
+    if len({(curve.unit, curve.lepton, curve.distance) for curve in curves}) != 1:
+        raise ValueError(
+            "profiles needs at least one curve, and one unit of length, lepton and distance for all"
+        )
     if labels is not None and (isinstance(labels, str) or len(labels) != len(curves)):
         raise ValueError(f"labels must be a list of {len(curves)} strings")
-    ax, lines, texts = integrand_axes(ax, curves[0].unit, curves[0].lepton), [], []
+    ax, lines, texts = integrand_axes(ax, curves[0].unit, curves[0].lepton, curves[0].distance), [], []
     for k, curve in enumerate(curves):
         order = np.argsort(curve.y, axis=None)
         style = "o" if curve.y.size == 1 else "--" if dashed else "-"

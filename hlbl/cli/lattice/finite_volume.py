@@ -21,8 +21,7 @@ def register(group: Commands) -> None:
     )
     add_geometry(parser)
     add_vertices(parser)
-    parser.add_argument("--fm", action="store_true", help="print lengths in fm rather than 1/m_mu")
-    parser.common("variant", "estimator", "mpi", "threads", "table", "json", "plot", "force")
+    parser.common("unit", "fm", "variant", "estimator", "mpi", "threads", "table", "json", "plot", "force")
 
 
 def _run(options: Options) -> int:
@@ -30,7 +29,7 @@ def _run(options: Options) -> int:
     from hlbl.lattice.files.correction_file import COLUMNS, correction_record
 
     model, geometry, ys = make_model(options, options.model), make_geometry(options), make_vertices(options)
-    unit, scale = ("fm", FM) if options.fm else ("1/m_mu", 1.0)
+    unit, scale = options.unit, FM if options.unit == "fm" else 1.0
 
     def work(comm: Any) -> Any:
         settings = {"comm": comm, "threads": options.threads, "table": options.table}
