@@ -13,7 +13,7 @@ from hlbl.lattice import FiniteVolume, FreeLoopResult, LatticeAmu, Study
 from hlbl.lattice.analysis.tail_fit import beyond
 from hlbl.lattice.analysis.trapezoid import running_integral
 from hlbl.lattice.free.study.correlators import CURRENTS
-from hlbl.plot.canvas import UNIT_LABELS, integrand_axes, panels, variant_label
+from hlbl.plot.canvas import integrand_axes, panels, variant_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -80,9 +80,11 @@ def analysis(result: LatticeAmu) -> Figure:
     if not len(result.y):
         raise ValueError("a sum of results has no curves; draw its terms")
     figure, (left, right) = panels(2)
-    integrand_axes(left, result.unit)
+    integrand_axes(left, result.unit, distance=result.distance)
     y, reach = result.y, 1.6 * result.y[-1]
-    left.errorbar(y, 1e11 * result.f, 1e11 * result.f_error, fmt="o", markersize=4, label="data")
+    # In the longest side, f is the mean over the bin that ends at y.
+    middles = y - np.diff(y, prepend=0) / 2 * (result.distance == "longest")
+    left.errorbar(middles, 1e11 * result.f, 1e11 * result.f_error, fmt="o", markersize=4, label="data")
     sums, errors = 1e11 * centres(result.partial_sums), 1e11 * result.partial_errors
     right.errorbar(y, sums, errors, fmt="o", markersize=4, label="data")
     if np.any(result.correction):
@@ -107,9 +109,7 @@ def analysis(result: LatticeAmu) -> Figure:
     right.axhspan(
         total - 1e11 * result.error, total + 1e11 * result.error, color="0.85", zorder=0, label="total"
     )
-    right.set(
-        xlabel="cut in " + UNIT_LABELS[result.unit][0], ylabel=r"$10^{11}\,a_\mu$", xlim=(0, 1.1 * y[-1])
-    )
+    right.set(xlabel="cut in " + left.get_xlabel(), ylabel=r"$10^{11}\,a_\mu$", xlim=(0, 1.1 * y[-1]))
     left.set_xlim(0, 1.1 * y[-1] if result.model is None else reach)
     for ax in (left, right):
         ax.axvline(result.cut, color="0.4", linestyle=":", linewidth=1)
@@ -133,6 +133,7 @@ def _model_and_tails(result: LatticeAmu, lengths: np.ndarray) -> tuple[np.ndarra
         3e-3,
         unit=profile.unit,
         lepton=profile.lepton,
+        distance=profile.distance,
     )
     return scale * centres(curve.value), float(profile.tail(scale * result.cut)) + below[-1] - below[:-1]
 

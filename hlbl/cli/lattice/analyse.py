@@ -61,6 +61,12 @@ def register(group: Commands) -> None:
 
     section = parser.add_argument_group("the integral")
     add = section.add_argument
+    add(
+        "--distance",
+        choices=("y", "longest"),
+        default="y",
+        help="Cut in |y| (default), or in the longest side of binned sums.",
+    )
     add("--cut", type=float, metavar="Y", help="Where the data end (default: at the last |y|).")
     add(
         "--tail",
@@ -225,7 +231,17 @@ def _run(options: Options) -> None:
         data = data.reweighted(read_weights(Contents.of(options.weights)))
     tail = TailFit(*options.fit_window) if options.fit_window else options.tail
     model, share = _model_and_share(options, data, tail)
-    names = ("subtract", "incomplete", "bin_size", "resampling", "samples", "seed", "threads", "table")
+    names = (
+        "subtract",
+        "incomplete",
+        "bin_size",
+        "resampling",
+        "samples",
+        "seed",
+        "threads",
+        "table",
+        "distance",
+    )
     result = data.analyse(
         model,
         options.cut,

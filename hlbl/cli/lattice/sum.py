@@ -33,7 +33,7 @@ first of those. Formats such as {conf:04d} work. A layout's axes conf, origin an
 follow the same labels, and its axis source is 0 at the origin and k + 1 at y."""
 _PASSED_ON = (
     *_CORRELATORS, "layout", "plain_layout", "raw", "raw_offset", "origins", "name", "z_v", "local_currents",
-    "skip_contact", "allow_fill", "replace", "threads", "table",
+    "bins", "skip_contact", "allow_fill", "replace", "threads", "table",
 )  # fmt: skip
 
 
@@ -80,6 +80,13 @@ def register(group: Commands) -> None:
         nargs="+",
         default=["L2"],
         help="Sum with each of these kernels (default: L2).",
+    )
+    add(
+        "--bins",
+        type=float,
+        nargs="+",
+        metavar="R",
+        help="Split the sums at these longest sides, in lattice units.",
     )
     add("--name", help="The ensemble's name.")
     add(

@@ -260,6 +260,10 @@ def _check_tail(tail: Tail, correction: Any) -> Tail:
         raise TypeError(
             "tail must be the result of hlbl.integrand(model, y, variant, method), 'fit' or a TailFit"
         )
+    if isinstance(tail, Profile) and tail.distance != "y":
+        raise ValueError(
+            "the tail is in the longest side, and the data in |y|; see Ensemble.analyse(distance=)"
+        )
     if isinstance(tail, Profile) and isinstance(correction, FiniteVolume):
         check_purpose(
             correction, "the tail has", variant=tail.variant, method=tail.method, lepton=tail.lepton

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from dataclasses import replace
 from fractions import Fraction
@@ -18,7 +19,7 @@ from hlbl._support.files import PathLike
 from hlbl._support.linear import Linear
 from hlbl._support.resampling import Resampling
 from hlbl.integrate.profile import Profile, integrand, unit_length
-from hlbl.lattice.analysis import corrections
+from hlbl.lattice.analysis import corrections, longest
 from hlbl.lattice.analysis.averages import by_configuration, weighted_mean
 from hlbl.lattice.analysis.core import Additions, Curve, Integral, check_cut, integrate, needed_lengths
 from hlbl.lattice.analysis.measurements import Measurements, read_measurements
@@ -48,6 +49,7 @@ class Wishes(NamedTuple):
     incomplete: str
     threads: int | None
     table: Table | PathLike | None
+    distance: str
 
 
 def description(geometry: Geometry | None) -> str:
@@ -71,7 +73,8 @@ def analysed(
 ) -> LatticeAmu:
     scale = unit_length(wishes.unit)
     grid = read_measurements(data.y / scale, data.y)
-    cut, (model_tail, fit) = check_cut(wishes.cut, grid.lengths), _kind_of_tail(wishes.tail, model)
+    (model_tail, fit), radii = _kind_of_tail(wishes.tail, model), _radii(data, volume, wishes)
+    cut = check_cut(wishes.cut if radii is None else radii[-1], grid.lengths)
     needed = needed_lengths(grid.lengths, cut, fit)
     if model is None and (volume is True or truth(wishes.subtract, "subtract") or wishes.share is not None):
         raise ValueError("finite_volume=True, subtract and share need a model")
@@ -79,7 +82,17 @@ def analysed(
         raise ValueError("a model needs the method and the variant of the data")
     shared = None if model is None else with_share(model, data.diagram, data.flavours, wishes.share)
     data = _completed(data, grid, needed, wishes.incomplete)
-    curve = _curve(data, grid, binning, wishes.unit)
+
+    def within(edge: int) -> Curve:
+        part = copy.copy(data)
+        part._entries = data._entries._replace(values=data._within[edge])
+        return _curve(part, grid, binning, wishes.unit)
+
+    curve = (
+        _curve(data, grid, binning, wishes.unit)
+        if radii is None
+        else longest.held(within(len(radii) - 1), cut)
+    )
     added = _corrections(data, shared, volume, grid, needed, wishes)
     terms = {} if shared is None else named_terms(shared)
     models = {name: _profile(data, factor * part, wishes) for name, (factor, part) in terms.items()}
@@ -92,9 +105,21 @@ def analysed(
     if shared is not None and len(models) > 1:
         profile = _profile(data, shared, wishes)
     result = with_curves(Integral(parts, whole.fit), curve, cut, added, profile, data.lepton)
+    if radii is not None:
+        result = longest.with_partial_sums(result, radii, within)
     _warn_of_autocorrelation(result)
     described = " + ".join(f"{_as_fraction(factor)} * {name}" for name, (factor, _) in terms.items())
     return replace(result, share=described or "none in this diagram" * (shared is not None))
+
+
+def _radii(data: Ensemble, volume: Any, wishes: Wishes) -> np.ndarray | None:
+    if not isinstance(wishes.distance, str) or wishes.distance not in ("y", "longest"):
+        raise ValueError(f"distance must be 'y' or 'longest', not {wishes.distance!r}")
+    if wishes.distance == "y":
+        return None
+    if volume is not False or wishes.subtract or wishes.tail not in (None, "model", "none"):
+        raise ValueError("finite_volume, subtract and a fitted tail are for distance='y'")
+    return longest.radii_up_to(data, wishes.cut, wishes.unit)
 
 
 def _as_fraction(factor: float) -> str:
@@ -212,14 +237,24 @@ def _profile(data: Ensemble, model: ModelSum, wishes: Wishes) -> Profile:
         for _, part in model.terms
     )
     make = _kept_profile if is_constant else _kept_profile.__wrapped__
-    return make(model, data.variant, data.method, wishes.threads, as_table(wishes.table), data.lepton)
+    return make(
+        model, data.variant, data.method, wishes.threads, as_table(wishes.table), data.lepton, wishes.distance
+    )
 
 
 @lru_cache(maxsize=8)
 def _kept_profile(
-    model: ModelSum, variant: Any, method: Any, threads: int | None, table: Table, lepton: float
+    model: ModelSum,
+    variant: Any,
+    method: Any,
+    threads: int | None,
+    table: Table,
+    lepton: float,
+    distance: str,
 ) -> Profile:
-    return integrand(model, [], variant, method, threads=threads, table=table, lepton=lepton)
+    return integrand(
+        model, [], variant, method, threads=threads, table=table, lepton=lepton, distance=distance
+    )
 
 
 def _on_the_chain(part: Linear, f: Linear) -> Linear:

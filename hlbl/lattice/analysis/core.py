@@ -110,7 +110,7 @@ def _quadrature(curve: Curve, corrected: Linear, cut: float, added: Additions) -
     Of the models that is known. Of what the data hold besides, it is estimated from the data.
     """
     weights, missed, rest = weights_up_to(curve.lengths, cut), ZERO, corrected
-    for name, profile in added.models.items():
+    for name, profile in (term for term in added.models.items() if term[1].distance == "y"):
         points = [
             parameter_spread(profile._at(_in_units_of(profile, curve, y))) if weight else ZERO
             for y, weight in zip(curve.lengths, weights, strict=True)

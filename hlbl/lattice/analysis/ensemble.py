@@ -20,6 +20,7 @@ from hlbl.lattice.analysis.result import LatticeAmu
 from hlbl.lattice.analysis.tail_fit import TailFit
 from hlbl.lattice.factors import letters_of
 from hlbl.lattice.geometry import Geometry, check_geometry
+from hlbl.lattice.sums.bins import Bins
 from hlbl.lattice.volume import FiniteVolume
 from hlbl.models.base import Model
 from hlbl.qed.table import Table
@@ -63,6 +64,8 @@ class Ensemble:
         Without a geometry: that of the lengths, and what `f` is per.
     resampled : {"jackknife", "bootstrap"}, optional
         Says that the rows are such samples already.
+    bins : array_like, optional
+        The edges, in lattice units, of sums that are binned in the longest side. `f` then has their axis too.
 
     Attributes
     ----------
@@ -109,6 +112,7 @@ class Ensemble:
         lepton: str | float = "muon",
         unit: str = "1/m_mu",
         resampled: str | None = None,
+        bins: ArrayLike | None = None,
     ) -> None:
         self.geometry = None if geometry is None else check_geometry(geometry)
         self.ys, self.y = intake.vertices(self.geometry, ys, unit)
@@ -121,16 +125,18 @@ class Ensemble:
         if not (name is None or (isinstance(name, str) and name)):
             raise ValueError(f"name must be text, not {name!r}")
         self.name = name or budget.description(self.geometry)
+        self.bins = None if bins is None else Bins.of(bins, "longest").edges
+        totals = [f] if self.bins is None else intake.cumulated(f, len(self.bins))
         if is_sums:
-            values = intake.products_to_be(
-                f, self.geometry, self.ys, self.flavours, charge, z_v, local_currents
-            )
+            factors = self.flavours, charge, z_v, local_currents
+            *within, values = (intake.products_to_be(one, self.geometry, self.ys, *factors) for one in totals)
         elif (charge, z_v, local_currents) != (None, 1, 4):
             raise ValueError(
                 "f holds all its factors already; charge, z_v and local_currents are for (2+2) sums"
             )
         else:
-            values = unit_length(unit) ** -1 * intake.numbers(f, self.y / unit_length(unit))
+            scale = unit_length(unit)
+            *within, values = (intake.numbers(one, self.y / scale) / scale for one in totals)
         names = intake.row_names(configurations, len(values), "configurations") or [
             *map(str, range(len(values)))
         ]
@@ -145,6 +151,9 @@ class Ensemble:
         self._charge = charge  # the factor that the sums were given, where that is known
         self._other_sources: tuple[Source, ...] = ()  # errors of the mean f that no configuration shows
         self._entries = intake.entries(values, of_row, source_times)
+        # The entries' values up to each edge of the bins.
+        present = np.isfinite(values).all(axis=tuple(range(3, values.ndim)))
+        self._within = [one[present] for one in within]
         if self.resampled and (
             is_sums or weights is not None or len(self._entries.values) > values[:, 0].size
         ):
@@ -235,6 +244,7 @@ class Ensemble:
     def _kept(self, keep: np.ndarray) -> "Ensemble":
         part, entries = copy.copy(self), self._entries.kept(keep[self._entries.configuration])
         part._entries = Entries((np.cumsum(keep) - 1)[entries.configuration], *entries[1:])
+        part._within = [values[keep[self._entries.configuration]] for values in self._within]
         part._labels = [self._labels[k] for k in np.flatnonzero(keep)]
         part.configurations = [self.configurations[k] for k in np.flatnonzero(keep)]
         part._weights = self._weights[keep]
@@ -259,6 +269,7 @@ class Ensemble:
         seed: int = 0,
         threads: int | None = None,
         table: Table | PathLike | None = None,
+        distance: str = "y",
     ) -> LatticeAmu:
         """a_μ with its whole error: the data up to a cut, their finite-volume correction, and a tail.
 
@@ -288,6 +299,9 @@ class Ensemble:
             For those bins, as for `estimate_amu`.
         threads : int, optional
         table : Table or path-like, optional
+        distance : {"y", "longest"}
+            With "longest", the cut, the tail and the curves are in R_max. The cut must be an edge of the
+            bins.
 
         Returns
         -------
@@ -311,7 +325,7 @@ class Ensemble:
         True
         """
         wishes = budget.Wishes(
-            cut, unit, tail, share, subtract, spacing, spacing_power, incomplete, threads, table
+            cut, unit, tail, share, subtract, spacing, spacing_power, incomplete, threads, table, distance
         )
         return budget.analysed(
             self, model, finite_volume, budget.scheme(bin_size, resampling, samples, seed), wishes

@@ -139,3 +139,18 @@ def entries(values: np.ndarray, of_row: np.ndarray, source_times: Sequence[int] 
     row, source, vertex = np.nonzero(present)
     families = np.broadcast_to(families.reshape(len(values), -1), present.shape[:2])
     return Entries(of_row[row], vertex, values[present], families[row, source])
+
+
+def cumulated(f: Any, edges: int) -> list[Any]:
+    """From data in bins: f or the sums up to each edge, and then the whole."""
+    if holds_sums(f):
+        *kernels, moment_0, moment_y = members_of(f).values()
+        parts = [np.moveaxis(np.cumsum(one, axis=-3), -3, 0) for one in kernels]
+        totals = [
+            DisconnectedSums(first, second, moment_0, moment_y) for first, second in zip(*parts, strict=True)
+        ]
+    else:
+        totals = list(np.moveaxis(np.cumsum(np.ma.filled(np.ma.asarray(f, float), np.nan), axis=-1), -1, 0))
+    if len(totals) != edges + 1:
+        raise ValueError(f"with {edges} edges the data need {edges + 1} bins, not {len(totals)}")
+    return totals

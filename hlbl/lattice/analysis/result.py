@@ -25,7 +25,7 @@ from hlbl.lattice.analysis.trapezoid import running_integral
 
 NOTHING = Estimate(0.0, 0.0)
 BUDGET = ("statistics", "parameters", "spacing", "numerics", "quadrature")
-_SHARED = ("y", "cut", "unit", "lepton")
+_SHARED = ("y", "cut", "unit", "lepton", "distance")
 _LISTED = ("model", "fit", "share", "_parts")
 _NO_CURVE = np.zeros(0)
 TailModel: TypeAlias = Profile | tuple[float, float] | None
@@ -64,8 +64,8 @@ class LatticeAmu:
         A fitted tail's `chi2` and `dof`, and as `windows` its value for other starts of the window.
     share : str
         The model as it was used, with its share of the diagram.
-    cut, unit, lepton
-        As they were given, with `lepton` as a mass in MeV.
+    cut, unit, lepton, distance
+        As they were given, with `lepton` as a mass in MeV. With "longest", `y` holds the edges of the bins.
 
     Examples
     --------
@@ -98,6 +98,7 @@ class LatticeAmu:
     fit: FitReport | None = field(default=None, repr=False)
     share: str = ""
     lepton: float = M_MU
+    distance: str = "y"
     _parts: Parts | None = field(default=None, repr=False)
     __array_ufunc__ = None  # so that a numpy scalar times a result comes here
 
@@ -216,7 +217,13 @@ class LatticeAmu:
         return f"{name:<24}{text:>20}"
 
     def _rows(self) -> list[str]:
-        rows = [("data" + f", to {self.cut:.4g} {self.unit}" * (len(self.y) > 0), self.data)]
+        rows = [
+            (
+                "data"
+                + f", to {'R = ' * (self.distance != 'y')}{self.cut:.4g} {self.unit}" * (len(self.y) > 0),
+                self.data,
+            )
+        ]
         for name, row in (("finite volume", self.finite_volume), ("tail", self.tail)):
             terms = self.parts[name]
             rows += [(name, row), *((f"  {term}", part) for term, part in terms.items() if len(terms) > 1)]

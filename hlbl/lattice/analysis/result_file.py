@@ -23,7 +23,7 @@ def record_of(result: Any, parts: Parts) -> dict[str, Any]:
         row: {term: {"value": part.value, "error": part.error} for term, part in terms.items()}
         for row, terms in result.parts.items()
     }
-    for name in ("budget", "tau_int", "share", "spacing_error", "lepton", "unit", "cut"):
+    for name in ("budget", "tau_int", "share", "spacing_error", "lepton", "unit", "cut", "distance"):
         record[name] = getattr(result, name)
     for name in ("y", "f", "f_error", "partial_sums", "partial_errors"):
         record[name] = np.asarray(getattr(result, name), dtype=float).tolist()

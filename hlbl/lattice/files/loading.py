@@ -110,6 +110,7 @@ def ensemble_of(
     meaning: dict[str, Any] = {
         "method": settings["method"],
         "variant": variant,
+        "bins": settings.get("bins"),
         "flavours": _flavours(headers, flavours),
         "name": name or next((header["name"] for header in headers if header.get("name")), None),
         "configurations": [conf for conf, _ in rows],
@@ -122,6 +123,8 @@ def ensemble_of(
     if geometry.open_time:
         meaning["source_times"] = [origin[geometry.axes.index("t")] for _, origin in rows]
     loops = DisconnectedSums(*np.moveaxis(values, 2, 0))
+    if meaning["bins"] is not None:
+        loops = loops._replace(moment_0=loops.moment_0[:, :, 0], moment_y=loops.moment_y[:, :, 0])
     return Ensemble(geometry, list(vertices.values()), loops, **meaning, **settings["factors"])
 
 
@@ -141,14 +144,13 @@ def _without_repeats(records: list[Record], variant: Variant) -> dict[Key, np.nd
         k = record.settings["variants"].index(str(variant))
         if "f" in record.sums:
             return np.asarray(record.sums["f"][k].real)
-        return np.array(
-            [record.sums[n][k] if "kernel" in n else record.sums[n] for n in DisconnectedSums._fields]
-        )
+        own = [record.sums[n][k] if "kernel" in n else record.sums[n] for n in DisconnectedSums._fields]
+        return np.array(np.broadcast_arrays(*own))  # every bin gets the moments
 
     values, sizes = [value(record) for record in records], dict[Site, list[np.ndarray]]()
     for record, one in zip(records, values, strict=True):
         sizes.setdefault(record.key.vertex, []).append(
-            np.abs(one).max(axis=tuple(range(1, one.ndim)), keepdims=True)
+            np.abs(one).max(axis=tuple(range(one.ndim > 1, one.ndim)), keepdims=True)
         )
     # A single sum may be small by accident.
     typical = {vertex: np.median(own, axis=0) for vertex, own in sizes.items()}

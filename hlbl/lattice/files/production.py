@@ -24,6 +24,7 @@ from hlbl.lattice.files.sums_file import Appender
 from hlbl.lattice.files.worker import Outcome, Worker
 from hlbl.lattice.geometry import Geometry, check_geometry
 from hlbl.lattice.reading.blanks import BlankSiteWarning
+from hlbl.lattice.sums.bins import Bins
 from hlbl.lattice.sums.loop_pairs import PAIRS_AT_ONCE
 from hlbl.qed.table import Table, as_table
 from hlbl.qed.variants import Variant, check_variants
@@ -56,6 +57,7 @@ def run_sums(
     charge: float | None = None,
     z_v: float = 1.0,
     local_currents: int = 4,
+    bins: ArrayLike | None = None,
     skip_sites: ArrayLike | None = None,
     skip_contact: bool = False,
     allow_fill: bool = False,
@@ -98,6 +100,8 @@ def run_sums(
         As for `charge_factor`. Unlike a bare `charge`, it tells the analysis a model's share.
     charge, z_v, local_currents, skip_sites, allow_fill, threads, table
         As for `method1_sum`.
+    bins : array_like, optional
+        Upper edges of the triangle's longest side in lattice units, for partial sums in it.
     skip_contact : bool
         Whether to leave out the sites x = 0 and x = y.
     replace : bool
@@ -156,6 +160,7 @@ def run_sums(
             "fixed": indices,
             "raw": binary,
             "skip_sites": real_array([] if skip_sites is None else skip_sites, "skip_sites").tolist(),
+            "bins": None if bins is None else Bins.of(bins, "longest").edges.tolist(),
             "skip_contact": truth(skip_contact, "skip_contact"),
             "allow_fill": truth(allow_fill, "allow_fill"),
             "table": as_table(table).identity,

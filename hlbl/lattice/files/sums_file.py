@@ -23,7 +23,7 @@ from hlbl.lattice.geometry import Geometry
 
 FORMAT = Format("hlbl lattice sums", 2)
 # All sums of one ensemble and diagram share these settings. The rest says how the correlators were stored.
-MEANING = ("method", "geometry", "factors", "skip_sites", "skip_contact", "name", "flavours")
+MEANING = ("method", "geometry", "factors", "skip_sites", "skip_contact", "bins", "name", "flavours")
 # A writer that cannot remove a killed job's last words ends their line with this.
 _CUT_OFF = b" (cut off)"
 _GLUED = b" (glued)"
@@ -146,10 +146,10 @@ class SumsFile:
 
 
 def _shapes(settings: dict[str, Any]) -> dict[str, tuple[int, ...]]:
-    count = len(settings["variants"])
+    lead = (len(settings["variants"]), *([] if settings.get("bins") is None else [len(settings["bins"]) + 1]))
     if settings["method"] != "2+2":
-        return {"f": (count,)}
-    return {"kernel_0": (count, 6, 4), "kernel_y": (count, 6, 4), "moment_0": (6, 4), "moment_y": (6, 4)}
+        return {"f": lead}
+    return {"kernel_0": (*lead, 6, 4), "kernel_y": (*lead, 6, 4), "moment_0": (6, 4), "moment_y": (6, 4)}
 
 
 def _parsed(text: bytes) -> Any:

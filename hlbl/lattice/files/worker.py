@@ -15,8 +15,9 @@ from hlbl.lattice.files.sums_file import Key, digest
 from hlbl.lattice.reading.blanks import BlankSiteWarning
 from hlbl.lattice.reading.checksum import Checksum, checksum_of
 from hlbl.lattice.reading.correlator import Correlator, four_point
+from hlbl.lattice.sums import DisconnectedSums
 from hlbl.lattice.sums.connected import connected_sum
-from hlbl.lattice.sums.loop_pairs import many_pairs, with_contact_skipped
+from hlbl.lattice.sums.loop_pairs import many_pairs, members, with_contact_skipped
 from hlbl.lattice.sums.sweep import SweepOptions
 from hlbl.qed.table import Table
 from hlbl.qed.variants import named_variant
@@ -114,14 +115,17 @@ class Worker:
         if self.settings["skip_contact"]:
             options = with_contact_skipped(options, geometry, y)
         factors = tuple(self.settings["factors"].values())
-        result = connected_sum(geometry, y, data, self.variants, None, self.table, options, factors)
-        return {"f": result.value + 1j * result.imaginary}
+        bins = self.settings["bins"]
+        result = connected_sum(
+            geometry, y, data, self.variants, bins, self.table, options, factors, "longest"
+        )
+        if result.binned is None:
+            return {"f": result.value + 1j * result.imaginary}
+        return {"f": result.binned, "imaginary_part": result.imaginary}
 
     def _loop_sums(self, batch: list[Job], data: list[list[Any]]) -> list[dict[str, np.ndarray]]:
         origins, (from_origin, from_y) = np.array([job.key.origin for job in batch]), zip(*data, strict=True)
-        how = (self.variants, self.table, self.options, self.settings["skip_contact"])
+        how = (self.variants, self.table, self.options, self.settings["skip_contact"], self.settings["bins"])
         sums = many_pairs(self.geometry, self.jobs.ys[batch[0].k], origins, from_origin, from_y, *how)
-        return [
-            {"kernel_0": first[1:], "kernel_y": second[1:], "moment_0": first[0], "moment_y": second[0]}
-            for first, second in sums
-        ]
+        is_binned = self.settings["bins"] is not None
+        return [dict(zip(DisconnectedSums._fields, members(one, is_binned), strict=True)) for one in sums]

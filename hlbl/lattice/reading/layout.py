@@ -200,7 +200,9 @@ def by_own_names(data: Any) -> Any:
 
 def in_standard_order(stored: Stored, site_axes: str, site_shape: tuple[int, ...]) -> Arranged:
     """The view of four site axes and then `site_shape`."""
-    indices = next(
-        order for order in (*_FOUR_POINT, ["mu", "lambda"]) if site_shape == tuple(map(AXIS_SIZES.get, order))
-    )
-    return arrange(stored.data, [*site_axes, *indices])
+    return arrange(stored.data, [*site_axes, *standard_indices(site_shape)])
+
+
+def standard_indices(site_shape: tuple[int, ...]) -> list[str]:
+    orders = (*_FOUR_POINT, ["mu", "lambda"])
+    return next(order for order in orders if site_shape == tuple(map(AXIS_SIZES.get, order)))

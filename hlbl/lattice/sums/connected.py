@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hlbl._support.arrays import Array, real_array
+from hlbl._support.arrays import TENSOR_SHAPE, Array
 from hlbl._support.files import PathLike
 from hlbl.lattice.factors import prefactor
-from hlbl.lattice.geometry import Geometry
-from hlbl.lattice.reading.correlator import Correlator, four_point
+from hlbl.lattice.geometry import Geometry, check_geometry
+from hlbl.lattice.reading.correlator import UNSYMMETRISED, Correlator
+from hlbl.lattice.sums.bins import Bins
+from hlbl.lattice.sums.sampled import on_sites, sampled_sum
 from hlbl.lattice.sums.site_kernel import SiteKernel
 from hlbl.lattice.sums.sweep import Job, SweepOptions, sweep
 from hlbl.qed.table import Table
@@ -29,7 +31,7 @@ class LatticeSum:
     value, imaginary : float or ndarray
         From the correlator's real part, and from its imaginary part.
     binned : ndarray or None
-        `value` split by |x|. The last bin holds all sites beyond the last edge.
+        `value` split by |x|, or by the longest side. The last bin holds all sites beyond the last edge.
     local, local_binned
         `value` and `binned` from this rank's sites alone.
     """
@@ -58,6 +60,9 @@ def method1_sum(
     charge: float = 1.0,
     z_v: float = 1.0,
     local_currents: int = 4,
+    distance: str = "x",
+    sites: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
 ) -> LatticeSum:
     """f(|y|) of Method 1: the sum over x in eq. (29).
 
@@ -71,7 +76,7 @@ def method1_sum(
         4, 4, 4) as for a model, or (4, 4, 4, 4, 4) for ρ, μ, ν, λ, σ.
     variants : str or Lambda, or a list of them
     bins : array_like, optional
-        Increasing upper edges of |x|, in lattice units.
+        Increasing upper edges of `distance`, in lattice units.
     comm : mpi4py communicator, optional
         Its ranks' sums are added.
     offset : four int, optional
@@ -86,6 +91,13 @@ def method1_sum(
         Whether sites that seem never to have been written count as they are, without error or warning.
     charge, z_v, local_currents
         As for `prefactor`.
+    distance : {"x", "longest"}
+        What the bins split: |x|, or R_max, the longest of |x|, |y| and |x − y|.
+    sites : array_like of int, shape (n, 4), optional
+        The array indices of sampled sites. The correlators then have one axis n in place of the four site
+        axes.
+    weights : array_like, shape (n,), optional
+        How much each of those counts: one over how often it is drawn on average. By default 1.
 
     Returns
     -------
@@ -99,14 +111,17 @@ def method1_sum(
 
     Examples
     --------
-    >>> from hlbl.lattice import Geometry, method1_sum, unit_gauge_correlators
+    >>> from hlbl.lattice import Geometry, check_geometry, method1_sum, unit_gauge_correlators
     >>> geometry, y = Geometry((8, 4, 4, 4), 0.1), [1, 1, 1, 1]
     >>> free = unit_gauge_correlators(geometry, y, bare_mass=0.3)
     >>> method1_sum(geometry, y, free.pihat, ["L0", "L2"], bins=[1, 2]).binned.shape
     (2, 3)
     """
     options = SweepOptions(offset, comm, threads, skip_sites, allow_fill)
-    return connected_sum(geometry, y, [pihat], variants, bins, table, options, (charge, z_v, local_currents))
+    factors = (charge, z_v, local_currents)
+    return connected_sum(
+        geometry, y, [pihat], variants, bins, table, options, factors, distance, sites, weights
+    )
 
 
 def method2_sum(
@@ -126,6 +141,9 @@ def method2_sum(
     charge: float = 1.0,
     z_v: float = 1.0,
     local_currents: int = 4,
+    distance: str = "x",
+    sites: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
 ) -> LatticeSum:
     """f(|y|) of Method 2: the sum over x in eq. (310).
 
@@ -139,7 +157,7 @@ def method2_sum(
         −Σ_z Π̃⁽¹⁾, with four site axes and then μ, ν, λ, σ.
     geometry, y, variants, bins, comm, offset, threads, table
         As for `method1_sum`.
-    skip_sites, allow_fill, charge, z_v, local_currents
+    skip_sites, allow_fill, charge, z_v, local_currents, distance, sites, weights
         Likewise.
 
     Returns
@@ -153,16 +171,15 @@ def method2_sum(
 
     Examples
     --------
-    >>> from hlbl.lattice import Geometry, method2_sum, unit_gauge_correlators
+    >>> from hlbl.lattice import Geometry, check_geometry, method2_sum, unit_gauge_correlators
     >>> geometry, y = Geometry((8, 4, 4, 4), 0.1), [1, 1, 1, 1]
     >>> free = unit_gauge_correlators(geometry, y, bare_mass=0.3)
     >>> method2_sum(geometry, y, free.moment, free.plain, charge=17 / 81).y
     0.2
     """
     options = SweepOptions(offset, comm, threads, skip_sites, allow_fill)
-    return connected_sum(
-        geometry, y, [moment, plain], variants, bins, table, options, (charge, z_v, local_currents)
-    )
+    data, factors = [moment, plain], (charge, z_v, local_currents)
+    return connected_sum(geometry, y, data, variants, bins, table, options, factors, distance, sites, weights)
 
 
 def connected_sum(
@@ -174,13 +191,23 @@ def connected_sum(
     table: Table | PathLike | None,
     options: SweepOptions,
     factors: tuple[float, float, int],
+    distance: str,
+    sites: ArrayLike | None = None,
+    site_weights: ArrayLike | None = None,
 ) -> LatticeSum:
     def prepare() -> Job:
-        kernel, edges = SiteKernel(geometry, y, variants, table), _check_bins(bins)
-        correlators = [four_point(data[0], "pihat" if len(data) == 1 else "moment", geometry)]
-        correlators += [Correlator(plain, "plain", geometry, (4, 4, 4, 4)) for plain in data[1:]]
+        kernel, split = SiteKernel(check_geometry(geometry), y, variants, table), Bins.of(bins, distance)
+        if sites is None and site_weights is not None:
+            raise ValueError("weights are those of sampled sites, and need sites=")
+        read = Correlator if sites is None else on_sites
+        correlators = [
+            read(data[0], "pihat" if len(data) == 1 else "moment", geometry, TENSOR_SHAPE, UNSYMMETRISED)
+        ]
+        correlators += [read(plain, "plain", geometry, (4, 4, 4, 4)) for plain in data[1:]]
 
-        def summand(x: Array, weights: Array, values: list[np.ndarray | None]) -> Array:
+        def summand(
+            x: Array, weights: Array, values: list[np.ndarray | None], counts: Array | None = None
+        ) -> Array:
             # A correlator that is read in another pass counts as zero, and the wider type wins.
             dtype = np.result_type(np.float32, *(rows for rows in values if rows is not None))
             present = [
@@ -189,10 +216,11 @@ def connected_sum(
             ]
             with kernel.block(x, weights) as block:
                 terms = block.four_point_terms(*present).T
-            if not len(edges):
+            terms = terms if counts is None else terms * counts
+            if len(split) == 1:
                 return np.array([[np.ascontiguousarray(by_site).sum()] for by_site in terms])
-            home = np.searchsorted(edges, np.sqrt(np.sum(x * x, axis=1)))
-            return np.array([np.bincount(home, by_site, len(edges) + 1) for by_site in terms])
+            home = split.of_sites(kernel, x)
+            return np.array([np.bincount(home, by_site, len(split)) for by_site in terms])
 
         return Job(
             correlators,
@@ -200,13 +228,19 @@ def connected_sum(
             {
                 "the method": len(data),
                 **kernel.settings(),
-                "bins": edges,
+                "bins": split.edges,
+                "distance": distance,
                 "the charge and Z_V": prefactor(geometry, y, *factors),
             },
             kernel.position,
         )
 
-    total, local = (sums * prefactor(geometry, y, *factors) for sums in sweep(geometry, prepare, options))
+    both = (
+        sweep(geometry, prepare, options)
+        if sites is None
+        else sampled_sum(geometry, prepare, options, sites, site_weights)
+    )
+    total, local = (sums * prefactor(geometry, y, *factors) for sums in both)
     if isinstance(variants, Variant):
         total, local = total[:, 0], local[:, 0]
     return LatticeSum(
@@ -217,10 +251,3 @@ def connected_sum(
         local=local[0].sum(axis=-1),
         local_binned=None if bins is None else local[0],
     )
-
-
-def _check_bins(bins: ArrayLike | None) -> Array:
-    edges = real_array([] if bins is None else bins, "bins")
-    if edges.ndim != 1 or not ((np.diff(edges) > 0).all() and (edges >= 0).all()):
-        raise ValueError("bins must be a list of increasing edges of |x|, none of them negative")
-    return edges

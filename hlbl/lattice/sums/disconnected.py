@@ -18,7 +18,7 @@ from hlbl._support.arrays import real_array
 from hlbl._support.files import PathLike
 from hlbl.lattice.geometry import Geometry, array_indices, check_geometry
 from hlbl.lattice.reading.layout import AXIS_SIZES, arrange
-from hlbl.lattice.sums.loop_pairs import many_pairs, one_pair
+from hlbl.lattice.sums.loop_pairs import many_pairs, members, one_pair
 from hlbl.lattice.sums.sweep import SweepOptions
 from hlbl.qed.table import Table
 from hlbl.qed.variants import Variant, check_variants
@@ -62,6 +62,7 @@ def disconnected_sums(
     skip_sites: ArrayLike | None = None,
     allow_fill: bool = False,
     origins: ArrayLike | None = None,
+    bins: ArrayLike | None = None,
 ) -> DisconnectedSums:
     """One configuration's sums for the (2+2) diagram, from its two-point functions on two sources.
 
@@ -75,6 +76,9 @@ def disconnected_sums(
     origins : array_like of int, shape (n, 4), optional
         The array indices of the vertex 0 for n pairs of sources, which are summed many times faster than
         one by one. Both loops, as arrays or as lists, and each result then have a first axis n.
+    bins : array_like, optional
+        Upper edges of the triangle's longest side, in lattice units. The two sums with a kernel then have an
+        axis before their pair, whose last entry holds the rest. Pairs are then summed one by one.
 
     Returns
     -------
@@ -95,22 +99,30 @@ def disconnected_sums(
     """
     options = SweepOptions(offset, comm, threads, skip_sites, allow_fill)
     if origins is None:
-        return _shaped(one_pair(geometry, y, from_origin, from_y, variants, table, options), variants)
+        return _shaped(
+            one_pair(geometry, y, from_origin, from_y, variants, table, options, "", bins), variants, bins
+        )
     places = _check_origins(check_geometry(geometry), origins)
     loops = [
         _one_for_each(from_origin, len(places), "from_origin", geometry.axes),
         _one_for_each(from_y, len(places), "from_y", geometry.axes),
     ]
     return _shaped(
-        many_pairs(geometry, y, places, loops[0], loops[1], check_variants(variants), table, options),
+        many_pairs(
+            geometry, y, places, loops[0], loops[1], check_variants(variants), table, options, bins=bins
+        ),
         variants,
+        bins,
     )
 
 
-def _shaped(sums: np.ndarray, variants: Variant | Iterable[Variant]) -> DisconnectedSums:
-    kernels = sums[..., 1, :, :] if isinstance(variants, Variant) else sums[..., 1:, :, :]
-    axis = sums.ndim - 4
-    return DisconnectedSums(*np.moveaxis(kernels, axis, 0), *np.moveaxis(sums[..., 0, :, :], axis, 0))
+def _shaped(
+    sums: np.ndarray, variants: Variant | Iterable[Variant], bins: ArrayLike | None
+) -> DisconnectedSums:
+    found = members(sums, bins is not None)
+    if isinstance(variants, Variant):
+        found[:2] = [kernels.squeeze(-3 if bins is None else -4) for kernels in found[:2]]
+    return DisconnectedSums(*found)
 
 
 def _check_origins(geometry: Geometry, origins: ArrayLike) -> np.ndarray:

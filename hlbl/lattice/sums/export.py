@@ -39,7 +39,7 @@ def write_kernel(
     geometry : Geometry
     y : four int
         In lattice units and Lorentz order.
-    variant : {"L0", "L1", "L2", "L3"} or Lambda
+    variant : {"L0", "L1", "L2", "L3", "RBC"} or Lambda
         The kernels of eqs. (305) and (308).
     method : {1, 2}
         The dataset `kernel` has the shape (*extents, 6, 4, 4, 4). For method 2 an axis of length 3

@@ -20,6 +20,7 @@ from hlbl._support.threads import chunks, parallel_map
 from hlbl.lattice.geometry import Block, Geometry, blocks
 from hlbl.lattice.reading import passes
 from hlbl.lattice.reading.correlator import Correlator
+from hlbl.lattice.sums.bins import Bins
 from hlbl.lattice.sums.site_kernel import SiteKernel
 from hlbl.lattice.sums.sweep import Job, SweepOptions, sweep
 from hlbl.qed.table import Table
@@ -40,26 +41,38 @@ def one_pair(
     table: Table | PathLike | None,
     options: SweepOptions,
     label: str = "",
+    bins: ArrayLike | None = None,
 ) -> np.ndarray:
+    """With bins of the longest side, their axis comes first."""
     variants = (
         variants if isinstance(variants, Variant) or not isinstance(variants, Iterable) else list(variants)
     )
 
     def one_loop(data: Any, role: str) -> np.ndarray:
         def prepare() -> Job:
-            kernel = SiteKernel(geometry, y, variants, table)
+            kernel, split = SiteKernel(geometry, y, variants, table), Bins.of(bins, "longest")
+
+            def one_bin(x: Array, weights: Array, loop: np.ndarray) -> Array:
+                with kernel.block(x, weights) as block:
+                    return block.disconnected_sums(loop, role == "from_y")
 
             def summand(x: Array, weights: Array, values: list[Any]) -> Array:
-                with kernel.block(x, weights) as block:
-                    return block.disconnected_sums(values[0], role == "from_y")
+                if bins is None:
+                    return one_bin(x, weights, values[0])
+                home = split.of_sites(kernel, x)
+                return np.array(
+                    [one_bin(*(a[home == k] for a in (x, weights, values[0]))) for k in range(len(split))]
+                )
 
-            settings = {"the sum": role, **kernel.settings()}
+            settings = {"the sum": role, "bins": split.edges, **kernel.settings()}
             return Job([Correlator(data, role + label, geometry, (4, 4))], summand, settings, kernel.position)
 
         parts = sweep(geometry, prepare, options)[0]
-        return np.asarray(parts[0] if len(parts) == 1 else parts[0] + 1j * parts[1]).reshape(-1, 6, 4)
+        return np.asarray(parts[0] if len(parts) == 1 else parts[0] + 1j * parts[1]).reshape(
+            *parts.shape[1:-1], 6, 4
+        )
 
-    return np.array([one_loop(*loop) for loop in zip((from_origin, from_y), ROLES, strict=True)])
+    return np.stack([one_loop(*loop) for loop in zip((from_origin, from_y), ROLES, strict=True)], axis=-4)
 
 
 def many_pairs(
@@ -72,11 +85,13 @@ def many_pairs(
     table: Table | PathLike | None,
     options: SweepOptions,
     skip_contact: bool = False,
+    bins: ArrayLike | None = None,
 ) -> np.ndarray:
     """Whatever the matrix products cannot serve or vouch for, the sweep does, and names the cause of."""
     results: dict[int, np.ndarray] = {}
     is_whole = (
-        options.comm is None
+        bins is None
+        and options.comm is None
         and options.offset is None
         and (options.skip_sites is None or not np.size(options.skip_sites))
     )
@@ -100,10 +115,17 @@ def many_pairs(
             own = replace(geometry, origin=tuple(origins[k]))
             alone = with_contact_skipped(options, own, y) if skip_contact else options
             results[k] = one_pair(
-                own, y, from_origin[k], from_y[k], variants, table, alone, f"[{k}]" * (len(origins) > 1)
+                own, y, from_origin[k], from_y[k], variants, table, alone, f"[{k}]" * (len(origins) > 1), bins
             )
             done()
     return np.array([results[k] for k in range(len(origins))])
+
+
+def members(sums: np.ndarray, is_binned: bool) -> list[np.ndarray]:
+    """Those of `DisconnectedSums`: the kernels' as [..., variant, (bin,) pair, index], and the moments."""
+    kernels, moments = np.moveaxis(sums[..., 1:, :, :], -4, 0), np.moveaxis(sums[..., 0, :, :], -3, 0)
+    # The longest side is that of x, y and 0. The sum over z is never cut.
+    return [*kernels.swapaxes(-3, -4), *moments.sum(axis=-3)] if is_binned else [*kernels, *moments]
 
 
 def with_contact_skipped(options: SweepOptions, geometry: Geometry, y: ArrayLike) -> SweepOptions:

@@ -34,7 +34,7 @@ class Job:
     """
 
     correlators: list[Correlator]
-    summand: Callable[[Array, Array, list[np.ndarray | None]], Array]
+    summand: Callable[..., Array]
     settings: dict[str, Any]
     y: Array
 
@@ -71,7 +71,7 @@ class _LocalSweep:
         self.geometry, self.job, self.options = geometry, job, options
         self.workers = min(thread_count(threads), _MOST_THREADS)
         self.start = _check_volume(geometry, job.correlators, options.offset, options.comm is not None)
-        self.skipped = _check_sites(geometry, options.skip_sites)
+        self.skipped = check_sites(geometry, options.skip_sites)
         self.parts = 1 + any(correlator.is_complex for correlator in job.correlators)
         self.coordinates = geometry.coordinates()
         self.weights = None if geometry.wrap_weight is None else geometry.for_weights.coordinates()
@@ -163,7 +163,7 @@ class _LocalSweep:
             with np.errstate(invalid="ignore", over="ignore"):
                 sums.append(self.job.summand(x, weights, [present.get(c) for c in self.job.correlators]))
             if not np.isfinite(sums[-1]).all():
-                raise _not_finite(present, [index.ravel()[kept] for index in np.broadcast_arrays(*sites)])
+                raise not_finite(present, [index.ravel()[kept] for index in np.broadcast_arrays(*sites)])
         for correlator in pieces:
             if correlator in self.blanks:
                 self.blanks[correlator].watch(rows[correlator], lambda: places()[kept])
@@ -189,7 +189,7 @@ class _LocalSweep:
         return vectors.reshape(-1, 4)
 
 
-def _not_finite(rows: dict[Correlator, np.ndarray], sites: list[np.ndarray]) -> Exception:
+def not_finite(rows: dict[Correlator, np.ndarray], sites: list[np.ndarray]) -> Exception:
     for correlator, values in rows.items():
         finite = np.isfinite(values).all(axis=1)
         if not finite.all():
@@ -201,7 +201,7 @@ def _not_finite(rows: dict[Correlator, np.ndarray], sites: list[np.ndarray]) -> 
     return OverflowError(f"the sum over {next(iter(rows)).name} overflows")
 
 
-def _check_sites(geometry: Geometry, sites: ArrayLike | None) -> np.ndarray:
+def check_sites(geometry: Geometry, sites: ArrayLike | None) -> np.ndarray:
     indices = real_array([] if sites is None else sites, "skip_sites")
     if indices.size and (indices.ndim > 2 or indices.shape[-1:] != (4,)):
         raise ValueError(f"skip_sites must be a list of array indices, four for each site, not {sites!r}")
