@@ -13,7 +13,7 @@ import numpy as np
 from workloads import lattice_job, random_points
 
 import hlbl
-from hlbl.lattice import Geometry, method2_sum, two_point_sums
+from hlbl.lattice import Geometry, method1_sum, method2_sum, two_point_sums
 
 ONE, FOUR = hlbl.Lambda(0.4), [hlbl.Lambda(value) for value in (0, 0.4, 0.8, 1)]
 
@@ -53,9 +53,34 @@ def batches():
         return lambda: [hlbl.kernel(*points).shape for _ in range(2000)]
 
     show("a call with two points over a call with one", repeated(x, y), repeated(one, other))
+    x, y = random_points(2000)
+    show(
+        "muon_line over kernel with the variant RBC",
+        lambda: hlbl.muon_line(x, y, one),
+        lambda: hlbl.kernel(x - one, y - one, "RBC"),
+    )
+
+
+def longest_side():
+    def profile(distance):
+        return lambda: hlbl.integrand(hlbl.models.PionPole(), [1, 2, 4], "RBC", distance=distance).tail(4)
+
+    show("a pole's profile in the longest side over that in |y|", profile("longest"), profile("y"), rounds=1)
+
+
+def sampled_sites():
+    geometry, generator = Geometry((96,) * 4, 0.02), np.random.default_rng(0)
+    sites, pihat = generator.integers(96, size=(40_000, 4)), generator.random((40_000, 6, 4, 4, 4))
+
+    def first(count):
+        return lambda: method1_sum(geometry, [5] * 4, pihat[:count], ONE, sites=sites[:count])
+
+    show("40000 sampled sites of 96^4 over 4000", first(40_000), first(4000))
 
 
 if __name__ == "__main__":
     sums()
     batches()
+    longest_side()
+    sampled_sites()
     show("time a site at 32^4 over that at 16^4", lattice_job(32), lattice_job(16), 1 / 16, 3)
