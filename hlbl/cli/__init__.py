@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Sequence
 
 from hlbl._support.version import __version__
-from hlbl.cli import config, continuum, figures, kernel, lattice, table, validate
+from hlbl.cli import build_cuda, config, continuum, figures, kernel, lattice, table, validate
 from hlbl.cli.parsing import Parser, UsageError
 
 
@@ -19,7 +19,7 @@ def build_parser() -> Parser:
     )
     parser.add_argument("--version", action="version", version=f"hlbl {__version__}")
     commands = parser.subcommands()
-    for module in (continuum, kernel, table, lattice, config, validate, figures):
+    for module in (continuum, kernel, table, lattice, config, build_cuda, validate, figures):
         module.register(commands)
     return parser
 

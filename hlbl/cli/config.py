@@ -13,6 +13,7 @@ _ITEMS = {
     # With a slash at the end, because some configure scripts append "include" directly.
     "prefix": ("the folder with include/ and lib/, for --with-KQED", f"{_PACKAGE}/"),
     "include-dir": ("the directory of hlbl.h and KQED.h", str(_INCLUDE)),
+    "device-dir": ("the directory of hlbl_device.h and its self-check", str(_INCLUDE.parent / "device")),
     "lib-dir": ("the directory of the library", str(_LIB)),
     "pkg-config-dir": ("the directory of hlbl.pc", str(_LIB / "pkgconfig")),
     "table": ("the shipped table", str(SHIPPED_TABLE)),

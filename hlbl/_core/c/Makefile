@@ -1,5 +1,8 @@
 # The C library without Python:  make -C hlbl/_core/c install PREFIX=$HOME/hlbl
+# The prefix for CUDA codes:     make -C hlbl/_core/c install-cuda PREFIX=$HOME/hlbl-cuda ARCH=sm_90
 PREFIX ?= /usr/local
+NVCC ?= nvcc
+ARCH ?= sm_90
 CFLAGS ?= -O3
 ROOT = ../../..
 BUILD ?= $(ROOT)/build/c
@@ -23,8 +26,23 @@ $(BUILD)/libKQED.a: $(filter-out %/locate.o,$(OBJECTS)) locate.c $(TABLE)
 install: $(BUILD)/libhlbl.so $(BUILD)/libKQED.a
 	mkdir -p "$(PREFIX)/lib/pkgconfig" "$(PREFIX)/include" "$(PREFIX)/tables"
 	cp $^ "$(PREFIX)/lib"
-	cp include/*.h "$(PREFIX)/include"
+	cp include/*.h device/hlbl_device*.h "$(PREFIX)/include"
 	cp $(TABLE) "$(PREFIX)/tables"
 	sed 's/@VERSION@/$(VERSION)/; s/@INCLUDE@/include/' hlbl.pc.in > "$(PREFIX)/lib/pkgconfig/hlbl.pc"
 
-.PHONY: install
+CUDA = $(NVCC) -arch=$(ARCH) -O2 -Xcompiler -fPIC -Iinclude
+
+install-cuda: $(BUILD)/libKQED.a
+	$(CUDA) -dc device/kqed_cuda.cu -o $(BUILD)/kqed_cuda.o
+	$(CUDA) -x cu -c device/check.cpp -o $(BUILD)/check.o
+	$(CUDA) $(BUILD)/check.o $< -o $(BUILD)/hlbl-device-check
+	cp $< $(BUILD)/libKQED_cuda.a
+	$(AR) d $(BUILD)/libKQED_cuda.a kqed.o kqed_abi1.o
+	$(AR) rs $(BUILD)/libKQED_cuda.a $(BUILD)/kqed_cuda.o
+	mkdir -p "$(PREFIX)/bin" "$(PREFIX)/lib" "$(PREFIX)/include"
+	cp $(BUILD)/hlbl-device-check "$(PREFIX)/bin"
+	cp $(BUILD)/libKQED_cuda.a "$(PREFIX)/lib"
+	cp include/hlbl.h device/hlbl_device*.h "$(PREFIX)/include"
+	cp device/KQED_cuda.h "$(PREFIX)/include/KQED.h"
+
+.PHONY: install install-cuda

@@ -174,6 +174,29 @@ hlbl_status hlbl_open(const char *path, hlbl_table **result)
     return status;
 }
 
+hlbl_status hlbl_read_block(const char *path, void **block, size_t *size)
+{
+    if (!block || !size)
+        return HLBL_BAD_ARGUMENT;
+    *block = NULL, *size = 0;
+    FILE *stream = hlbl_open_file(path);
+    hlbl_table *table = calloc(1, sizeof *table);
+    hlbl_status status = !stream ? HLBL_CANNOT_READ : !table ? HLBL_NO_MEMORY : read_table(stream, table);
+    const long length = status || fseek(stream, 0, SEEK_END) ? -1 : ftell(stream);
+    if (!status && !(*block = length > 0 ? malloc((size_t)length) : NULL))
+        status = HLBL_NO_MEMORY;
+    if (!status && (fseek(stream, 0, SEEK_SET) || fread(*block, (size_t)length, 1, stream) != 1))
+        status = HLBL_CANNOT_READ;
+    if (status)
+        free(*block), *block = NULL;
+    else
+        *size = (size_t)length;
+    if (stream)
+        fclose(stream);
+    hlbl_close(table);
+    return status;
+}
+
 void hlbl_close(hlbl_table *table)
 {
     if (!table)

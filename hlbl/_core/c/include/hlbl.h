@@ -57,6 +57,9 @@ typedef struct hlbl_table hlbl_table;
 HLBL_API hlbl_status hlbl_open(const char *path, hlbl_table **table);
 HLBL_API void hlbl_close(hlbl_table *table);
 
+/* A verified table as one block of memory, for hlbl_device.h. Release it with free(). On failure *block is null. */
+HLBL_API hlbl_status hlbl_read_block(const char *path, void **block, size_t *size);
+
 /* $HLBL_TABLE if it is set, else ../tables/kernel.h5 seen from the library's own directory.
  * The static library holds its table, which it calls "(built in)". */
 HLBL_API hlbl_status hlbl_default_path(char *path, size_t size);
