@@ -26,6 +26,8 @@ SINGLE_CALLS = {
     "a batch of L0": "QED_kernel_L0",
     "hlbl_method2_sum": "three QED_Mkernel_L2",
     "hlbl_two_point_sums": "four QED_Mkernel_L2",
+    "hlbl_device_kernel": "QED_Mkernel_L2",
+    "hlbl_device_method2": "three QED_Mkernel_L2",
 }
 
 
@@ -33,7 +35,7 @@ def output(*command, **environment):
     return subprocess.check_output(list(map(str, command)), text=True, env={**os.environ, **environment})
 
 
-def one_round(name, program, batches):
+def one_round(name, program, batches, device):
     times = json.loads(output(program, 0.1, HLBL_SIMD=name))
     if name == "peer":
         batched = {
@@ -41,7 +43,8 @@ def one_round(name, program, batches):
             for points, calls in times.items()
         }
     else:
-        batched = json.loads(output(batches, 0.1, HLBL_SIMD=name))
+        vector, scalar = json.loads(output(batches, 0.1, HLBL_SIMD=name)), json.loads(output(device))
+        batched = {points: vector[points] | scalar[points] for points in vector}
     return {points: batched[points] | calls for points, calls in times.items()}
 
 
@@ -54,11 +57,14 @@ def main():
     parser.add_argument("--rounds", type=int, default=3)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        driver, batches, parts = (Path(folder, f"time_{name}") for name in ("kqed", "batches", "parts"))
+        driver, batches, parts, device = (
+            Path(folder, f"time_{name}") for name in ("kqed", "batches", "parts", "device")
+        )
         config = [sys.executable, "-I", "-m", "hlbl", "config"]
         flags = output(*config, "--cflags", "--libs").split()
         for program in (driver, batches):
             output("cc", "-O2", HERE / f"{program.name}.c", *flags, "-o", program)
+        output("cc", "-O3", HERE / "time_device.c", *flags, "-o", device)
         archive = Path(output(*config, "--prefix").strip(), "lib", "libKQED.a")
         output(
             "cc",
@@ -75,7 +81,7 @@ def main():
             {"peer": options.peer.absolute()} if options.peer else {}
         )
         rounds = [
-            {name: one_round(name, program, batches) for name, program in programs.items()}
+            {name: one_round(name, program, batches, device) for name, program in programs.items()}
             for _ in range(options.rounds)
         ]
         shares = {path: json.loads(output(parts, SHIPPED_TABLE, HLBL_SIMD=path)) for path in vector_paths()}
