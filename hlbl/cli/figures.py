@@ -10,13 +10,13 @@ from hlbl import published
 from hlbl._support.constants import M_MU
 from hlbl._support.progress import progress_bar
 from hlbl.cli.parsing import Commands, Options
-from hlbl.qed.variants import NAMES, Lambda, Variant
+from hlbl.qed.variants import Lambda, Variant
 
 if TYPE_CHECKING:
     from hlbl.integrate import Profile
     from hlbl.lattice import Study
 
-_VARIANTS: tuple[Variant, ...] = (*NAMES, Lambda(0.4))
+_VARIANTS: tuple[Variant, ...] = ("L0", "L1", "L2", "L3", Lambda(0.4))
 
 
 def register(commands: Commands) -> None:

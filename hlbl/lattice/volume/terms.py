@@ -37,7 +37,7 @@ class PoleTerm:
 
 class LoopTerm:
     resolutions = tuple(LoopResolution(points, 2.0 ** (1 - points)) for points in (3, 4, 5, 6))
-    levels, of_correction, of_f, gain, floor = len(resolutions), 0.01, 0.002, 1 / 2, 2e-3
+    levels, of_correction, of_f, gain, floor = len(resolutions), 0.01, 0.002, 0.7, 2e-3
 
     def __init__(self, factor: float, part: ScalarLoop) -> None:
         self.factor, self.copies = factor * part.strength, Copies(part)
