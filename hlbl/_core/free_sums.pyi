@@ -17,6 +17,7 @@ class FreeSites:
         closing: np.ndarray,
         sparse_closing: np.ndarray,
         normalisation: list[float],
+        centred: bool,
     ) -> None: ...
     def correlators(self, sites: np.ndarray) -> list[Array]: ...
     def sums(

@@ -52,12 +52,13 @@ cdef class FreeSites:
     cdef object arrays
 
     def __init__(
-        self, evaluator, size, n, propagator, legs, translated, views, closing, sparse_closing, normalisation
+        self, evaluator, size, n, propagator, legs, translated, views, closing, sparse_closing, normalisation,
+        centred,
     ):
         cdef const unsigned char[::1] view_bytes = views
         self.evaluator, self.arrays = evaluator, (propagator, legs, views, closing, sparse_closing)
         self.loop.size, self.loop.n, self.loop.with_method1 = size, n, len(legs) == 6
-        self.loop.translated = translated
+        self.loop.translated, self.loop.centred = translated, centred
         self.loop.propagator, self.loop.views = start_of(propagator), <const c.hlbl_leg_view*>&view_bytes[0]
         self.loop.closing, self.loop.sparse_closing = start_of(closing), start_of(sparse_closing)
         for k, field in enumerate(legs):

@@ -78,7 +78,7 @@ cdef extern from "kernel/table.h" nogil:
         int field
 
     ctypedef struct hlbl_free_loop:
-        int size, n, with_method1, translated
+        int size, n, with_method1, translated, centred
         const float* propagator
         const float* leg[2][3]
         const hlbl_leg_view* views

@@ -130,6 +130,8 @@ _COMMON: dict[str, dict[str, Any]] = {
         "help": "The unit of all lengths (default: %(default)s).",
     },
     "fm": {"action": "store_const", "const": "fm", "dest": "unit", "default": FORMER, "help": FORMER},
+    "reversed-mass": {"action": "store_true", "help": "Give the Wilson mass the other sign."},
+    "centred": {"action": "store_true", "help": "Average a conserved current at x over its two links."},
     "mpi": {"action": "store_true", "help": "share the work between the ranks of mpiexec"},
     "threads": {"type": int, "metavar": "N", "help": "default: the allowed CPUs, at most OMP_NUM_THREADS"},
     "table": {"metavar": "FILE", "help": "a kernel table of your own"},

@@ -20,7 +20,9 @@ def register(group: Commands) -> None:
         "--currents", default="ll", help="local or conserved at x and z: ll (default), lc, cl or cc"
     )
     parser.add_argument("--wrap", default="zero", help=WRAP_HELP)
-    parser.common("method", "variant", "mpi", "threads", "table", "json", "plot", "force")
+    parser.common(
+        "reversed-mass", "centred", "method", "variant", "mpi", "threads", "table", "json", "plot", "force"
+    )
     parser.set_defaults(method=2)
 
     parser = group.add(
@@ -35,13 +37,23 @@ def register(group: Commands) -> None:
         "--volumes", type=int, nargs="+", help="the lattices that have the spacing of the first"
     )
     parser.add_argument("--doubled", type=int, nargs="+", help="the sizes that are repeated in twice the box")
+    parser.add_argument(
+        "--signed",
+        type=int,
+        nargs="+",
+        metavar="L",
+        help="Run these with both signs of the Wilson mass, and the centred current.",
+    )
+    parser.add_argument(
+        "--signed-doubled", type=int, nargs="+", metavar="L", help="Repeat these of them in twice the box."
+    )
     parser.common("threads", "json", "plot", "force")
 
 
 def _lepton_loop(options: Options) -> int:
     from hlbl.lattice import lepton_loop
 
-    names = ("size", "mass_ratio", "method", "variant", "currents", "box", "wrap")
+    names = ("size", "mass_ratio", "method", "variant", "currents", "box", "wrap", "reversed_mass", "centred")
     settings = {name: getattr(options, name) for name in names}
 
     def work(comm: Any) -> Any:
@@ -66,7 +78,9 @@ def _study(options: Options) -> None:
 
     check_plot(options)
     chosen = {
-        name: getattr(options, name) for name in ("sizes", "volumes", "doubled") if getattr(options, name)
+        name: getattr(options, name)
+        for name in ("sizes", "volumes", "doubled", "signed", "signed_doubled")
+        if getattr(options, name)
     }
     study = run_study(options.file, **chosen, threads=options.threads)
     rows = published.lattice_rows(study)
@@ -76,6 +90,8 @@ def _study(options: Options) -> None:
             "sizes": study.sizes,
             "volumes": study.volumes,
             "doubled": study.doubled,
+            "signed": study.signed,
+            "signed_doubled": study.signed_doubled,
             "rows": [row.record() for row in rows],
         },
         published.format_rows(rows),

@@ -22,14 +22,17 @@ def register(group: Commands) -> None:
         "--currents", default="ll", help="local or conserved at x and z: ll (default), lc, cl or cc"
     )
     add_geometry(parser)
-    parser.common("force")
+    parser.common("reversed-mass", "centred", "force")
 
 
 def _write(options: Options) -> None:
     from hlbl.lattice import unit_gauge_correlators
 
     geometry, y = make_geometry(options), numbers(options.y, "--y", 4)
-    fermion = {name: getattr(options, name) for name in ("bare_mass", "twisted_mass", "currents")}
+    fermion = {
+        name: getattr(options, name)
+        for name in ("bare_mass", "twisted_mass", "currents", "reversed_mass", "centred")
+    }
     with new_hdf5(options.file, _SITE_BYTES * math.prod(geometry.extents), options.force) as file:
         file.update(vars(unit_gauge_correlators(geometry, y, **fermion)))
         file.attrs.update(

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
-from hlbl._support.arrays import Array, bounded_number, check_memory, real_array
+from hlbl._support.arrays import Array, bounded_number, check_memory, real_array, truth
 from hlbl._support.indices import PAIRS
 from hlbl.lattice.free.study.correlators import check_currents
 from hlbl.lattice.geometry import Geometry, check_geometry
@@ -90,12 +90,13 @@ class _Fermion:
         return source
 
     def through(self, left: Field, right: Field, mu: int, kind: str) -> Field:
-        """left(x) j_μ(x) right(x), for the local current or the conserved one of eq. (314b)."""
+        """left(x) j_μ(x) right(x), for the local current the conserved one of eq. (314b), or that centred."""
         if kind == "l":
             return np.asarray(left @ (_GAMMA[mu] @ right))
         forwards = np.roll(left, -1, mu) @ ((_ONE + _GAMMA[mu]) @ right)
         backwards = left @ ((_ONE - _GAMMA[mu]) @ np.roll(right, -1, mu))
-        return np.asarray(_along(self.links[mu], mu) * (forwards - backwards) / 2)
+        on_link = np.asarray(_along(self.links[mu], mu) * (forwards - backwards) / 2)
+        return (on_link + np.roll(on_link, 1, mu)) / 2 if kind == "centred" else on_link
 
     def insertion(self, weight: Array, right: Field, sigma: int, kind: str) -> Field:
         """The source whose solution is the sequential propagator Σ_z weight(z) S(x, z) j_σ(z) right(z)."""
@@ -111,7 +112,14 @@ def _along(values: np.ndarray, mu: int) -> np.ndarray:
 
 
 def unit_gauge_correlators(
-    geometry: Geometry, y: ArrayLike, bare_mass: float, twisted_mass: float = 0, currents: str = "ll"
+    geometry: Geometry,
+    y: ArrayLike,
+    bare_mass: float,
+    twisted_mass: float = 0,
+    currents: str = "ll",
+    *,
+    reversed_mass: bool = False,
+    centred: bool = False,
 ) -> UnitGaugeCorrelators:
     """What a contraction code must give on unit links, for one fermion of one colour and unit charge.
 
@@ -131,6 +139,10 @@ def unit_gauge_correlators(
         a·μ in the term iμγ₅.
     currents : {"ll", "lc", "cl", "cc"}
         Local or conserved, at x and at z. Those at y and 0 are local.
+    reversed_mass : bool
+        Whether to take the bare mass whose a·m = a·m₀ (1 − a·m₀/2) has the other sign.
+    centred : bool
+        Whether a conserved current at x is the mean of its two links, and not that from x to x + μ̂ alone.
 
     Returns
     -------
@@ -154,6 +166,11 @@ def unit_gauge_correlators(
     check_geometry(geometry).vertex(y)
     at_x, at_z = tuple(check_currents(currents))
     mass = bounded_number(bare_mass, "bare_mass", -0.5, 100)
+    if truth(reversed_mass, "reversed_mass"):
+        mass = bounded_number(bare_mass, "a bare_mass that is to be reversed", 1 - math.sqrt(2), 1)
+        mass = 1 - math.sqrt(max(2 - (1 - mass) ** 2, 0))
+    if truth(centred, "centred") and at_x == "c":
+        at_x = "centred"
     twist = bounded_number(twisted_mass, "twisted_mass", -100, 100)
     check_memory(_BYTES_PER_SITE * math.prod(geometry.extents), "this lattice", "use a smaller one")
     fermion = _Fermion(geometry, mass, twist)

@@ -18,6 +18,7 @@ typedef struct {
 
 typedef struct {
     int size, n, with_method1, translated;
+    int centred;             /* whether the conserved current at x is the mean of its two links */
     const float *propagator; /* [r0][r1][r2][r3][1, gamma_0 ... gamma_3] */
     /* sum_z z_rho S(x - z) Gamma_sigma S(z - source) for the sources 0 and y, and (rho, sigma) = 01,
      * 10, 12, as [r0][r1][r2][r3][current][A]. Axis rho is whole, and holds x itself.

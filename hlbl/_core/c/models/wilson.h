@@ -113,8 +113,8 @@ HLBL_APART void weighted_leg(const hlbl_free_loop *loop, int from_y, const int *
 }
 
 /* out[0] = S gamma_mu R, and out[1] = [S(x + mu)(1 + gamma_mu) R(x) - S(x)(1 - gamma_mu) R(x + mu)]/2. */
-HLBL_INLINE void join_along(const left_factor *left, const dirac *right, const dirac *right_moved, const int mu,
-                            dirac *restrict out)
+HLBL_INLINE void join_along(const left_factor *left, const left_factor *left_moved, const dirac *right,
+                            const dirac *right_moved, const int mu, dirac *restrict out)
 {
     dirac turned, forward, backward;
     EACH_VECTOR
@@ -126,19 +126,36 @@ HLBL_INLINE void join_along(const left_factor *left, const dirac *right, const d
     }
     EACH_VECTOR
     {
-        store(out[0].c + k, times(&left[4], &turned, k));
-        store(out[1].c + k, 0.5f * (times(&left[mu], &forward, k) - times(&left[4], &backward, k)));
+        store(out[0].c + k, times(left, &turned, k));
+        store(out[1].c + k, 0.5f * (times(left_moved, &forward, k) - times(left, &backward, k)));
     }
 }
 
-HLBL_APART void join(const left_factor *left, const dirac *right, const dirac *right_moved, int mu, dirac *restrict out)
+HLBL_APART void join_on_link(const left_factor *left, const left_factor *left_moved, const dirac *right,
+                             const dirac *right_moved, int mu, dirac *restrict out)
 {
     switch (mu) { /* each case is compiled for its own shuffles */
-    case 0: join_along(left, right, right_moved, 0, out); break;
-    case 1: join_along(left, right, right_moved, 1, out); break;
-    case 2: join_along(left, right, right_moved, 2, out); break;
-    default: join_along(left, right, right_moved, 3, out); break;
+    case 0: join_along(left, left_moved, right, right_moved, 0, out); break;
+    case 1: join_along(left, left_moved, right, right_moved, 1, out); break;
+    case 2: join_along(left, left_moved, right, right_moved, 2, out); break;
+    default: join_along(left, left_moved, right, right_moved, 3, out); break;
     }
+}
+
+/* The sites that a current at x touches: x + mu for mu = 0 to 3, x itself, and x - mu. */
+enum { HERE = 4, BEHIND = 5, STAR = 9 };
+
+/* The local and the conserved current at x. R at site n of the star is right[n * stride]. */
+HLBL_INLINE void join(const hlbl_free_loop *loop, const left_factor *left, const dirac *right, int stride, int mu,
+                      dirac *restrict out)
+{
+    join_on_link(left + HERE, left + mu, right + HERE * stride, right + mu * stride, mu, out);
+    if (!loop->centred)
+        return;
+    dirac behind[2];
+    join_on_link(left + BEHIND + mu, left + HERE, right + (BEHIND + mu) * stride, right + HERE * stride, mu, behind);
+    EACH_VECTOR
+    store(out[1].c + k, 0.5f * (load(out[1].c + k) + load(behind[1].c + k)));
 }
 
 HLBL_INLINE floats close_with_propagator(const dirac *open, const float *closing, int k)
@@ -152,12 +169,14 @@ HLBL_INLINE floats close_with_propagator(const dirac *open, const float *closing
 
 static void free_correlators(const hlbl_free_loop *loop, const int *site, hlbl_free_correlators *out)
 {
-    /* Index 0 to 3 is x + mu, and 4 is x itself. */
-    left_factor left[2][5];
-    dirac right[5] = {{{0}}}, weighted[2][5][12];
+    left_factor left[2][STAR];
+    dirac right[STAR] = {{{0}}}, weighted[2][STAR][12];
+    const int steps = loop->centred ? STAR : BEHIND;
     HLBL_LOOP
-    for (int step = 0; step < 5; step++) {
-        const int x[4] = {site[0] + (step == 0), site[1] + (step == 1), site[2] + (step == 2), site[3] + (step == 3)};
+    for (int step = 0; step < steps; step++) {
+        int x[4];
+        for (int mu = 0; mu < 4; mu++)
+            x[mu] = site[mu] + (step == mu) - (step == BEHIND + mu);
         float s[5];
         propagator(loop, x, 1, loop->n, s);
         HLBL_UNROLL
@@ -177,7 +196,7 @@ static void free_correlators(const hlbl_free_loop *loop, const int *site, hlbl_f
     /* The external vertex between y and 0. */
     dirac open[8], traces[2][10][4][2];
     for (int mu = 0; mu < 4; mu++)
-        join(left[0], &right[4], &right[mu], mu, open + 2 * mu);
+        join(loop, left[0], right, 1, mu, open + 2 * mu);
     for (int leg = 0; leg < 20; leg++) {
         HLBL_LOOP
         for (int k = 0; k < 16; k += FLOAT_LANES) {
@@ -222,7 +241,7 @@ static void free_correlators(const hlbl_free_loop *loop, const int *site, hlbl_f
             dirac joined[2][2];
             HLBL_UNROLL
             for (int sink = 0; sink < 2; sink++)
-                join(left[sink], &weighted[sink][4][lane], &weighted[sink][mu][lane], mu, joined[sink]);
+                join(loop, left[sink], &weighted[sink][0][lane], 12, mu, joined[sink]);
             HLBL_LOOP
             for (int at_x = 0; at_x < 2; at_x++) {
                 EACH_VECTOR

@@ -30,7 +30,13 @@ class FreeLattice:
     """
 
     def __init__(
-        self, size: int, bare: float, wrap: str, threads: int | None, translated: bool = False
+        self,
+        size: int,
+        bare: float,
+        wrap: str,
+        threads: int | None,
+        translated: bool = False,
+        centred: bool = False,
     ) -> None:
         # Up to three sets of legs, and the work space of each thread.
         per_point = 384 * (2 if translated else 3) + 300 * min(thread_count(threads), 6)
@@ -40,6 +46,7 @@ class FreeLattice:
             "use a smaller one or fewer threads",
         )
         self.fermion, self.threads, self.translated = FreeFermion(size, bare), threads, translated
+        self.centred = centred
         self.coordinates = Geometry((size,) * 4, 1.0, wrap=wrap).wrapped(np.arange(size)[:, None])[:, 0]
         self.propagator = self.fermion.propagator().astype(np.float32)
         self.from_origin = self.fermion.weighted_legs(0, self.coordinates, threads)
@@ -75,4 +82,5 @@ class FreeLattice:
             np.einsum("anbl,cpb->cpanl", traces, middle).astype(np.float32).ravel(),
             sparse.astype(np.float32).ravel(),
             self.normalisation,
+            self.centred,
         )

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hlbl._core.plans import OF_METHOD
-from hlbl._support.arrays import Array, bounded_number, method_number, whole_number
+from hlbl._support.arrays import Array, bounded_number, method_number, truth, whole_number
 from hlbl._support.files import PathLike
 from hlbl._support.progress import progress_bar
 from hlbl._support.threads import checkpoint, chunks, parallel_map
@@ -74,12 +74,13 @@ class FreeLoop:
         threads: int | None,
         table: Table | PathLike | None,
         economical: bool = False,
+        reversed_mass: bool = False,
+        centred: bool = False,
     ) -> None:
         self.size, self.box = check_size(size), bounded_number(box, "box (L*m_l)", 0.1, 100)
         self.threads, self.table = threads, as_table(table)
-        self.lattice = FreeLattice(
-            self.size, bare_mass(self.box / self.size), wrap, threads, translated=economical
-        )
+        bare = bare_mass(self.box / self.size * (-1 if reversed_mass else 1))
+        self.lattice = FreeLattice(self.size, bare, wrap, threads, economical, centred)
         self.rule = SiteRule(self.size, thinned=economical)
 
     def spacing(self, mass_ratio: float) -> float:
@@ -116,6 +117,8 @@ def lepton_loop(
     *,
     box: float = BOX,
     wrap: str = "zero",
+    reversed_mass: bool = False,
+    centred: bool = False,
     comm: Any = None,
     threads: int | None = None,
     table: Table | PathLike | None = None,
@@ -129,7 +132,7 @@ def lepton_loop(
     mass_ratio : float
         m_l/m_μ
     method : {1, 2}
-    variant : {"L0", "L1", "L2", "L3"} or Lambda
+    variant : {"L0", "L1", "L2", "L3", "RBC"} or Lambda
         The kernels of eqs. (305) and (308).
     currents : {"ll", "lc", "cl", "cc"}
         Local or conserved, eq. (314), at x and at z.
@@ -137,6 +140,10 @@ def lepton_loop(
         L·m_l
     wrap : str
         As for `Geometry`.
+    reversed_mass : bool
+        Whether the Wilson mass has the other sign. That reverses every odd power of a.
+    centred : bool
+        Whether a conserved current at x is the mean of its two links. The paper's has the forward link alone.
     comm : mpi4py communicator, optional
         Its ranks share the values of y.
     threads : int, optional
@@ -173,6 +180,8 @@ def lepton_loop(
             "currents": currents,
             "box": bounded_number(box, "box (L*m_l)", 0.1, 100),
             "wrap": wrap,
+            "reversed_mass": truth(reversed_mass, "reversed_mass"),
+            "centred": truth(centred, "centred"),
             "the table": as_table(table).identity,
         }
 
@@ -181,7 +190,7 @@ def lepton_loop(
 
     def own_share() -> dict[int, float]:
         cases, variants = [checked["case"]], [checked["variant"]]
-        loop = FreeLoop(size, box, wrap, threads, table)
+        loop = FreeLoop(size, box, wrap, threads, table, False, reversed_mass, centred)
         share, values = range(1 + rank, size // 2, ranks), {}
         with progress_bar(len(share), "values of y", rank == 0) as done:
             for n in share:

@@ -7,12 +7,13 @@ from hlbl._support.files import PathLike, check_writable
 from hlbl._support.progress import progress_bar
 from hlbl.lattice.free.study.analysis import Study
 from hlbl.lattice.free.study.loop import BOX, FreeLoop, check_size
-from hlbl.lattice.free.study.pieces import CASES, VARIANTS, WRAP
+from hlbl.lattice.free.study.pieces import CASES, SIGNED_VARIANTS, SIGNS, VARIANTS, WRAP
 from hlbl.lattice.free.study.wilson import bare_mass
 
 SIZES = (16, 24, 32, 40, 48, 56, 64, 72, 80, 88, 96)
 VOLUMES = (24, 36, 48)
 DOUBLED = (16, 24, 32, 48)
+SIGNED = (16, 24, 32, 40, 48, 56, 64, 72, 80, 96)
 
 
 def run_study(
@@ -22,11 +23,14 @@ def run_study(
     threads: int | None = None,
     *,
     doubled: Sequence[int] | None = None,
+    signed: Sequence[int] | None = None,
+    signed_doubled: Sequence[int] | None = None,
 ) -> Study:
     """Computes the pieces that the file at `path` lacks, and saves it after each.
 
     Lattices that are not named are those of the file. Without a file they are those of the study that
-    comes with hlbl, which takes about an hour and 12 GB; but your own `sizes` are doubled only on request.
+    comes with hlbl, which takes about two hours and 12 GB; but your own `sizes` are doubled, or run with both
+    signs, only on request.
 
     Parameters
     ----------
@@ -38,6 +42,8 @@ def run_study(
     threads : int, optional
     doubled : sequence of int, optional
         Sizes whose spacing is repeated in a box twice as long, for the finite-size correction.
+    signed, signed_doubled : sequence of int, optional
+        Like `sizes` and `doubled`, for both signs of the Wilson mass and the centred current.
 
     Returns
     -------
@@ -61,7 +67,9 @@ def run_study(
     known = (
         Study.load(path)
         if Path(path).exists()
-        else Study([*SIZES], [*VOLUMES], {}, [*DOUBLED] * (sizes is None))
+        else Study(
+            [*SIZES], [*VOLUMES], {}, *([*more] * (sizes is None) for more in (DOUBLED, SIGNED, DOUBLED))
+        )
     )
 
     def chosen(asked: Sequence[int] | None, otherwise: list[int]) -> list[int]:
@@ -72,20 +80,34 @@ def run_study(
         chosen(volumes, known.volumes),
         known.pieces,
         chosen(doubled, known.doubled),
+        chosen(signed, known.signed),
+        chosen(signed_doubled, known.signed_doubled),
     )
     if len(study.sizes) < 3 or len(study.volumes) < 2:
         raise ValueError("a study needs at least three sizes and two volumes")
-    for size, base in study.lattices():
+    runs = [(*lattice, "") for lattice in study.lattices()]
+    runs += [(*lattice, sign) for lattice in study.signed_lattices() for sign in SIGNS]
+    for size, base, _ in runs:
         check_size(size)
         bare_mass(BOX / base)
-    work = {lattice: study.missing(*lattice) for lattice in study.lattices() if study.missing(*lattice)}
+    work = {run: study.missing(*run) for run in runs if study.missing(*run)}
     if work:
         check_writable(path, overwrite=True)
-    with progress_bar(sum(size * len(ns) for (size, _), ns in work.items()), "lattice study") as done:
-        for (size, base), ns in work.items():
-            loop = FreeLoop(size, BOX * size / base, WRAP, threads, None, economical=True)
+    with progress_bar(sum(size * len(ns) for (size, _, _), ns in work.items()), "lattice study") as done:
+        for (size, base, sign), ns in work.items():
+            loop = FreeLoop(
+                size,
+                BOX * size / base,
+                WRAP,
+                threads,
+                None,
+                True,
+                reversed_mass=sign == "-",
+                centred=bool(sign),
+            )
+            variants = SIGNED_VARIANTS if sign else VARIANTS
             for n in ns:
-                study.pieces[f"{size}/{base}/{n}"] = loop.integrands(n, CASES, VARIANTS).tolist()
+                study.pieces[f"{sign}{size}/{base}/{n}"] = loop.integrands(n, CASES, variants).tolist()
                 study.save(path)
                 done(size)
             del loop  # before the next lattice takes its memory

@@ -23,10 +23,10 @@ _VIEW = np.dtype([("field", "i4"), ("axis", "i4", 4), ("source", "i4", 16), ("si
 
 
 def bare_mass(mass: float) -> float:
-    """a·m₀ from a·m = a·m₀ (1 − a·m₀/2), the paper's tuning."""
-    if not 0 < mass <= 0.5:
+    """a·m₀ from a·m = a·m₀ (1 − a·m₀/2), the paper's tuning. A negative a·m is the reversed mass."""
+    if not 0 < abs(mass) <= 0.5:
         raise ValueError(
-            f"a*m = {mass:g} is beyond 1/2, where the tuning a*m = a*m0 (1 - a*m0/2) has no solution; "
+            f"a*m = {abs(mass):g} is beyond 1/2, where the tuning a*m = a*m0 (1 - a*m0/2) has no solution; "
             "use a larger lattice or a smaller L*m (box)"
         )
     return 1 - math.sqrt(1 - 2 * mass)
