@@ -164,7 +164,7 @@ def lattice_rows(study: "Study") -> list[Row]:
                 1e11 * study.extrapolate(*case, currents).amu,
                 _OF_FIT[variant],
             )
-            if variant == "L2" and len(study.sizes) >= 5:
+            if variant == "L2" and study._has_limits:
                 limit = study.continuum_limit(*case, currents)
                 row = replace(row, limit=1e11 * limit.value, error=1e11 * limit.error)
             rows.append(row)
@@ -177,7 +177,7 @@ def _columns(row: Row) -> dict[str, str]:
         return {"hlbl": f"{row.ours:.8g}", "deviation": f"{row.deviation:+.1e}", "": verdict}
     columns = {"paper's fit": f"{row.ours:.1f}"}
     if row.limit is not None and row.error is not None:
-        columns["hlbl"] = f"{row.limit:.1f} +- {row.error:.1f}"
+        columns["hlbl"] = f"{row.limit:.2f} +- {row.error:.2f}"
         columns["off by"] = f"{(row.limit - row.exact) / row.error:+.1f} errors"
     return columns | {"": "ok" if row.passed else "FAILED"}
 
@@ -191,9 +191,9 @@ def format_rows(rows: Sequence[Row]) -> str:
             lines += [
                 "",
                 table,
-                f"  {'':<22} {'paper':>17}{''.join(f'{name:>15}' for name in columns)}".rstrip(),
+                f"  {'':<22} {'paper':>17}{''.join(f'{name:>16}' for name in columns)}".rstrip(),
             ]
-        cells = (f"{cell:>15}" if name else f"  {cell}" for name, cell in columns.items())
+        cells = (f"{cell:>16}" if name else f"  {cell}" for name, cell in columns.items())
         lines.append(f"  {row.case:<22} {row.paper:>17}{''.join(cells)}")
     if any(row.paper.endswith("*") for row in rows):
         lines += ["", "* the paper's value is off in its printed digits"]

@@ -21,13 +21,20 @@ _VARIANTS: tuple[Variant, ...] = ("L0", "L1", "L2", "L3", Lambda(0.4))
 
 def register(commands: Commands) -> None:
     parser = commands.add(
-        "figures", "redraw the paper's figures", "hlbl figures figures --only lepton lattice", _run
+        "figures", "Redraw the paper's figures.", "hlbl figures pictures --only lattice signs", _run
     )
-    parser.add_argument("directory", help="where to put them; it is made if need be")
     parser.add_argument(
-        "--only", nargs="+", choices=list(_FIGURES), default=list(_FIGURES), help="default: all"
+        "directory", metavar="DIRECTORY", help="The folder for them, which is made if need be."
     )
-    parser.add_argument("--format", choices=("png", "pdf", "svg"), default="png", help="default %(default)s")
+    parser.add_argument(
+        "--only", nargs="+", choices=list(_FIGURES), default=list(_FIGURES), help="Draw only these figures."
+    )
+    parser.add_argument(
+        "--format",
+        choices=("png", "pdf", "svg"),
+        default="png",
+        help="Write files of this type (default: %(default)s).",
+    )
     parser.common("force")
 
 
@@ -112,10 +119,22 @@ def extrapolations(study: "Study | None" = None) -> Any:
     return figure
 
 
+def _signs() -> Any:
+    from hlbl import plot
+    from hlbl.lattice import Study
+    from hlbl.lattice.free.study.pieces import CASES
+
+    study, (figure, axes) = Study.load(published.DATA / "lattice_study.json"), plot.panels(2)
+    for (method, ratio), ax in zip(CASES, axes, strict=False):
+        plot.mass_average(study, method, ratio, "cc", published.exact_amu("lepton", "mass_ratio", ratio), ax)
+    return figure
+
+
 _FIGURES: dict[str, Callable[[], Any]] = {
     "weights": _weights,
     "lepton": _lepton,
     "pole": _pole,
     "scalar": _scalar,
     "lattice": extrapolations,
+    "signs": _signs,
 }

@@ -2,9 +2,9 @@
 
 from hlbl.plot.canvas import check_target, panels, save, variant_label
 from hlbl.plot.continuum import model_profile, profiles, weight_functions
-from hlbl.plot.lattices import analysis, extrapolation, finite_volume, lattice_integrand
+from hlbl.plot.lattices import analysis, extrapolation, finite_volume, lattice_integrand, mass_average
 
 __all__ = [
     "analysis", "check_target", "extrapolation", "finite_volume", "lattice_integrand", "model_profile",
-    "panels", "profiles", "save", "variant_label", "weight_functions",
+    "mass_average", "panels", "profiles", "save", "variant_label", "weight_functions",
 ]  # fmt: skip

@@ -13,6 +13,7 @@ from hlbl.lattice import FiniteVolume, FreeLoopResult, LatticeAmu, Study
 from hlbl.lattice.analysis.tail_fit import beyond
 from hlbl.lattice.analysis.trapezoid import running_integral
 from hlbl.lattice.free.study.correlators import CURRENTS
+from hlbl.lattice.free.study.fits import even_curve
 from hlbl.plot.canvas import integrand_axes, panels, variant_label
 
 if TYPE_CHECKING:
@@ -204,7 +205,7 @@ def extrapolation(
         ax.plot(fit.spacings, 1e11 * fit.values, "o", color=f"C{k}", markersize=4, label=currents)
         ax.plot(a, 1e11 * curve, "--", color=f"C{k}", linewidth=0.9)
         ax.plot(a, 1e11 * (curve + fit.finite_size), color=f"C{k}", linewidth=0.9)
-        if variant == "L2" and len(study.sizes) >= 5:
+        if variant == "L2" and study._has_limits:
             limit = study.continuum_limit(method, mass_ratio, variant, currents)
             beside = 0.012 * (k + 1) * fit.spacings.max()
             ax.errorbar(beside, 1e11 * limit.value, 1e11 * limit.error, fmt="s", color=f"C{k}", markersize=3)
@@ -213,4 +214,54 @@ def extrapolation(
     title = rf"Method {method}, {variant}, $m_l = {mass_ratio:g}\,m_\mu$"
     ax.set(xlabel=r"$a\,m_\mu$", ylabel=r"$10^{11}\,a_\mu$", xlim=(0, None), title=title)
     ax.legend(ncols=2, framealpha=1, fontsize="small")
+    return ax
+
+
+def mass_average(
+    study: Study,
+    method: int,
+    mass_ratio: float,
+    currents: str,
+    exact: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draws the lattice lepton loop with both signs of the Wilson mass, their mean, and its limit; for L2.
+
+    Parameters
+    ----------
+    study, method, mass_ratio, currents, exact, ax
+        As for `extrapolation` and `Study.continuum_limit`.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import hlbl
+    >>> from hlbl.published import DATA
+    >>> ax = hlbl.plot.mass_average(hlbl.lattice.Study.load(DATA / "lattice_study.json"), 2, 2.0, "cc")
+    """
+    ax, case = ax or panels(1)[1][0], (method, mass_ratio, "L2", currents)
+    (a, positive, negative), limit = study.both_signs(*case), study.continuum_limit(*case)
+    mean, fine = (positive + negative) / 2, np.linspace(1e-4, a[1], 100)
+    ax.plot(a, 1e11 * positive, "^", markersize=4, label="positive Wilson mass")
+    ax.plot(a, 1e11 * negative, "v", markersize=4, label="reversed mass")
+    ax.plot(a, 1e11 * mean, "o", markersize=4, color="C2", label="their mean")
+    ax.plot(fine, 1e11 * even_curve(a, mean, fine), color="C2", linewidth=0.9)
+    ax.errorbar(
+        0,
+        1e11 * limit.value,
+        1e11 * limit.error,
+        fmt="s",
+        color="C3",
+        markersize=4,
+        label="limit",
+        clip_on=False,
+    )
+    if exact is not None:
+        ax.axhline(1e11 * exact, color="black", linestyle=":", linewidth=1, label="exact")
+    title = rf"Method {method}, L2, {currents}, $m_l = {mass_ratio:g}\,m_\mu$"
+    ax.set(xlabel=r"$a\,m_l$", ylabel=r"$10^{11}\,a_\mu$", xlim=(0, None), title=title)
+    ax.legend(framealpha=1, fontsize="small")
     return ax

@@ -215,12 +215,11 @@ def test_the_command_reproduces_the_kept_sums():
 
 
 def test_a_killed_study_resumes_and_matches_the_kept_sums():
-    """The two smallest lattices are computed again."""
+    """The two smallest lattices are computed again, and the smallest with both signs."""
     kept, partial = Study.load(KEPT), Study.load(KEPT)
-    redone = kept.lattices()[:2]
-    partial.pieces = {
-        key: piece for key, piece in kept.pieces.items() if tuple(map(int, key.split("/")[:2])) not in redone
-    }
+    redone = [(16, 16, ""), (24, 24, ""), (16, 16, "+"), (16, 16, "-")]
+    starts = tuple(f"{sign}{size}/{base}/" for size, base, sign in redone)
+    partial.pieces = {key: piece for key, piece in kept.pieces.items() if not key.startswith(starts)}
     partial.save("study.json")
     size = Path("study.json").stat().st_size
     with subprocess.Popen([*HLBL, "lattice", "study", "study.json"]) as process:
@@ -240,7 +239,7 @@ def test_a_killed_study_resumes_and_matches_the_kept_sums():
 
 
 @pytest.mark.parametrize(
-    "content", ["", "[1, 2]", '{"format": "other"}', '{"format": "hlbl lattice study", "format_version": 3}']
+    "content", ["", "[1, 2]", '{"format": "other"}', '{"format": "hlbl lattice study", "format_version": 4}']
 )
 def test_other_files_are_left_alone(content):
     Path("notes.json").write_text(content)
@@ -289,3 +288,24 @@ def test_translated_legs_differ_by_a_finite_size_effect():
         return np.abs(economical[0] / exact[0] - 1).max()
 
     assert difference(20) < min(1e-3, difference(12) / 10)
+
+
+@pytest.mark.parametrize("reversed_mass", [False, True])
+@pytest.mark.parametrize("method", [1, 2])
+def test_the_centred_current_is_the_mean_over_y_and_minus_y(method, reversed_mass):
+    geometry, bare = Geometry((8,) * 4, 0.2, wrap="zero"), 1 - np.sqrt(1 - 2 * 0.4)
+
+    def summed(y, centred):
+        free = unit_gauge_correlators(
+            geometry, y, bare, 0, "cc", reversed_mass=reversed_mass, centred=centred
+        )
+        data = [free.pihat] if method == 1 else [free.moment, free.plain]
+        return (hlbl.lattice.method1_sum if method == 1 else hlbl.lattice.method2_sum)(
+            geometry, y, *data
+        ).value
+
+    centred, ahead, behind = summed([2] * 4, True), summed([2] * 4, False), summed([-2] * 4, False)
+    assert centred == pytest.approx((ahead + behind) / 2, rel=1e-5) != ahead
+    tuned = lepton_loop(8, 2.0, method, "L2", "cc", box=3.2, reversed_mass=reversed_mass, centred=True)
+    factor = 1 + (1 - np.sqrt(1 + 2 * 0.4) if reversed_mass else bare)
+    assert tuned.integrand[1] == pytest.approx(factor**2 * centred, rel=1e-5)

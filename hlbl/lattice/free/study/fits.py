@@ -16,6 +16,11 @@ _LEADING = ((0, 0), (1, 0), (2, 0))
 _NEXT = ((2, 1), (2, 2), (3, 0))
 # Each form is fitted to the finest lattices: so many more than it has parameters.
 _SPARE_POINTS = (2, 3, 4)
+# The mean over both signs of the Wilson mass has even powers alone. Those of order a⁴ are added one by one.
+_EVEN_LEADING = ((0, 0), (2, 0), (2, 1), (2, 2))
+_EVEN_NEXT = ((4, 0), (4, 1), (4, 2))
+_EVEN_SPARE_POINTS = (1, 2, 3)
+Form = tuple[tuple[int, int], ...]
 Estimate = tuple[float, float]
 
 
@@ -76,10 +81,17 @@ def continuum_fit(spacings: ArrayLike, values: ArrayLike) -> Array:
     return np.asarray(polyfit(a[finest], amu[finest], 2), dtype=float)
 
 
-def _at_zero(a: Array, values: Array, terms: tuple[tuple[int, int], ...], points: int) -> float:
+def _design(a: Array, terms: Form) -> Array:
+    return np.stack([a**n * np.log(a) ** m for n, m in terms], axis=1)
+
+
+def _fitted(a: Array, values: Array, terms: Form, points: int) -> Array:
     finest = np.argsort(a)[:points]
-    design = np.stack([a[finest] ** n * np.log(a[finest]) ** m for n, m in terms], axis=1)
-    return float(np.linalg.lstsq(design, values[finest], rcond=None)[0][0])
+    return np.asarray(np.linalg.lstsq(_design(a[finest], terms), values[finest], rcond=None)[0])
+
+
+def _at_zero(a: Array, values: Array, terms: Form, points: int) -> float:
+    return float(_fitted(a, values, terms, points)[0])
 
 
 def _centre_and_half_width(values: ArrayLike) -> Estimate:
@@ -101,13 +113,32 @@ def power_counting_limit(a: Array, values: Array, finite_size: Estimate) -> Cont
     forms = [
         _LEADING + more for count in range(len(_NEXT) + 1) for more in itertools.combinations(_NEXT, count)
     ]
+    return _spread_of_fits(a, values, finite_size, forms, _SPARE_POINTS)
+
+
+def even_limit(a: Array, values: Array, finite_size: Estimate) -> ContinuumLimit:
+    """The same for the mean over both signs of the Wilson mass."""
+    forms = [_EVEN_LEADING + _EVEN_NEXT[:count] for count in range(len(_EVEN_NEXT) + 1)]
+    return _spread_of_fits(a, values, finite_size, forms, _EVEN_SPARE_POINTS)
+
+
+def even_curve(a: Array, values: Array, at: Array) -> Array:
+    """One of those fits, for a picture."""
+    form = _EVEN_LEADING + _EVEN_NEXT[:1]
+    return _design(at, form) @ _fitted(a, values, form, len(form) + _EVEN_SPARE_POINTS[1])
+
+
+def _spread_of_fits(
+    a: Array, values: Array, finite_size: Estimate, forms: list[Form], spare_points: tuple[int, ...]
+) -> ContinuumLimit:
     limits = [
-        [_at_zero(a, values, form, min(len(form) + spare, len(a))) for spare in _SPARE_POINTS]
+        [_at_zero(a, values, form, min(len(form) + spare, len(a))) for spare in spare_points]
         for form in forms
         if len(form) < len(a)
     ]
     if len(limits) < 2:
-        raise ValueError(f"a continuum limit with an error needs at least five sizes, not {len(a)}")
+        needed = "five" if len(forms[0]) == len(_LEADING) else "six"
+        raise ValueError(f"a continuum limit with an error needs at least {needed} sizes, not {len(a)}")
     centre, form_error = _centre_and_half_width(np.median(limits, axis=1))
     range_error = float(np.median(np.ptp(limits, axis=1))) / 2
     shift, shift_error = finite_size

@@ -36,8 +36,8 @@ class FreeLoopResult:
 
     Attributes
     ----------
-    amu : float
-        By the trapezoid rule.
+    value : float
+        a_μ, by the trapezoid rule. `amu` is the same.
     y, integrand : ndarray
         |y| in units of 1/m_μ and f(|y|), at y = n (1, 1, 1, 1) for 0 < n < L/2.
     spacing : float
@@ -48,6 +48,10 @@ class FreeLoopResult:
     y: Array
     integrand: Array
     spacing: float
+
+    @property
+    def value(self) -> float:
+        return self.amu
 
 
 def check_size(size: int) -> int:
