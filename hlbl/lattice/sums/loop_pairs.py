@@ -177,9 +177,12 @@ class _Products:
     def _slabs(self) -> Iterable[Block]:
         """Each axis is whole or one site long, so that a shifted slab is a box again."""
         extents = self.geometry.extents
-        copied = sum(2 * loop.site_bytes for loop in self.loops if not self._is_in_place(loop))
+        # The rest of the budget is for putting one at a time in order.
+        copied = sum(loop.site_bytes for loop in self.loops if not self._is_in_place(loop))
         fitting = (
-            math.prod(extents[k:]) for k in range(4) if copied * math.prod(extents[k:]) <= passes.READ_BUDGET
+            math.prod(extents[k:])
+            for k in range(4)
+            if copied * math.prod(extents[k:]) <= 0.8 * passes.READ_BUDGET
         )
         return blocks(extents, next(fitting, extents[-1]))
 
