@@ -85,20 +85,21 @@ def test_a_wrong_example_is_noticed(capsys):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_manual(page, capsys):
-    """Runs the Python and C examples, and `console` blocks."""
+    """Runs the `console` blocks with any C example, and then the Python examples."""
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
         assert (page.parent / target).exists(), target
-    run_examples("\n".join(blocks(page, "python")), capsys)
-
     for source in blocks(page, "c")[:1]:
         Path("prog.c").write_text(source)
     shutil.copyfile(DATA / "lattice_study.json", "sums.json")
     prelude = f'hlbl() {{ "{sys.executable}" -m hlbl "$@"; }}; '
     for command, *shown in (
-        part.splitlines() for block in blocks(page, "console") for part in block.split("$ ")[1:]
+        part.splitlines()
+        for block in blocks(page, "console")
+        for part in re.split(r"(?m)^\$ ", block.replace("\\\n", ""))[1:]
     ):
         output = run("bash", "-ec", prelude + command).stdout
         assert all(line.split("…")[0] in output for line in shown), (command, output)
+    run_examples("\n".join(blocks(page, "python")), capsys)
 
 
 def test_the_manuals_openmp_program_agrees_with_python():

@@ -1,13 +1,15 @@
 """A small ensemble with a known answer: two-point functions from a free pion field."""
 
+import itertools
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import reduce
 
 import numpy as np
 from scipy import fft
 
-from hlbl._support.arrays import Array, whole_number
+from hlbl._support.arrays import Array, truth, whole_number
 from hlbl._support.constants import M_MU
 from hlbl._support.files import PathLike, new_hdf5
 from hlbl._support.formats import Format
@@ -18,11 +20,14 @@ from hlbl.lattice.geometry import Geometry
 from hlbl.models import PionPole, in_diagram
 
 FORMAT = Format("hlbl pion ensemble", 1)
-# One of the paper's table II, in a box of m_π L = 3.2.
-_POLE = PionPole(400)
-_GEOMETRY = Geometry((10,) * 4, spacing_fm=0.16, wrap_weight="zero")
-# The noise grows so fast with |y| that a third distance would need a hundred times the statistics.
-_SOURCES = 3
+# With three sources: one of the paper's table II, in a box of m_π L = 3.2.
+_FEW = PionPole(400), Geometry((10,) * 4, spacing_fm=0.16, wrap_weight="zero"), [(n,) * 4 for n in range(3)]
+# With many: a box of m_π L = 6.8, the corners of a cube, and one source on a face of it.
+_MANY = (
+    PionPole(600),
+    Geometry((14,) * 4, spacing_fm=0.16, wrap_weight="zero"),
+    [*itertools.product((0, 2), repeat=4), (1, 1, 0, 0)],
+)
 # Like QCD's, each loop has a mean that must be taken off. Here it is this times δ_μλ G_V².
 _MEAN = 1.0
 
@@ -35,18 +40,26 @@ class PionEnsemble:
     ----------
     geometry : Geometry
     ys : list
-        The vertices y. Source k + 1 is at ys[k], and source 0 at the origin.
+        The vertices y. With three sources, source k + 1 is at ys[k], and source 0 at the origin.
     pole : PionPole
         With the light quarks' charge factor, the data are its share in the (2+2) diagram.
+    origins : list
+        The rows conf, origin, t, x, y, z of all sources, for `run_sums`.
     """
 
     geometry: Geometry
     ys: list[list[int]]
     pole: PionPole
+    origins: list[tuple[int, ...]] = field(default_factory=list, repr=False)
 
 
 def write_pion_ensemble(
-    path: PathLike, configurations: int = 400, seed: int = 0, *, overwrite: bool = False
+    path: PathLike,
+    configurations: int = 400,
+    seed: int = 0,
+    *,
+    overwrite: bool = False,
+    many_sources: bool = False,
 ) -> PionEnsemble:
     """Writes quark loops whose (2+2) diagram is the π⁰ pole on a torus, for trying out an analysis.
 
@@ -59,9 +72,11 @@ def write_pion_ensemble(
     path : path
         An HDF5 file. Its dataset `loops` has the axes "conf source t x y z mu lambda".
     configurations : int
-        Each takes 2 MB.
+        Each takes 2 MB, or 42 MB with many sources.
     seed : int
     overwrite : bool
+    many_sources : bool
+        Whether to write 17 sources on 14⁴ sites for a pion of 600 MeV, and not three on 10⁴ for 400 MeV.
 
     Returns
     -------
@@ -82,18 +97,29 @@ def write_pion_ensemble(
         whole_number(configurations, "configurations", 1),
         np.random.default_rng(whole_number(seed, "seed", 0)),
     )
-    fields = _Fields(_GEOMETRY, _POLE)
-    shape = (count, _SOURCES, *_GEOMETRY.extents, 4, 4)
+    pole, geometry, sources = _MANY if truth(many_sources, "many_sources") else _FEW
+    fields = _Fields(geometry, pole)
+    shape = (count, len(sources), *geometry.extents, 4, 4)
     with new_hdf5(path, 4 * math.prod(shape), overwrite) as file:
         file.attrs.update(**FORMAT.header())
-        file.attrs.update(spacing=_GEOMETRY.spacing, model=repr(_POLE), seed=str(seed))
+        file.attrs.update(spacing=geometry.spacing, model=repr(pole), seed=str(seed))
         loops = file.create_dataset("loops", shape, "f4")
         with progress_bar(count, "configurations") as done:
             for conf in range(count):
                 pion = fields.pion(generator)
-                loops[conf] = [fields.loop(pion, n) for n in range(_SOURCES)]
+                loops[conf] = [fields.loop(pion, source) for source in sources]
                 done()
-    return PionEnsemble(_GEOMETRY, [[n] * 4 for n in range(1, _SOURCES)], _POLE)
+    origins = [(conf, k, *source) for conf in range(count) for k, source in enumerate(sources)]
+    return PionEnsemble(
+        geometry, _separations(sources) if many_sources else [*map(list, sources[1:])], pole, origins
+    )
+
+
+def _separations(sources: Sequence[tuple[int, ...]]) -> list[list[int]]:
+    """Those of five lengths, in their order. Beyond them the noise takes over."""
+    steps = {tuple(np.subtract(b, a).tolist()) for a, b in itertools.permutations(sources, 2)}
+    by_length = sorted((sum(c * c for c in step), list(step)) for step in steps)
+    return [step for square, step in by_length if square in (2, 4, 6, 8, 12)]
 
 
 class _Fields:
@@ -119,10 +145,10 @@ class _Fields:
             fft.irfftn(self.amplitude * fft.rfftn(generator.normal(size=self.shape)), self.shape)
         )
 
-    def loop(self, pion: Array, n: int) -> Array:
-        """[sites, μ, λ] for the source at n (1, 1, 1, 1)."""
-        vertices = [fft.rfftn(np.roll(leg, n, range(4)) * pion) for leg in self.legs]
-        loop = np.roll(self.mean, n, range(4))[..., None, None] * np.eye(4)
+    def loop(self, pion: Array, source: tuple[int, ...]) -> Array:
+        """[sites, μ, λ] for the source at that site."""
+        vertices = [fft.rfftn(np.roll(leg, source, range(4)) * pion) for leg in self.legs]
+        loop = np.roll(self.mean, source, range(4))[..., None, None] * np.eye(4)
         for mu, la in PAIRS:
             alpha, beta = others(mu, la)
             both = self.slopes[alpha] * vertices[beta] - self.slopes[beta] * vertices[alpha]
