@@ -17,7 +17,9 @@ def build_parser() -> Parser:
         "Masses are in MeV, and lengths in units of 1/m_mu.",
         epilog="example:\n  hlbl amu lepton",
     )
-    parser.add_argument("--version", action="version", version=f"hlbl {__version__}")
+    parser.add_argument(
+        "--version", action="version", version=f"hlbl {__version__}", help="Show the version."
+    )
     commands = parser.subcommands()
     for module in (continuum, kernel, table, lattice, config, build_cuda, validate, figures):
         module.register(commands)

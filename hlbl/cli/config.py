@@ -8,8 +8,8 @@ from hlbl.qed.table import SHIPPED_TABLE
 _PACKAGE = Path(__file__).parents[1]
 _INCLUDE, _LIB = _PACKAGE / "_core" / "c" / "include", _PACKAGE / "lib"
 _ITEMS = {
-    "cflags": ("compiler flags", f"-I{_INCLUDE}"),
-    "libs": ("linker flags", f"-L{_LIB} -Wl,-rpath,{_LIB} -lhlbl -lm"),
+    "cflags": ("the compiler flags", f"-I{_INCLUDE}"),
+    "libs": ("the linker flags", f"-L{_LIB} -Wl,-rpath,{_LIB} -lhlbl -lm"),
     # With a slash at the end, because some configure scripts append "include" directly.
     "prefix": ("the folder with include/ and lib/, for --with-KQED", f"{_PACKAGE}/"),
     "include-dir": ("the directory of hlbl.h and KQED.h", str(_INCLUDE)),
@@ -22,10 +22,12 @@ _ITEMS = {
 
 def register(commands: Commands) -> None:
     parser = commands.add(
-        "config", "flags and paths for the C library", "cc prog.c $(hlbl config --cflags --libs)", _run
+        "config", "Print the flags and paths of the C library.", "hlbl config --cflags --libs", _run
     )
     for name, (meaning, _) in _ITEMS.items():
-        parser.add_argument(f"--{name}", dest="items", action="append_const", const=name, help=meaning)
+        parser.add_argument(
+            f"--{name}", dest="items", action="append_const", const=name, help=f"Print {meaning}."
+        )
     parser.common("json")
 
 

@@ -12,12 +12,12 @@ from hlbl.cli.parsing import Commands, Options, Parser, check_plot, columns_text
 
 def register(commands: Commands) -> None:
     parser = commands.add(
-        "amu", "a model's contribution to a_mu", "hlbl amu pole --mass 135 --method 2", _amu
+        "amu", "Compute a model's contribution to a_mu.", "hlbl amu pole --mass 135 --method 2", _amu
     )
     _add_model(parser, rtol=1e-5)
 
-    example = "hlbl integrand lepton --fm --y-max 3 --variant Lambda=0.4 --plot lepton.png"
-    parser = commands.add("integrand", "d a_mu/d|y| against |y|", example, _integrand)
+    example = "hlbl integrand lepton --unit fm --y-max 3 --variant Lambda=0.4 --plot lepton.png"
+    parser = commands.add("integrand", "Tabulate a model's f(|y|) = d a_mu/d|y|.", example, _integrand)
     _add_model(parser, rtol=1e-4)
     parser.add_argument(
         "--distance",
@@ -25,12 +25,18 @@ def register(commands: Commands) -> None:
         default="y",
         help="Whether the lengths are those of |y| (default), or of the triangle's longest side.",
     )
-    parser.add_argument("--y", nargs="+", help="the lengths |y| (default: a grid up to --y-max)")
-    parser.add_argument("--y-max", type=float, default=4.0, help="the end of the grid (default %(default)s)")
-    parser.add_argument("--points", type=int, default=40, help="the size of the grid (default %(default)s)")
+    parser.add_argument(
+        "--y", nargs="+", metavar="LENGTH", help="Take these lengths (default: a grid up to --y-max)."
+    )
+    parser.add_argument(
+        "--y-max", type=float, default=4.0, metavar="LENGTH", help="End the grid here (default: %(default)s)."
+    )
+    parser.add_argument(
+        "--points", type=int, default=40, metavar="N", help="Give the grid N points (default: %(default)s)."
+    )
     parser.common("unit", "fm")
     parser.add_argument(
-        "--sums", action="store_true", help="also give the partial sums, and the tail beyond the last |y|"
+        "--sums", action="store_true", help="Also give the partial sums, and the tail beyond the last length."
     )
 
 
@@ -44,13 +50,13 @@ def _lepton(text: str) -> str | float:
 def _add_model(parser: Parser, rtol: float) -> None:
     add_model(parser)
     parser.add_argument(
-        "--rtol", type=float, default=rtol, help="the relative tolerance (default %(default)s)"
+        "--rtol", type=float, default=rtol, help="Aim for this relative error (default: %(default)s)."
     )
     parser.add_argument(
         "--lepton",
         type=_lepton,
         default="muon",
-        help="whose g-2: electron, muon (default), tau, or a mass in MeV",
+        help="Compute the g-2 of this lepton: electron, muon (default), tau, or a mass in MeV.",
     )
     parser.common("variant", "estimator", "threads", "table", "json", "plot", "force")
 

@@ -9,10 +9,16 @@ from hlbl.qed.evaluation import kernel
 
 def register(commands: Commands) -> None:
     example = "hlbl kernel --x 0.3 -0.1 0 0.2 --y -0.5,0.4,0.1,0 --variant L2"
-    parser = commands.add("kernel", "the QED kernel at one point", example, _run)
+    parser = commands.add("kernel", "Print the QED kernel at one point.", example, _run)
     for name in ("--x", "--y"):
-        parser.add_argument(name, nargs="+", required=True, help="four coordinates, in units of 1/m_mu")
-    parser.add_argument("--reference", action="store_true", help="compute it without the table")
+        parser.add_argument(
+            name,
+            nargs="+",
+            required=True,
+            metavar="COMPONENT",
+            help=f"The four components of {name[2]}, in units of 1/m_mu.",
+        )
+    parser.add_argument("--reference", action="store_true", help="Compute it without the table.")
     parser.common("variant", "table", "json")
     parser.set_defaults(variant="L0")
 

@@ -19,7 +19,13 @@ class UsageError(Exception):
 
 class Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
-        super().__init__(**settings, formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False)
+        super().__init__(
+            **settings,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+            add_help=False,
+        )
+        self.add_argument("-h", "--help", action="help", help="Show this help.")
         # So that -1e-3 and -1,2,3,4 are values rather than options.
         self._negative_number_matcher = re.compile(r"-(\.?\d|inf|nan)", re.IGNORECASE)
 
@@ -28,6 +34,16 @@ class Parser(argparse.ArgumentParser):
 
     def subcommands(self) -> "Commands":
         return Commands(self.add_subparsers(required=True, metavar="COMMAND"))
+
+    def with_subcommands(self) -> list["Parser"]:
+        """This command, and all below it."""
+        choices = (
+            action.choices for action in self._actions if isinstance(action, argparse._SubParsersAction)
+        )
+        return [
+            self,
+            *(below for named in choices for one in named.values() for below in one.with_subcommands()),
+        ]
 
     def common(self, *names: str) -> None:
         for name in names:
@@ -110,19 +126,19 @@ _COMMON: dict[str, dict[str, Any]] = {
     "variant": {
         "type": variant,
         "default": "L2",
-        "help": "L0, L1, L2, L3, RBC or Lambda=VALUE (default %(default)s)",
+        "help": "The kernel: L0, L1, L2, L3, RBC or Lambda=VALUE (default: %(default)s).",
     },
     "method": {
         "type": int,
         "choices": (1, 2),
         "default": 1,
-        "help": "the paper's method (default %(default)s)",
+        "help": "Use this method of the paper (default: %(default)s).",
     },
     "estimator": {
         "type": method,
         "choices": (1, 2, "2+2"),
         "default": 1,
-        "help": "the paper's Method 1 or 2, or the (2+2) diagram's (default %(default)s)",
+        "help": "Use the paper's Method 1 or 2, or the (2+2) diagram's (default: %(default)s).",
     },
     "unit": {
         "choices": ("fm", "1/m_mu"),
@@ -132,11 +148,15 @@ _COMMON: dict[str, dict[str, Any]] = {
     "fm": {"action": "store_const", "const": "fm", "dest": "unit", "default": FORMER, "help": FORMER},
     "reversed-mass": {"action": "store_true", "help": "Give the Wilson mass the other sign."},
     "centred": {"action": "store_true", "help": "Average a conserved current at x over its two links."},
-    "mpi": {"action": "store_true", "help": "share the work between the ranks of mpiexec"},
-    "threads": {"type": int, "metavar": "N", "help": "default: the allowed CPUs, at most OMP_NUM_THREADS"},
-    "table": {"metavar": "FILE", "help": "a kernel table of your own"},
-    "json": {"action": "store_true", "help": "print one JSON object"},
-    "plot": {"metavar": "FILE", "help": "draw a picture (.png, .pdf or .svg)"},
+    "mpi": {"action": "store_true", "help": "Share the work between the ranks of mpiexec."},
+    "threads": {
+        "type": int,
+        "metavar": "N",
+        "help": "Use N threads (default: the allowed CPUs, at most OMP_NUM_THREADS).",
+    },
+    "table": {"metavar": "FILE", "help": "Use a kernel table of your own."},
+    "json": {"action": "store_true", "help": "Print the result as one JSON object."},
+    "plot": {"metavar": "FILE", "help": "Draw a picture to this .png, .pdf or .svg file."},
     "save": {"metavar": "FILE", "help": "Keep the result with its correlations, for 'hlbl lattice combine'."},
-    "force": {"action": "store_true", "help": "overwrite existing files"},
+    "force": {"action": "store_true", "help": "Overwrite existing files."},
 }

@@ -2,40 +2,51 @@
 
 from typing import Any
 
-from hlbl.cli.parsing import Commands, Options, UsageError, report
+from hlbl.cli.parsing import FORMER, Commands, Options, UsageError, report
 from hlbl.qed.table import DEFAULT_RANGE, DEFAULT_TOLERANCE, as_table
 
 
 def register(commands: Commands) -> None:
-    group = commands.add("table", "build, describe or check a kernel table", "hlbl table info").subcommands()
+    group = commands.add("table", "Build, describe or check a kernel table.", "hlbl table info").subcommands()
 
     parser = group.add(
-        "build", "compute a table from scratch", "hlbl table build small.h5 --range 30", _build
+        "build",
+        "Compute a table from scratch.",
+        "hlbl table build small.h5 --range 1 --tolerance 1e-2",
+        _build,
     )
-    parser.add_argument("file", nargs="?", help="where to write it (default kernel.h5)")
-    parser.add_argument("-o", "--output", metavar="FILE", help="the same as the argument")
+    parser.add_argument("file", nargs="?", metavar="FILE", help="The file to write (default: kernel.h5).")
+    parser.add_argument("-o", "--output", metavar="FILE", help=FORMER)
     parser.add_argument(
-        "--range", type=float, default=DEFAULT_RANGE, help="the longest side, 1 to 5000 (default %(default)s)"
+        "--range",
+        type=float,
+        default=DEFAULT_RANGE,
+        help="Cover triangles up to this longest side, from 1 to 5000 (default: %(default)s).",
     )
     parser.add_argument(
         "--tolerance",
         type=float,
         default=DEFAULT_TOLERANCE,
-        help="the relative error, which sets the resolution: 3e-7 to 1e-2 (default %(default)s)",
+        help="Aim for this relative error, from 3e-7 to 1e-2 (default: %(default)s).",
     )
     parser.common("force", "threads", "json")
 
     info = group.add(
-        "info", "a table's version, parameters and measured error", "hlbl table info --json", _info
+        "info", "Print a table's version, parameters and measured error.", "hlbl table info --json", _info
     )
     verify = group.add(
-        "verify", "check the checksum, and compare with the table-free kernel", "hlbl table verify", _verify
+        "verify",
+        "Check a table's checksum, and compare it with the table-free kernel.",
+        "hlbl table verify --lengths 1",
+        _verify,
     )
     for parser in (info, verify):
-        parser.add_argument("file", nargs="?", help="default: $HLBL_TABLE, or the shipped table")
+        parser.add_argument(
+            "file", nargs="?", metavar="FILE", help="The table (default: $HLBL_TABLE, or the shipped one)."
+        )
         parser.common("json")
     verify.add_argument(
-        "--lengths", type=int, default=10, help="how many values of |x| to try (default %(default)s)"
+        "--lengths", type=int, default=10, metavar="N", help="Try N values of |x| (default: %(default)s)."
     )
     verify.common("threads")
 

@@ -11,12 +11,12 @@ _GROUPS = ("weights", "lepton", "pole", "scalar", "qed")
 def register(commands: Commands) -> None:
     parser = commands.add(
         "validate",
-        "recompute the paper's continuum tables, and QED's terms",
+        "Recompute the paper's continuum tables, and QED's terms.",
         "hlbl validate --only lepton scalar",
         _run,
     )
     parser.add_argument(
-        "--only", nargs="+", choices=_GROUPS, default=_GROUPS, help="which tables (default: all)"
+        "--only", nargs="+", choices=_GROUPS, default=_GROUPS, help="Recompute only these tables."
     )
     parser.common("table", "json")
 

@@ -51,8 +51,8 @@ class Estimate:
         The standard error that the model's uncertain parameters cause.
     samples : ndarray or None
         The value on each of the model's `Resamples`.
-    resampling : str or None
-        Their kind.
+    resampled : str or None
+        Their kind. `resampling` is the same.
     lepton : float
         The mass in MeV of the lepton whose g−2 this is.
     """
@@ -67,6 +67,10 @@ class Estimate:
 
     def __float__(self) -> float:
         return central_value(self.value)
+
+    @property
+    def resampled(self) -> str | None:
+        return self.resampling
 
     def __str__(self) -> str:
         if self.lepton == M_MU:

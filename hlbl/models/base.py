@@ -28,8 +28,8 @@ from hlbl._support.threads import chunks, parallel_map
 class Model(Protocol):
     """Anything with a vectorised, O(4)-covariant and Bose-symmetric `pihat`.
 
-    Two further methods are optional. `contact(x)` gives the coefficient of δ⁴(y) in iΠ̂, and
-    `reference(x, y)` gives the two tensors of Method 2. See docs/models.md.
+    Three further methods are optional. `contact(x)` gives the coefficient of δ⁴(y) in iΠ̂, `reference(x, y)`
+    the two tensors of Method 2, and `disconnected(x, y)` the two of the (2+2) diagram. See docs/models.md.
     """
 
     def pihat(self, x: Array, y: Array, /) -> Array:

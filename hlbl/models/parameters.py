@@ -59,6 +59,11 @@ class Resamples:
         if len(self.values) < 2:
             raise ValueError(f"{len(self.values)} resamples are too few for an error")
 
+    @property
+    def resampled(self) -> str:
+        """The kind of the samples, by the name that it has everywhere else."""
+        return self.kind
+
     def __repr__(self) -> str:
         return f"Resamples({len(self.values)} {self.kind} samples of {self.central!r})"
 

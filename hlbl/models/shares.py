@@ -1,5 +1,6 @@
 """How much of a model lies in each of QCD's diagrams."""
 
+from collections.abc import Hashable
 from fractions import Fraction
 
 from hlbl.models.base import Model, ModelSum, terms_of
@@ -7,6 +8,7 @@ from hlbl.models.loops import LeptonLoop, ScalarLoop
 from hlbl.models.pole import Eta, EtaPrime, PionPole
 
 DIAGRAMS = ("connected", "2+2", "3+1")
+_COUNTS: dict[Hashable, int] = {"light": 2, "ud": 2, 2: 2, "uds": 3, 3: 3}
 # By the number of degenerate flavours. Each row follows from the quarks' charges, and adds up to 1.
 # The paper's section VIII.D gives the connected 3 and 1/3. The first kind that fits a model counts.
 _SHARES: dict[type, dict[int, str]] = {
@@ -18,7 +20,7 @@ _SHARES: dict[type, dict[int, str]] = {
 }
 
 
-def in_diagram(model: Model, diagram: str, flavours: int = 2) -> ModelSum:
+def in_diagram(model: Model, diagram: str, flavours: int | str = 2) -> ModelSum:
     """The part of a model that one of QCD's diagrams holds.
 
     With three flavours the shares are those of whole multiplets, π⁰ + η and π± + K±, so pass the sum.
@@ -29,8 +31,8 @@ def in_diagram(model: Model, diagram: str, flavours: int = 2) -> ModelSum:
     model : PionPole, Eta, EtaPrime, ScalarLoop, LeptonLoop, or a sum of them
         A `LeptonLoop` counts as a constituent quark.
     diagram : {"connected", "2+2", "3+1"}
-    flavours : {2, 3}
-        The degenerate light flavours in the diagram: u and d, or SU(3).
+    flavours : {"light", "uds"}
+        The degenerate quarks in the diagram; by default u and d. Their number, 2 or 3, means the same.
 
     Returns
     -------
@@ -52,14 +54,13 @@ def in_diagram(model: Model, diagram: str, flavours: int = 2) -> ModelSum:
     """
     if not isinstance(diagram, str) or diagram not in DIAGRAMS:
         raise ValueError(f"diagram must be one of {', '.join(DIAGRAMS)}, not {diagram!r}")
-    if flavours not in (2, 3):
-        raise ValueError(f"flavours must be 2 or 3, not {flavours!r}")
+    count = _COUNTS.get(flavours) if isinstance(flavours, Hashable) else None
+    if count is None:
+        raise ValueError(f"flavours must be 'light' or 'uds' (2 or 3), not {flavours!r}")
     terms = []
     for factor, part in terms_of(model):
         shares = next((row for kind, row in _SHARES.items() if isinstance(part, kind)), {})
-        if flavours not in shares:
-            raise ValueError(
-                f"{type(part).__name__} has no known share in the diagrams of {flavours} flavours"
-            )
-        terms.append((factor * float(Fraction(shares[flavours].split()[DIAGRAMS.index(diagram)])), part))
+        if count not in shares:
+            raise ValueError(f"{type(part).__name__} has no known share in the diagrams of {count} flavours")
+        terms.append((factor * float(Fraction(shares[count].split()[DIAGRAMS.index(diagram)])), part))
     return ModelSum(tuple(terms))

@@ -1,8 +1,12 @@
 """The command line."""
 
+import argparse
+import itertools
 import json
 import os
 import pty
+import re
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -15,11 +19,7 @@ import hlbl
 from hlbl import published
 from hlbl.cli import build_parser, main
 
-COMMANDS = [
-    "", "amu", "integrand", "kernel", "table", "table build", "table info", "table verify", "lattice",
-    "lattice lepton-loop", "lattice study", "lattice kernel", "lattice finite-volume", "lattice sum",
-    "lattice analyse", "lattice example", "config", "validate", "figures",
-]  # fmt: skip
+PARSERS = {parser.prog: parser for parser in build_parser().with_subcommands()}
 
 
 def test_the_main_job_prints_one_line():
@@ -29,13 +29,40 @@ def test_the_main_job_prints_one_line():
     assert run(*HLBL, "--version").stdout == f"hlbl {hlbl.__version__}\n"
 
 
-@pytest.mark.parametrize("command", COMMANDS)
-def test_help_has_an_example_that_parses(command, capsys):
+def example_of(command):
+    return PARSERS[command].epilog.removeprefix("example:\n  ")
+
+
+@pytest.mark.parametrize("command", PARSERS)
+def test_help_speaks_in_sentences(command, capsys):
     with pytest.raises(SystemExit, match="0"):
-        main([*command.split(), "--help"])
-    example = capsys.readouterr().out.split("example:")[1].split("hlbl ", 1)[1].strip(" \n)")
-    assert example.startswith(command)
-    assert build_parser().parse_args(example.split()).run
+        main([*command.split()[1:], "--help"])
+    shown = capsys.readouterr().out
+    assert example_of(command) in shown and not re.search(r"\b([A-Z]+) \1 \1\b|--fm\b|--charge ", shown)
+    texts = [action.help for action in PARSERS[command]._actions if action.metavar != "COMMAND"]
+    for text in [PARSERS[command].description, *(text for text in texts if text != argparse.SUPPRESS)]:
+        assert re.fullmatch(r"[A-Z].* .*\.", text, re.DOTALL), text
+
+
+@pytest.mark.parametrize("command", PARSERS)
+def test_the_example_in_the_help_runs(command, call):
+    if command == "hlbl build-cuda" and not shutil.which("nvcc"):
+        pytest.skip("this machine has no nvcc")
+    if command == "hlbl lattice study":
+        shutil.copyfile(DATA / "lattice_study.json", "sums.json")
+    steps = ["hlbl lattice sum", "hlbl lattice analyse", "hlbl lattice combine"]
+    if command in steps:
+        for conf, n in itertools.product(range(3), (1, 2)):
+            np.save(
+                f"c{conf}_y{n}.npy", np.random.default_rng([conf, n]).normal(size=(8, 4, 4, 4, 6, 4, 4, 4))
+            )
+    if command in steps[1:]:
+        call(example_of(steps[0]).removeprefix("hlbl "))
+    for name in ("connected", "disconnected") * (command == steps[2]):
+        call(f"lattice analyse sums.jsonl --save {name}.json")
+    before, output = os.listdir(), call(example_of(command).removeprefix("hlbl "))
+    assert example_of(command).startswith(command) and not output.err
+    assert output.out or os.listdir() != before
 
 
 def test_json_output(call):

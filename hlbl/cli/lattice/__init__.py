@@ -1,4 +1,4 @@
-"""`hlbl lattice …`: one module a command."""
+"""`hlbl lattice …`: a module for each command or pair of commands."""
 
 from hlbl.cli.lattice import analyse, combine, example, finite_volume, free_loop, kernel, sum, unit_gauge
 from hlbl.cli.parsing import Commands

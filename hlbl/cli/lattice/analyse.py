@@ -249,7 +249,7 @@ def _run(options: Options) -> None:
         load_correction(options.correction) if options.correction else options.finite_volume,
         tail=tail,
         share=share,
-        spacing=None if options.spacing_error is None else (1.0, options.spacing_error),
+        spacing_error=options.spacing_error,
         **{name: getattr(options, name) for name in names},
     )
     show_result(options, result, {"configurations": result.configurations})

@@ -10,8 +10,8 @@ from hlbl.cli.parsing import Commands, Options, columns_text, report
 
 def register(group: Commands) -> None:
     example = (
-        "hlbl lattice finite-volume --mass 420 --m-v 860 --extents 48 24 24 24 --spacing-fm 0.085 "
-        "--diagonal 2 4 6 --method 2 --variant Lambda=0.4 --plot box.png"
+        "hlbl lattice finite-volume pole+scalar --mass 420 --extents 48 24 24 24 --spacing-fm 0.085 "
+        "--diagonal 4 --method 2 --variant Lambda=0.4 --plot box.png"
     )
     parser = group.add(
         "finite-volume", "Compute a model's f(|y|) in a box and in infinite volume.", example, _run

@@ -12,12 +12,34 @@ from hlbl.cli.parsing import Commands, Options, check_plot, report
 
 def register(group: Commands) -> None:
     example = "hlbl lattice lepton-loop --size 16 --mass-ratio 2 --method 2 --variant L2 --currents ll --json"
-    parser = group.add("lepton-loop", "a_mu of a free Wilson fermion on one lattice", example, _lepton_loop)
-    parser.add_argument("--size", type=int, default=16, help="sites along each axis (default %(default)s)")
-    parser.add_argument("--mass-ratio", type=float, default=2.0, help="m_l/m_mu (default %(default)s)")
-    parser.add_argument("--box", type=float, default=7.2, help="L*m_l (default %(default)s)")
+    parser = group.add(
+        "lepton-loop", "Compute a_mu of a free Wilson fermion on one lattice.", example, _lepton_loop
+    )
     parser.add_argument(
-        "--currents", default="ll", help="local or conserved at x and z: ll (default), lc, cl or cc"
+        "--size",
+        type=int,
+        default=16,
+        metavar="L",
+        help="The number of sites along each axis (default: %(default)s).",
+    )
+    parser.add_argument(
+        "--mass-ratio",
+        type=float,
+        default=2.0,
+        metavar="R",
+        help="The fermion's mass in units of the muon's (default: %(default)s).",
+    )
+    parser.add_argument(
+        "--box",
+        type=float,
+        default=7.2,
+        metavar="LM",
+        help="The box's length times that mass (default: %(default)s).",
+    )
+    parser.add_argument(
+        "--currents",
+        default="ll",
+        help="Take local or conserved currents at x and z: ll (default), lc, cl or cc.",
     )
     parser.add_argument("--wrap", default="zero", help=WRAP_HELP)
     parser.common(
@@ -27,16 +49,22 @@ def register(group: Commands) -> None:
 
     parser = group.add(
         "study",
-        "the paper's continuum extrapolations",
+        "Extrapolate the lattice lepton loop to the continuum. From scratch, this takes hours.",
         "hlbl lattice study sums.json --plot fits.png",
         _study,
     )
-    parser.add_argument("file", help="where the sums are kept; an existing study is continued")
-    parser.add_argument("--sizes", type=int, nargs="+", help="the lattices at L*m_l = 7.2")
     parser.add_argument(
-        "--volumes", type=int, nargs="+", help="the lattices that have the spacing of the first"
+        "file", metavar="FILE", help="Where the sums are kept. An existing study is continued."
     )
-    parser.add_argument("--doubled", type=int, nargs="+", help="the sizes that are repeated in twice the box")
+    parser.add_argument(
+        "--sizes", type=int, nargs="+", metavar="L", help="Run these lattices, at L*m_l = 7.2."
+    )
+    parser.add_argument(
+        "--volumes", type=int, nargs="+", metavar="L", help="Run these lattices at the spacing of the first."
+    )
+    parser.add_argument(
+        "--doubled", type=int, nargs="+", metavar="L", help="Repeat these sizes in twice the box."
+    )
     parser.add_argument(
         "--signed",
         type=int,
@@ -60,8 +88,8 @@ def _lepton_loop(options: Options) -> int:
         return lepton_loop(**settings, comm=comm, threads=options.threads, table=options.table)
 
     def show(result: Any) -> None:
-        record = {**vars(result), **settings, "variant": str(options.variant)}
-        report(options, record, f"a_mu = {result.amu * 1e11:.4f}e-11")
+        record = {"value": result.value, **vars(result), **settings, "variant": str(options.variant)}
+        report(options, record, f"a_mu = {result.value * 1e11:.4f}e-11")
         if options.plot is not None:
             from hlbl import models, plot
             from hlbl.integrate import integrand

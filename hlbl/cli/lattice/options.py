@@ -12,7 +12,7 @@ from hlbl.cli.parsing import Options, Parser, UsageError, check_plot, numbers
 if TYPE_CHECKING:
     from hlbl.lattice import Geometry
 
-WRAP_HELP = "what the coordinate L/2 counts as: negative, zero or positive (default %(default)s)"
+WRAP_HELP = "Count the coordinate L/2 as negative, zero or positive (default: %(default)s)."
 _GEOMETRY = (
     "spacing",
     "spacing_fm",
@@ -30,20 +30,43 @@ _RANK_COUNTS = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE")
 
 def add_geometry(parser: Parser) -> None:
     group = parser.add_argument_group("the geometry")
-    group.add_argument("--extents", type=int, nargs=4, required=True, help="in the order of the array axes")
-    spacing = group.add_mutually_exclusive_group(required=True)
-    spacing.add_argument("--spacing", type=float, help="a*m_mu")
-    spacing.add_argument("--spacing-fm", type=float, help="a in fm")
-    group.add_argument("--axes", default="txyz", help="the order of the array axes (default %(default)s)")
     group.add_argument(
-        "--lorentz", default="txyz", help="the order of the Lorentz index (default %(default)s)"
+        "--extents",
+        type=int,
+        nargs=4,
+        required=True,
+        metavar=("T", "X", "Y", "Z"),
+        help="The lattice's four sizes, in the order of --axes.",
+    )
+    spacing = group.add_mutually_exclusive_group(required=True)
+    spacing.add_argument(
+        "--spacing", type=float, metavar="AM", help="The lattice spacing times the muon's mass."
+    )
+    spacing.add_argument("--spacing-fm", type=float, metavar="A", help="The lattice spacing in fm.")
+    group.add_argument(
+        "--axes", default="txyz", help="The directions of the array's site axes (default: %(default)s)."
+    )
+    group.add_argument(
+        "--lorentz", default="txyz", help="The directions of the Lorentz index (default: %(default)s)."
     )
     group.add_argument("--wrap", default="negative", help=WRAP_HELP)
-    group.add_argument("--wrap-weight", help="the same for the weights x_rho alone (default: as --wrap)")
-    group.add_argument("--wrap-difference", action="store_true", help="wrap x - y too")
-    group.add_argument("--open-time", action="store_true", help="open boundaries in time")
     group.add_argument(
-        "--origin", type=int, nargs=4, help="the array index of the vertex 0 (default 0 0 0 0)"
+        "--wrap-weight",
+        metavar="WRAP",
+        help="The same where x is a factor, and not an argument of the kernel (default: as --wrap).",
+    )
+    group.add_argument(
+        "--wrap-difference",
+        action="store_true",
+        help="Wrap x - y too, where it is an argument of the kernel.",
+    )
+    group.add_argument("--open-time", action="store_true", help="Time has open boundaries.")
+    group.add_argument(
+        "--origin",
+        type=int,
+        nargs=4,
+        metavar=("T", "X", "Y", "Z"),
+        help="The array index of the vertex 0 (default: 0 0 0 0).",
     )
 
 
@@ -59,10 +82,14 @@ def make_geometry(options: Options) -> "Geometry":
 def add_vertices(parser: Parser) -> None:
     vertices = parser.add_mutually_exclusive_group(required=True)
     vertices.add_argument(
-        "--y", nargs="+", action="extend", help="the vertices y, four integers each, in Lorentz order"
+        "--y",
+        nargs="+",
+        action="extend",
+        metavar="COMPONENT",
+        help="The vertices y, as four integers each, in Lorentz order.",
     )
     vertices.add_argument(
-        "--diagonal", type=int, nargs="+", metavar="N", help="y = N (1, 1, 1, 1) for each N"
+        "--diagonal", type=int, nargs="+", metavar="N", help="Take y = N (1, 1, 1, 1) for each N."
     )
 
 

@@ -65,7 +65,7 @@ def register(group: Commands) -> None:
         type=int,
         nargs=4,
         action="append",
-        metavar=tuple("IJKL"),
+        metavar=tuple("TXYZ"),
         help="Leave out this array index.",
     )
     add("--skip-contact", action="store_true", help="Leave out the sites x = 0 and x = y.")

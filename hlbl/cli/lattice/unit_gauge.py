@@ -12,14 +12,34 @@ _SITE_BYTES = 8 * (384 + 384 + 256)
 
 
 def register(group: Commands) -> None:
-    example = "hlbl lattice unit-gauge free.h5 --extents 16 8 8 8 --spacing 0.1 --y 1 1 1 1 --bare-mass 0.3"
-    parser = group.add("unit-gauge", "correlators on unit links, to test a contraction code", example, _write)
-    parser.add_argument("file", help="the HDF5 file for the datasets pihat, moment and plain")
-    parser.add_argument("--y", nargs="+", required=True, help="four integers, in Lorentz order")
-    parser.add_argument("--bare-mass", type=float, required=True, help="a*m0 = 1/(2 kappa) - 4")
-    parser.add_argument("--twisted-mass", type=float, default=0.0, help="a*mu (default 0)")
+    example = "hlbl lattice unit-gauge free.h5 --extents 8 4 4 4 --spacing 0.1 --y 1 1 1 1 --bare-mass 0.3"
+    parser = group.add(
+        "unit-gauge", "Write correlators on unit links, to test a contraction code.", example, _write
+    )
     parser.add_argument(
-        "--currents", default="ll", help="local or conserved at x and z: ll (default), lc, cl or cc"
+        "file", metavar="FILE", help="The HDF5 file for the datasets pihat, moment and plain."
+    )
+    parser.add_argument(
+        "--y",
+        nargs="+",
+        required=True,
+        metavar="COMPONENT",
+        help="The vertex y, as four integers in Lorentz order.",
+    )
+    parser.add_argument(
+        "--bare-mass",
+        type=float,
+        required=True,
+        metavar="AM0",
+        help="The Wilson mass a*m0 = 1/(2 kappa) - 4.",
+    )
+    parser.add_argument(
+        "--twisted-mass", type=float, default=0.0, metavar="AMU", help="The twisted mass a*mu (default: 0)."
+    )
+    parser.add_argument(
+        "--currents",
+        default="ll",
+        help="Take local or conserved currents at x and z: ll (default), lc, cl or cc.",
     )
     add_geometry(parser)
     parser.common("reversed-mass", "centred", "force")

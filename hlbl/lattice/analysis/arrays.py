@@ -20,7 +20,15 @@ from hlbl._support.uncertain import centres
 from hlbl.integrate.profile import UNITS, Profile, unit_length
 from hlbl.integrate.results import Estimate, in_units_of_1e11
 from hlbl.lattice.analysis import corrections
-from hlbl.lattice.analysis.core import Additions, Curve, Integral, check_cut, integrate, needed_lengths
+from hlbl.lattice.analysis.core import (
+    Additions,
+    Curve,
+    Integral,
+    check_cut,
+    integrate,
+    needed_lengths,
+    spacing_with,
+)
 from hlbl.lattice.analysis.measurements import AXES, Measurements, name_axes, read_measurements
 from hlbl.lattice.analysis.result import LatticeAmu, total_of, with_curves
 from hlbl.lattice.analysis.tail_fit import TailFit
@@ -48,6 +56,7 @@ def estimate_amu(
     correction: Any = None,
     spacing: Any = None,
     spacing_power: float = 2.0,
+    spacing_error: Any = None,
 ) -> LatticeAmu:
     """a_μ from f(|y|): the trapezoid from f(0) = 0 up to the cut, plus a correction and a tail.
 
@@ -78,8 +87,9 @@ def estimate_amu(
         The order of the axes of `f`, such as "conf y variant".
     correction : FiniteVolume or array_like of shape (n,), optional
         Added to the data. Plain errors count as fully correlated. For several variants, list one for each.
-    spacing : (a, error), gvar or Obs, optional
-        The lattice spacing, in any unit. Only its relative error counts.
+    spacing_error, spacing : float, gvar or Obs, optional
+        The relative error of the lattice spacing, or that spacing itself as a gvar or an Obs. The earlier
+        `spacing` takes the pair (a, error) for a number.
     spacing_power : float
         a_μ is taken to vary like a to this power. For masses far above the muon's it is 2, and else less.
 
@@ -104,6 +114,9 @@ def estimate_amu(
     tail                                   0e-11
     total                          22.50(28)e-11
     """
+    if spacing is not None and spacing_error is not None:
+        raise ValueError("give spacing_error or spacing, not both")
+    spacing = spacing_with(spacing_error) if spacing is None else spacing
     data = read_measurements(y, f)
     names = name_axes(f, data, axes)
     data = replace(data, y_axis=names.index("y"))

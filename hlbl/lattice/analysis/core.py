@@ -142,6 +142,13 @@ def _missed_in_data(lengths: Array, f: Linear, cut: float) -> float:
     return math.copysign(math.sqrt(max(float(change) ** 2 - change.error() ** 2, 0)), float(change))
 
 
+def spacing_with(error: Any) -> Any:
+    """`spacing_error` as the pair (a, its error), unless it is the spacing itself as a gvar or an Obs."""
+    if error is None or is_uncertain(error):
+        return error
+    return 1.0, bounded_number(error, "spacing_error, which is relative,", 0, 1)
+
+
 def _relative_change(spacing: Any, ensemble: str) -> Linear:
     """a/ā − 1"""
     if spacing is None:

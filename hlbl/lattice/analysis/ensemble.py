@@ -15,6 +15,7 @@ from hlbl.integrate.leptons import lepton_mass
 from hlbl.integrate.profile import unit_length
 from hlbl.lattice.analysis import budget, intake
 from hlbl.lattice.analysis.averages import Entries, by_configuration
+from hlbl.lattice.analysis.core import spacing_with
 from hlbl.lattice.analysis.labels import labels_of, plain_name
 from hlbl.lattice.analysis.result import LatticeAmu
 from hlbl.lattice.analysis.tail_fit import TailFit
@@ -260,7 +261,7 @@ class Ensemble:
         tail: str | TailFit | None = None,
         share: float | None = None,
         subtract: bool = False,
-        spacing: Any = None,
+        spacing_error: Any = None,
         spacing_power: float = 2.0,
         incomplete: str = "refuse",
         bin_size: int | None = None,
@@ -289,7 +290,7 @@ class Ensemble:
             The factor of the model, where that cannot be derived.
         subtract : bool
             Whether the trapezoid integrates only the data minus the model, whose own integral is exact.
-        spacing, spacing_power
+        spacing_error, spacing_power
             As for `estimate_amu`.
         incomplete : {"refuse", "drop", "keep"}
             What to do with configurations that lack a vertex which the result needs.
@@ -325,7 +326,17 @@ class Ensemble:
         True
         """
         wishes = budget.Wishes(
-            cut, unit, tail, share, subtract, spacing, spacing_power, incomplete, threads, table, distance
+            cut,
+            unit,
+            tail,
+            share,
+            subtract,
+            spacing_with(spacing_error),
+            spacing_power,
+            incomplete,
+            threads,
+            table,
+            distance,
         )
         return budget.analysed(
             self, model, finite_volume, budget.scheme(bin_size, resampling, samples, seed), wishes

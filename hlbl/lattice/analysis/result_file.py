@@ -16,7 +16,7 @@ Parts = dict[tuple[str, str], Linear]
 
 
 def record_of(result: Any, parts: Parts) -> dict[str, Any]:
-    record = FORMAT.header() | {"amu": float(result), "error": result.error}
+    record = FORMAT.header() | {"value": float(result), "amu": float(result), "error": result.error}
     for name in ("data", "finite_volume", "tail", "quadrature"):
         record[name] = {"value": float(getattr(result, name)), "error": getattr(result, name).error}
     record["parts"] = {
