@@ -1,3 +1,4 @@
+import json
 import os
 import shlex
 
@@ -55,18 +56,33 @@ def pyerrors():
     return pytest.importorskip("pyerrors", exc_type=ImportError)
 
 
-ROWS = []
+@pytest.hookimpl(tryfirst=True)
+def pytest_cmdline_main(config):
+    """The whole suite runs in two processes, where pytest-xdist is installed and -n is not given."""
+    is_whole = all(os.path.isdir(argument) for argument in config.args)
+    if is_whole and not hasattr(config, "workerinput") and getattr(config.option, "numprocesses", 0) is None:
+        config.option.numprocesses = 0 if config.option.usepdb else 2
 
 
 @pytest.fixture
-def shown_rows():
+def shown_rows(record_property):
     """Rows of the paper's tables, to be printed after the tests."""
-    return ROWS
+    rows = []
+    yield rows
+    record_property("rows", json.dumps([vars(row) for row in rows]))
 
 
 def pytest_terminal_summary(terminalreporter):
-    if ROWS:
-        from hlbl.published import format_rows
+    from hlbl.published import Row, format_rows
 
+    reports = [
+        report for kind in terminalreporter.stats.values() for report in kind if hasattr(report, "when")
+    ]
+    texts = [
+        text for report in reports for name, text in getattr(report, "user_properties", ()) if name == "rows"
+    ]
+    rows = [Row(**row) for text in texts for row in json.loads(text)]
+    if rows:
+        tables = list(dict.fromkeys(row.table for row in rows))
         terminalreporter.section("the paper's tables")
-        terminalreporter.write_line(format_rows(ROWS))
+        terminalreporter.write_line(format_rows(sorted(rows, key=lambda row: tables.index(row.table))))
