@@ -1,19 +1,31 @@
 """Builds the manual: sphinx-build -W docs build/manual"""
 
+import os
 import re
 
+from sphinx.ext import autosummary
+
 import hlbl
+from hlbl.cli import build_parser
 
 project, author, release = "hlbl", "The hlbl developers", hlbl.__version__
 copyright = author
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = [
+    "myst_parser",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx.ext.napoleon",
+    "sphinx.ext.mathjax",
+    "sphinx-mathjax-offline",
+]
+templates_path, exclude_patterns = ["templates"], ["templates"]
+html_static_path, html_css_files = ["static"], ["tables.css"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 html_theme, html_title = "furo", f"hlbl {release}"
 default_role = "py:obj"
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
-autodoc_default_options = {"members": True, "imported-members": True}
 napoleon_google_docstring = False
 napoleon_custom_sections = [("Attributes", "params_style")]  # several names may share an entry
 # Released with public names, so they stay; but they are for the package's own use.
@@ -26,6 +38,7 @@ PLUMBING = {
     "read",
     "four_point",
 }
+autosummary.WELL_KNOWN_ABBREVIATIONS += (" eq.", " eqs.")  # which end no summary
 napoleon_use_param = napoleon_use_rtype = False
 
 
@@ -41,6 +54,14 @@ def is_plumbing(app, what, name, obj, skip, options):
     return True if name in PLUMBING else None
 
 
+def add_commands(app, page, source):
+    if page == "commands":
+        os.environ["COLUMNS"] = "84"
+        for parser in build_parser().with_subcommands():
+            source[0] += f"\n## {parser.prog}\n\n```text\n{parser.format_help()}```\n"
+
+
 def setup(app):
+    app.connect("source-read", add_commands)
     app.connect("autodoc-skip-member", is_plumbing)
     app.connect("autodoc-process-docstring", escape_formulas, priority=600)  # after napoleon

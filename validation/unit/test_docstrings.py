@@ -41,3 +41,10 @@ def test_the_map_of_equations_names_what_exists():
     for path, name in places:
         source = (ROOT / ("validation" if name.startswith("test_") else "hlbl") / path).read_text()
         assert re.search(rf"^\s*(?:\w[\w *]*[ *]{name}[(:]|\[{name}\] =)", source, re.MULTILINE), (path, name)
+
+
+def test_the_reference_lists_every_public_name():
+    listed = set(re.findall(r"^(?:   |\.\. data:: )([\w.]+)$", (ROOT / "docs" / "api.rst").read_text(), re.M))
+    assert {name.removeprefix("hlbl.") for name in PUBLIC} | {
+        name for name in hlbl.__all__ if name.isupper()
+    } == listed
