@@ -13,6 +13,7 @@ import hlbl
 from hlbl import published
 from hlbl.lattice import Study
 from hlbl.lattice.free import study
+from hlbl.lattice.free.study import run
 
 CASES = published.continuum_cases()
 
@@ -63,14 +64,21 @@ def test_the_lattice_tables_fail_on_wrong_sums(factor, variants):
     assert published.format_rows(rows).count("FAILED") == len(rows) >= 12
 
 
+@pytest.mark.parametrize("variant", ["L2", hlbl.Lambda(0.4)], ids=str)
 @pytest.mark.parametrize(("method", "mass_ratio", "currents"), LATTICE_CASES)
-def test_the_continuum_limit_is_precise_and_covers_the_exact_value(method, mass_ratio, currents):
+def test_the_continuum_limit_is_precise_and_covers_the_exact_value(method, mass_ratio, currents, variant):
     limit, exact = (
-        STUDY.continuum_limit(method, mass_ratio, "L2", currents),
+        STUDY.continuum_limit(method, mass_ratio, variant, currents),
         published.exact_amu("lepton", "mass_ratio", mass_ratio),
     )
     assert max(limit.error, abs(limit.value - exact)) <= {1: 0.02, 2: 0.006}[method] * exact
     assert abs(limit.value - exact) <= 2 * limit.error
+
+
+def test_the_default_study_is_the_stored_one():
+    defaults = run.SIZES, run.VOLUMES, run.DOUBLED, run.SIGNED, run.SIGNED_DOUBLED
+    stored = STUDY.sizes, STUDY.volumes, STUDY.doubled, STUDY.signed, STUDY.signed_doubled
+    assert [*map(list, defaults)] == [*stored]
 
 
 def test_a_study_of_format_version_2_gives_the_limits_of_release_0_2():

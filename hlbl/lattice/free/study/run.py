@@ -14,6 +14,7 @@ SIZES = (16, 24, 32, 40, 48, 56, 64, 72, 80, 88, 96)
 VOLUMES = (24, 36, 48)
 DOUBLED = (16, 24, 32, 48)
 SIGNED = (16, 24, 32, 40, 48, 56, 64, 72, 80, 96)
+SIGNED_DOUBLED = (16, 24, 32)
 
 
 def run_study(
@@ -68,7 +69,10 @@ def run_study(
         Study.load(path)
         if Path(path).exists()
         else Study(
-            [*SIZES], [*VOLUMES], {}, *([*more] * (sizes is None) for more in (DOUBLED, SIGNED, DOUBLED))
+            [*SIZES],
+            [*VOLUMES],
+            {},
+            *([*more] * (sizes is None) for more in (DOUBLED, SIGNED, SIGNED_DOUBLED)),
         )
     )
 
