@@ -47,7 +47,8 @@ def test_open_time_is_infinite_time():
         Geometry((6, 12, 12, 12), spacing_fm=0.12, open_time=True),
     )
     long = finite_volume(model, replace(short, extents=(80, 12, 12, 12), open_time=False), y, "L2", "2+2")
-    assert_good(finite_volume(model, short, y, "L2", "2+2"), long.finite[0])
+    with pytest.warns(UserWarning, match="0 slices from an open boundary"):
+        assert_good(finite_volume(model, short, y, "L2", "2+2"), long.finite[0])
 
 
 def momentum_sum(form_factor, mass, periods, y, method, wrap_difference):

@@ -30,7 +30,7 @@ def test_profiles_add_up_to_amu(variant):
         assert total == pytest.approx(LEPTON_AMU, rel=1e-4, abs=0)
     profile, total = integral(SCALAR, variant, 1)
     assert total == pytest.approx(SCALAR_AMU, rel=1e-4, abs=0)
-    assert (profile.contact == 0) == (variant in ("L2", hlbl.Lambda(0.4)))
+    assert (profile.contact == 0) == (variant in ("L2", "RBC", hlbl.Lambda(0.4)))  # these vanish at y = 0
 
 
 def test_the_poles_profile_adds_up_to_amu():

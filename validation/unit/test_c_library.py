@@ -72,7 +72,8 @@ def test_single_kernels_and_the_lepton_loop(programs, path):
         moment.reshape(6, 4, 4, 4, 4, 4),
         plain.reshape(6, 4, 4, 4, 4),
     )
-    assert deviation(packed[:, :5], hlbl.kernels(x, y, VARIANTS), packed[:, :1]) < 1e-6
+    in_kqed_h = [variant for variant in VARIANTS if variant != "RBC"]
+    assert deviation(packed[:, :5], hlbl.kernels(x, y, in_kqed_h), packed[:, :1]) < 1e-6
     lepton = hlbl.models.LeptonLoop(hlbl.M_MU)
     assert deviation(packed[:, 5], lepton.pihat(x, y)) < 1e-12
 

@@ -145,7 +145,8 @@ def test_validate_fails_when_a_value_is_off(call, monkeypatch):
 def test_progress_shows_on_a_terminal():
     reader, terminal = pty.openpty()
     environment = {**os.environ, "TQDM_NCOLS": "80", "TQDM_NROWS": "24"}
-    with subprocess.Popen([*HLBL, "table", "build"], stderr=terminal, env=environment) as process:
+    command = [*HLBL, "table", "build", "--tolerance", "1e-4"]
+    with subprocess.Popen(command, stderr=terminal, env=environment) as process:
         os.close(terminal)
         shown = b""
         while b"%" not in shown:

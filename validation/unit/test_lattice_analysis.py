@@ -21,6 +21,7 @@ generator = np.random.default_rng(1)
 F = 1 + generator.normal(size=(203, 1)) + 0.1 * generator.normal(size=(203, 4))  # strongly correlated
 SUMS = cumulative_trapezoid(np.pad(F, [(0, 0), (1, 0)]), np.append(0, Y))
 ERRORS = SUMS.std(axis=0, ddof=1) / np.sqrt(len(F))
+on_a_coarse_grid = pytest.mark.filterwarnings("ignore:.*leaves out the trapezoid's bias")
 
 
 def test_partial_sums_are_the_trapezoid_from_zero():
@@ -28,6 +29,7 @@ def test_partial_sums_are_the_trapezoid_from_zero():
     assert estimate_amu(Y, 3 * Y, cut=0.77).value == pytest.approx(1.5 * 0.77**2)
 
 
+@on_a_coarse_grid
 def test_resampled_errors():
     jackknife = estimate_amu(Y, F)
     assert jackknife.value == pytest.approx(SUMS[:, -1].mean())
@@ -95,6 +97,7 @@ def by_hand(obs, **settings):
     return obs.dvalue
 
 
+@on_a_coarse_grid
 def test_obs_of_weight_zero_stay_out(pyerrors):
     """The far points have more configurations, which would dilute the near ones' autocorrelation."""
     near = [pyerrors.Obs([history(seed=k)[::3]], ["A"], idl=[range(1, 3001, 3)]) for k in (0, 1)]
@@ -107,6 +110,7 @@ def test_obs_of_weight_zero_stay_out(pyerrors):
     assert partial_sums(Y, near + far)[1].dvalue == pytest.approx(expected)
 
 
+@on_a_coarse_grid
 def test_each_ensembles_gamma_settings_hold(pyerrors):
     first, second = (pyerrors.Obs([history(seed=k)], [name]) for k, name in enumerate("AB"))
     errors = by_hand(first, S=3, tau_exp=300, N_sigma=2), by_hand(second, S=0)
@@ -120,6 +124,7 @@ def test_each_ensembles_gamma_settings_hold(pyerrors):
         estimate_amu([1, 2], [first, other])
 
 
+@on_a_coarse_grid
 def test_a_corr_with_an_undefined_slice(pyerrors):
     row = [pyerrors.Obs([column], ["A"]) for column in F.T]
     corr = pyerrors.Corr(row[:3], padding=[0, 1])
@@ -231,6 +236,7 @@ def test_a_fitted_tail_is_refitted_in_each_resample():
         estimate_amu(LENGTHS, NOISY * np.exp(4 * LENGTHS), tail="fit")
 
 
+@on_a_coarse_grid
 def test_the_correction_and_the_spacing(pyerrors):
     plain = estimate_amu(LENGTHS, NOISY, unit="fm")
     natural = (
@@ -265,6 +271,7 @@ def test_the_correction_and_the_spacing(pyerrors):
     )
 
 
+@on_a_coarse_grid
 def test_a_models_resamples_go_with_the_datas():
     f_pi = Resamples([92.0, 93.0, 95.0], "bootstrap")
     tail = hlbl.integrand(hlbl.models.PionPole(600, f_pi=f_pi), [], rtol=1e-2)

@@ -124,6 +124,7 @@ def test_masks_are_found_wherever_they_hide():
         hlbl.kernel([[1, 2, 3, 4], [1, 2, np.ma.masked, 4]], Y)
 
 
+@pytest.mark.filterwarnings("ignore:.* has only zeros at")
 def test_named_sites_are_left_out():
     sites, broken, zeroed = [(0, 0, 0, 0), (5, 1, 1, 1)], MOMENT.copy(), MOMENT.copy()
     for site in sites:
@@ -189,6 +190,7 @@ def test_open_time_is_a_part_of_a_much_longer_lattice(wrap_difference):
         opened.vertex([0, 0, 0, 1])
 
 
+@pytest.mark.filterwarnings("ignore:.* has only zeros at")
 def test_the_weight_can_wrap_unlike_the_kernel():
     """On the line of sites (t, 2, 0, 0), the weight is (t, 0, 0, 0) while the kernel's x has −2."""
     mixed, line = replace(GEOMETRY, wrap_weight="zero"), np.zeros_like(PLAIN)

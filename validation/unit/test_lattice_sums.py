@@ -225,6 +225,7 @@ def test_memory_does_not_grow_with_the_volume():
 
 
 @pytest.mark.parametrize("skipped", [[], [(3, 1, 4, 1), (15, 0, 0, 0)]])
+@pytest.mark.filterwarnings("ignore:.* has only zeros at")
 def test_long_blocks_are_summed_in_place(skipped):
     geometry = Geometry((16,) * 4, 0.05)
     data = np.random.default_rng(1).random((*geometry.extents, 6, 4, 4, 4), np.float32)

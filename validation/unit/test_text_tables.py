@@ -170,6 +170,7 @@ def test_a_long_table_from_a_pipe(pack):
     assert json.loads(done.stdout)["configurations"] == 500
 
 
+@pytest.mark.filterwarnings("ignore:.*leaves out the trapezoid's bias")
 def test_the_json_of_pyerrors(call, pyerrors):
     rows, z_v = np.random.default_rng(0).normal(1e-10, 1e-11, (3, 2, 200)), pyerrors.cov_Obs(0.7, 1e-5, "Z")
     f = [z_v * pyerrors.Obs(list(row), ["A|r1", "A|r2"]) for row in rows]

@@ -111,7 +111,7 @@ def method1_sum(
 
     Examples
     --------
-    >>> from hlbl.lattice import Geometry, check_geometry, method1_sum, unit_gauge_correlators
+    >>> from hlbl.lattice import Geometry, method1_sum, unit_gauge_correlators
     >>> geometry, y = Geometry((8, 4, 4, 4), 0.1), [1, 1, 1, 1]
     >>> free = unit_gauge_correlators(geometry, y, bare_mass=0.3)
     >>> method1_sum(geometry, y, free.pihat, ["L0", "L2"], bins=[1, 2]).binned.shape
@@ -171,7 +171,7 @@ def method2_sum(
 
     Examples
     --------
-    >>> from hlbl.lattice import Geometry, check_geometry, method2_sum, unit_gauge_correlators
+    >>> from hlbl.lattice import Geometry, method2_sum, unit_gauge_correlators
     >>> geometry, y = Geometry((8, 4, 4, 4), 0.1), [1, 1, 1, 1]
     >>> free = unit_gauge_correlators(geometry, y, bare_mass=0.3)
     >>> method2_sum(geometry, y, free.moment, free.plain, charge=17 / 81).y
