@@ -62,6 +62,16 @@ def pytest_cmdline_main(config):
     is_whole = all(os.path.isdir(argument) for argument in config.args)
     if is_whole and not hasattr(config, "workerinput") and getattr(config.option, "numprocesses", 0) is None:
         config.option.numprocesses = 0 if config.option.usepdb else 2
+        if config.option.numprocesses:
+            config.option.dist = "loadgroup"
+            # The workers parse the options anew.
+            os.environ["PYTEST_ADDOPTS"] = os.environ.get("PYTEST_ADDOPTS", "") + " --dist loadgroup"
+            os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin on the other's core
+
+
+def pytest_collection_modifyitems(items):
+    """The manual's tutorials are the longest tests. At the end, they would leave one process idle."""
+    items.sort(key=lambda item: not item.name.startswith("test_the_manual["))
 
 
 @pytest.fixture

@@ -18,6 +18,7 @@ SOURCES = ROOT / "validation" / "unit" / "c"
 STRICT = ["-O1", "-Wall", "-Wextra", "-Werror"]
 SANITIZE = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
 every_path = pytest.mark.parametrize("path", vector_paths())
+pytestmark = pytest.mark.xdist_group("c_library")  # one process, so that the programs are built once
 
 
 def compile_all(folder, flags):
