@@ -41,7 +41,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
-    except (ValueError, TypeError, OSError, MemoryError, ImportError, OverflowError) as error:
+    except (ValueError, TypeError, OSError, MemoryError, ImportError, OverflowError, Warning) as error:
         _say(f"error: {error}")
         return 1
     except KeyboardInterrupt:

@@ -65,6 +65,15 @@ def test_the_example_in_the_help_runs(command, call):
     assert output.out or os.listdir() != before
 
 
+def test_a_warning_can_be_made_an_error():
+    unfinished = np.random.default_rng(0).normal(size=(4, 4, 4, 4, 6, 4, 4, 4))
+    unfinished[2:] = 0
+    np.save("c0.npy", unfinished)
+    line = "lattice sum sums.jsonl --pihat c{conf}.npy --diagonal 1 --extents 4 4 4 4 --spacing-fm 0.1"
+    done = run(*HLBL, *line.split(), env={"PYTHONWARNINGS": "error::UserWarning"}, status=1)
+    assert re.fullmatch(r"hlbl: error: .* only zeros at 128 of 256 sites.*\n", done.stderr)
+
+
 def test_json_output(call):
     quark = json.loads(
         call("amu lepton --mass-ratio 2 --charge -0.5 --colours 3 --variant Lambda=0.4 --json").out
