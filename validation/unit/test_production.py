@@ -291,7 +291,7 @@ def test_leading_zeros_leftovers_and_copies():
 
 def test_a_doubt_stays_with_its_sum_until_it_is_dismissed():
     np.save("c1.npy", np.concatenate([FIELDS[0, :5], 0 * FIELDS[0, 5:]]))
-    for step in (add, lambda: load_sums("s.jsonl")):
+    for step in (add, add, lambda: load_sums("s.jsonl")):
         with pytest.warns(UserWarning, match=r"64 of 384 sites, the first being site \(5, 0, 0, 0\)"):
             step()
     add(allow_fill=True)

@@ -9,10 +9,9 @@ from hlbl._support.errors import warn
 from hlbl._support.files import Contents, PathLike
 from hlbl.lattice.analysis import Ensemble
 from hlbl.lattice.factors import charge_factor, flavours_with
-from hlbl.lattice.files.resuming import AGREEMENT
+from hlbl.lattice.files.resuming import AGREEMENT, repeat_doubts
 from hlbl.lattice.files.sums_file import Key, Record, Site, SumsFile, difference, vertex_keys
 from hlbl.lattice.geometry import Geometry
-from hlbl.lattice.reading.blanks import BlankSiteWarning
 from hlbl.lattice.sums import DisconnectedSums
 from hlbl.qed.variants import Variant, check_variant, named_variant
 
@@ -82,11 +81,10 @@ def merged(files: list[Contents], quiet: bool = False) -> list[Record]:
                 f"{record.place} was made with {found} like {named.place}; they cannot be merged"
             )
     _check_copies(records)
-    doubts = [record.content["doubt"] for record in records if "doubt" in record.content]
     if not quiet and stored.cut_off:
         warn(f"{stored.cut_off[0]} is cut off and left out; is its job finished?")
-    if not quiet and doubts:
-        warn(f"{len(doubts)} of the sums are in doubt, as this one: {doubts[0]}", BlankSiteWarning)
+    if not quiet:
+        repeat_doubts(records)
     return records
 
 

@@ -18,7 +18,7 @@ from hlbl.lattice import mpi
 from hlbl.lattice.factors import charge_factor, prefactor
 from hlbl.lattice.files.inputs import Pattern, PatternError
 from hlbl.lattice.files.jobs import Job, Jobs
-from hlbl.lattice.files.resuming import foreign_records, sorted_out
+from hlbl.lattice.files.resuming import foreign_records, repeat_doubts, sorted_out
 from hlbl.lattice.files.stores import Raw
 from hlbl.lattice.files.sums_file import Appender
 from hlbl.lattice.files.worker import Outcome, Worker
@@ -182,6 +182,8 @@ def _run(path: PathLike, worker: Worker, replace: bool, comm: Any) -> int:
     mpi.on_each_rank(comm, lambda: None if rank else foreign_records(worker, records, jobs))
     shares = mpi.gather_results(comm, lambda: sorted_out(worker, jobs[rank::ranks], records, replace))
     replaced = {key: identities for share in shares for key, identities in share.items()}
+    kept = {job.key for job in jobs} - set(replaced)
+    mpi.on_each_rank(comm, lambda: None if rank else repeat_doubts([r for r in records if r.key in kept]))
     batches = _batches([job for job in jobs if job.key in replaced], worker.settings["method"], ranks)
 
     def attempt(own: list[list[Job]]) -> Outcome:

@@ -9,6 +9,7 @@ from hlbl._support.errors import warn
 from hlbl.lattice.files.jobs import Job
 from hlbl.lattice.files.sums_file import Key, Record
 from hlbl.lattice.files.worker import FAULTS, Worker
+from hlbl.lattice.reading.blanks import BlankSiteWarning
 
 _STORAGE = ("inputs", "layouts", "fixed")
 # Sums of one input differ by less than this, whichever instructions and precision have made them.
@@ -40,6 +41,12 @@ def sorted_out(worker: Worker, jobs: list[Job], records: list[Record], replace: 
         if stale or not own:
             left[job.key] = [record.identity for record in stale]
     return left
+
+
+def repeat_doubts(records: list[Record]) -> None:
+    """A warning about blank sites comes again whenever its sum is used."""
+    if doubts := [record.content["doubt"] for record in records if "doubt" in record.content]:
+        warn(f"{len(doubts)} of the sums are in doubt, as this one: {doubts[0]}", BlankSiteWarning)
 
 
 def foreign_records(worker: Worker, records: list[Record], jobs: list[Job]) -> None:
