@@ -19,7 +19,7 @@ from hlbl.lattice import (
     estimate_amu,
     finite_volume,
 )
-from hlbl.models import LeptonLoop, PionPole, in_diagram
+from hlbl.models import LeptonLoop, PionPole, Resamples, in_diagram
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 BOX, YS, KERNEL = Geometry((8,) * 4, spacing_fm=0.2), [[1] * 4, [2] * 4], hlbl.Lambda(0.4)
@@ -89,6 +89,36 @@ def test_tail_and_correction_share_their_parameters():
     from_model = result.tail.value + result.finite_volume.value
     assert result.budget["parameters"] == pytest.approx(2 * 3 / 92.4 * from_model, rel=0.02)
     assert result.error == pytest.approx(np.hypot.reduce(list(result.budget.values())))
+
+
+def test_a_parameter_measured_on_the_ensemble_moves_with_the_data():
+    """F_π is made to fluctuate so that the tail cancels the data's noise, or doubles it."""
+    noise = 0.01 * (NOISE[0, :20, 0] - NOISE[0, :20, 0].mean())
+    data = ensemble(1e-10 * np.outer(1 + noise, [1, 2]))
+    plain = data.analyse(POLE, bin_size=1)
+    statistics = plain.budget["statistics"]
+    jackknife = -noise / (len(noise) - 1) * plain.data.value / (2 * plain.tail.value)
+    for sign in (1, -1):
+        pole = replace(POLE, f_pi=Resamples(92.4 * (1 + sign * jackknife), "jackknife"))
+        result = data.analyse(pole, bin_size=1)
+        assert result.budget["parameters"] == pytest.approx(statistics, rel=0.01)
+        assert result.budget["numerics"] == pytest.approx(plain.budget["numerics"], rel=0.01)
+        difference = result - plain
+        assert difference.error == pytest.approx(statistics, rel=0.05)
+        others = result.budget["quadrature"] ** 2 + result.budget["numerics"] ** 2
+        assert (result.error**2 - others) / statistics**2 == pytest.approx((1 - sign) ** 2, abs=0.05)
+
+
+def test_without_a_model_the_quadrature_is_half_the_change_from_twice_the_step():
+    y, signs = np.arange(1.0, 5), np.tile([[1], [-1]], (10, 1))
+
+    def quadrature(f):
+        return Ensemble(None, y, 1e-10 * f).analyse(bin_size=1).budget["quadrature"] / 1e-10
+
+    # The trapezoid adds h² (f′(4) − f′(0))/12 to the integral of y²: 2/3, and 8/3 with twice the step.
+    assert quadrature(y**2 * (1 + 1e-6 * signs)) == pytest.approx(1)
+    # It is exact for a line, and a bump within its own error is no bias.
+    assert quadrature(y + (0.1 + signs) * [1, 0, 0, 0]) == 0
 
 
 @pytest.mark.parametrize("method", [1, 2])
