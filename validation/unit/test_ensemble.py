@@ -144,6 +144,17 @@ def test_a_fitted_tail_shows_its_quality():
     result = Ensemble(None, y, f, unit="fm").analyse(tail="fit", unit="fm")
     assert result.fit.dof == 3 and len(result.fit.windows) > 1 and "chi2" in str(result)
     assert result.budget["fit"] > 0
+    window, errors = slice(-5, None), f.std(axis=0, ddof=1) / 10
+    fit = Ensemble(None, y, f, unit="fm").analyse(tail="fit", unit="fm", bin_size=1).fit
+    pulls = (f.mean(axis=0) - fit.amplitude * y**3 * np.exp(-fit.slope * y)) / errors
+    assert fit.chi2 == pytest.approx(np.sum(pulls[window] ** 2))
+
+
+def test_uneven_weights_give_the_error_of_a_jackknife():
+    f, weights = F[:12], np.exp(NOISE[1, :12, 0])
+    left_out = [np.average(np.delete(f, k, 0), 0, np.delete(weights, k)) for k in range(12)]
+    result = ensemble(f, weights=weights).analyse(bin_size=1)
+    assert result.f_error == pytest.approx(np.sqrt(11) * np.std(left_out, axis=0))
 
 
 def test_autocorrelation_is_included_and_shown():

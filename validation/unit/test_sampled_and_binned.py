@@ -119,5 +119,7 @@ def test_from_files_to_partial_sums(call, method):
     model = hlbl.models.in_diagram(hlbl.models.ScalarLoop(400), "connected" if method == 1 else "2+2")
     tail = hlbl.integrand(model, [], "RBC", method, distance="longest").tail(0.4)
     assert found["tail"]["value"] == pytest.approx(tail.value)
+    in_fm = load_sums("s.jsonl").analyse(distance="longest", unit="fm")
+    assert in_fm.y * hlbl.FM == pytest.approx(found["y"]) and in_fm.partial_sums == pytest.approx(expected)
     assert "edge of the bins" in call("lattice analyse s.jsonl --distance longest --cut 0.35", 1).err
     assert "--bins" in call("lattice analyse whole.jsonl --distance longest", 1).err
