@@ -108,7 +108,16 @@ cdef extern from "kernel/table.h" nogil:
         const void* weights
         void* out
 
+    enum:
+        HLBL_LOOP_TILE
+
+    ctypedef struct hlbl_loop_product:
+        int pairs, columns, depth, stride
+        const void* loops
+        const void* kernel
+
     ctypedef struct hlbl_path:
+        void (*add_products)(const hlbl_loop_product*, hlbl_precision, double* sums) noexcept nogil
         void (*take_rows)(const hlbl_loop_rows*, hlbl_precision, double* moments) noexcept nogil
         void (*star_moments)(const hlbl_star_table*, const double*, double*) noexcept nogil
         void (*scatter_star)(const hlbl_star_table*, const double*, const double*, double*) noexcept nogil

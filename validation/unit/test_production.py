@@ -16,6 +16,8 @@ import numpy as np
 import pytest
 from support import DATA, HLBL
 
+import hlbl
+from hlbl._core.evaluator import vector_paths
 from hlbl.lattice import (
     DisconnectedSums,
     Ensemble,
@@ -25,6 +27,7 @@ from hlbl.lattice import (
     method1_sum,
     run_sums,
 )
+from hlbl.qed.table import SHIPPED_TABLE
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 GEOMETRY, Y = Geometry((6, 4, 4, 4), 0.1), [1, 1, 1, 1]
@@ -93,23 +96,29 @@ def test_every_pair_of_sources_at_a_wanted_y_counts(open_time, skip_contact):
         run_sums("t.jsonl", geometry, [[0, 1, 0, 0]], **stored)
 
 
+@pytest.mark.parametrize("path", vector_paths())
 @pytest.mark.parametrize("dtype", ["f8", "f4", "c16"])
-def test_many_pairs_at_once_are_the_pairs_one_by_one(dtype):
-    """Both evaluate the kernel in single precision, each in its own way."""
+def test_many_pairs_at_once_are_the_pairs_one_by_one(dtype, path, monkeypatch):
+    """Both evaluate the kernel in single precision, each in its own way. The last blocks are not full."""
+    monkeypatch.setenv("HLBL_SIMD", path)
+    table = hlbl.Table(SHIPPED_TABLE)
     generator, variants = np.random.default_rng(2), ["L0", "L2"]
     geometry = Geometry(
-        (4, 6, 4, 8), 0.1, axes="zyxt", lorentz="xyzt", wrap_weight="zero", wrap_difference=True
+        (6, 10, 6, 6), 0.1, axes="zyxt", lorentz="xyzt", wrap_weight="zero", wrap_difference=True
     )
     noise = generator.normal(size=(2, 2, 7, *geometry.extents, 4, 4))
     loops = (100 + noise[0] + (1j * noise[1] if dtype == "c16" else 0)).astype(dtype)
-    origins = generator.integers(4, size=(7, 4))
-    found = disconnected_sums(geometry, [1, 0, 2, 3], *loops, variants, origins=origins)
+    origins = generator.integers(6, size=(7, 4))
+    found = disconnected_sums(geometry, [1, 0, 2, 3], *loops, variants, origins=origins, table=table)
     singles = [
         disconnected_sums(replace(geometry, origin=tuple(origin)), [1, 0, 2, 3], *loops[:, k], variants)
         for k, origin in enumerate(origins)
     ]
     for ours, theirs in zip(found, map(np.array, zip(*singles, strict=True)), strict=True):
         assert np.abs(ours - theirs).max() < 1e-5 * np.abs(theirs).max()
+    loops[1, 5, 1, 2, 3, 0] = 0
+    with pytest.warns(UserWarning, match=r"from_y\[5\].*only zeros"):
+        disconnected_sums(geometry, [1, 0, 2, 3], *loops, origins=origins)
     loops[1, 5, 1, 2, 3, 0] = np.nan
     with pytest.raises(ValueError, match=r"from_y\[5\].*site \(1, 2, 3, 0\)"):
         disconnected_sums(geometry, [1, 0, 2, 3], *loops, origins=origins)

@@ -31,6 +31,6 @@ static double dot(const double *a, const double *b, size_t count)
 
 #define HLBL_PATH(name)                                                                 \
     {name, evaluate,         tensors,      assemble,     four_point_sum, two_point_sum, \
-     dot,  free_correlators, star_moments, scatter_star, take_rows}
+     dot,  free_correlators, star_moments, scatter_star, take_rows,      add_products}
 
 #endif

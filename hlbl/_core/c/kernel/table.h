@@ -130,6 +130,14 @@ typedef struct {
     void *out;
 } hlbl_loop_rows;
 
+/* sums[pair][column] grow by the dot products of loops[pair] and kernel[column], which are `depth` long and
+   `stride` apart. There is room for HLBL_LOOP_TILE loops, of which `pairs` count. */
+enum { HLBL_LOOP_TILE = 4 };
+typedef struct {
+    int pairs, columns, depth, stride; /* columns is a multiple of 24, and depth of 16 */
+    const void *loops, *kernel;
+} hlbl_loop_product;
+
 /* The evaluator, compiled for one set of vector instructions. */
 typedef struct {
     const char *name;
@@ -150,6 +158,7 @@ typedef struct {
     void (*star_moments)(const hlbl_star_table *, const double *squares, double *moments);
     void (*scatter_star)(const hlbl_star_table *, const double *squares, const double *weights, double *out);
     void (*take_rows)(const hlbl_loop_rows *, hlbl_precision, double *moments);
+    void (*add_products)(const hlbl_loop_product *, hlbl_precision, double *sums);
 } hlbl_path;
 
 struct hlbl_table {

@@ -1,4 +1,4 @@
-/* Collects one quark loop's rows for a matrix product, and its moments on the way; see many_loops.pyx. */
+/* Collects a quark loop's rows and moments, and multiplies the rows by the kernel; see many_loops.pyx. */
 #ifndef HLBL_LOOP_ROWS_H
 #define HLBL_LOOP_ROWS_H
 
@@ -7,17 +7,24 @@
 
 #define REAL float
 #define VECTOR floats
-#define NAME take_float_rows
+#define TAKE take_float_rows
+#define MULTIPLY add_float_products
 #include "loop_rows.inc"
 
 #define REAL double
 #define VECTOR doubles
-#define NAME take_double_rows
+#define TAKE take_double_rows
+#define MULTIPLY add_double_products
 #include "loop_rows.inc"
 
 static void take_rows(const hlbl_loop_rows *job, hlbl_precision precision, double *moments)
 {
     (precision == HLBL_FLOAT ? take_float_rows : take_double_rows)(job, moments);
+}
+
+static void add_products(const hlbl_loop_product *job, hlbl_precision precision, double *sums)
+{
+    (precision == HLBL_FLOAT ? add_float_products : add_double_products)(job, sums);
 }
 
 #endif

@@ -1,5 +1,5 @@
 /* The body of loop_rows.h, for the type REAL. */
-static void NAME(const hlbl_loop_rows *job, double *moments)
+static void TAKE(const hlbl_loop_rows *job, double *moments)
 {
     enum { WIDTH = sizeof(VECTOR) / sizeof(REAL) };
     const REAL *reference = job->reference, *weights = job->weights;
@@ -22,6 +22,52 @@ static void NAME(const hlbl_loop_rows *job, double *moments)
     }
 }
 
+/* Four loops by three columns are twelve sums, which stay in registers. BLAS would spend a third of its time
+   on copying matrices so small. */
+static void MULTIPLY(const hlbl_loop_product *job, double *sums)
+{
+    enum { WIDTH = sizeof(VECTOR) / sizeof(REAL), COLUMNS = 3 };
+    const REAL *loops = job->loops;
+    const size_t stride = job->stride;
+    for (int first = 0; first < job->columns; first += COLUMNS) {
+        const REAL *kernel = (const REAL *)job->kernel + first * stride;
+        VECTOR sum[HLBL_LOOP_TILE][COLUMNS] = {{{0}}};
+        for (int k = 0; k < job->depth; k += WIDTH) {
+            VECTOR column[COLUMNS], loop;
+            HLBL_UNROLL
+            for (int c = 0; c < COLUMNS; c++)
+                memcpy(&column[c], kernel + c * stride + k, sizeof loop);
+            HLBL_UNROLL
+            for (int pair = 0; pair < HLBL_LOOP_TILE; pair++) {
+                memcpy(&loop, loops + pair * stride + k, sizeof loop);
+                HLBL_UNROLL
+                for (int c = 0; c < COLUMNS; c++)
+                    sum[pair][c] += loop * column[c];
+            }
+        }
+        HLBL_UNROLL
+        for (int pair = 0; pair < HLBL_LOOP_TILE; pair++) {
+            HLBL_UNROLL
+            for (int c = 0; c < COLUMNS; c++) {
+                typedef REAL part __attribute__((vector_size(16)));
+                const union {
+                    VECTOR whole;
+                    part parts[sizeof(VECTOR) / sizeof(part)];
+                } split = {sum[pair][c]};
+                part folded = split.parts[0];
+                for (size_t k = 1; k < sizeof(VECTOR) / sizeof(part); k++)
+                    folded += split.parts[k];
+                REAL total = folded[0];
+                for (size_t lane = 1; lane < sizeof(part) / sizeof(REAL); lane++)
+                    total += folded[lane];
+                if (pair < job->pairs)
+                    sums[pair * job->columns + first + c] += total;
+            }
+        }
+    }
+}
+
 #undef REAL
 #undef VECTOR
-#undef NAME
+#undef TAKE
+#undef MULTIPLY
