@@ -44,10 +44,9 @@ def test_help_speaks_in_sentences(command, capsys):
         assert re.fullmatch(r"[A-Z].* .*\.", text, re.DOTALL), text
 
 
-@pytest.mark.parametrize("command", PARSERS)
+@pytest.mark.parametrize("command", [command for command in PARSERS if command != "hlbl build-cuda"])
 def test_the_example_in_the_help_runs(command, call):
-    if command == "hlbl build-cuda" and not shutil.which("nvcc"):
-        pytest.skip("this machine has no nvcc")
+    """That of build-cuda runs in test_device.py."""
     if command == "hlbl lattice study":
         shutil.copyfile(DATA / "lattice_study.json", "sums.json")
     steps = ["hlbl lattice sum", "hlbl lattice analyse", "hlbl lattice combine"]

@@ -59,11 +59,15 @@ def test_under_opencl(options):
     assert_agrees(done.stdout)
 
 
-def test_the_cuda_prefix_serves_kqeds_callers():
+def test_the_cuda_prefix_serves_kqeds_callers(monkeypatch):
     needs("nvcc", shutil.which("nvcc"))
-    run(*HLBL, "build-cuda", "my prefix", "--arch", "sm_90")
-    assert "--force" in run(*HLBL, "build-cuda", "my prefix", status=1).stderr
-    os.rename("my prefix", "prefix")
+    example = run(*HLBL, "build-cuda", "--help").stdout.splitlines()[-1].split()[1:]
+    os.mkdir("my folder")
+    with monkeypatch.context() as patch:
+        patch.chdir("my folder")
+        run(*HLBL, *example)
+        assert "--force" in run(*HLBL, *example, status=1).stderr
+    os.rename("my folder/hlbl-cuda", "prefix")
     run("c++", "-Wall", "-Werror", "-Iprefix/include", "-c", PROGRAMS / "cuda_host.cpp")
     run("nvcc", "-arch=sm_90", "-Iprefix/include", "-dc", PROGRAMS / "cuda_caller.cu")
     objects = ["cuda_host.o", "cuda_caller.o", "-Lprefix/lib", "-lKQED_cuda"]
