@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from hlbl._support.arrays import aligned_zeros
+
 from hlbl._core cimport native as c
 from hlbl._core.evaluator cimport Evaluator, Variants
 from hlbl._core.plans cimport Plan
@@ -90,10 +92,9 @@ cdef class FreeSites:
         """Σ weight × kernel × correlator as [case, currents, variant]; a case is a method and a spacing."""
         result = np.zeros((methods.shape[0], 4, variants.count))
         cdef double[:, :, ::1] out = result
-        cdef double[::1] room = np.empty(4096 + 2 * variants.count * 384 + 8)
-        cdef double* aligned = <double*>((<size_t>&room[0] + 63) // 64 * 64)
-        cdef c.hlbl_free_correlators* at = <c.hlbl_free_correlators*>aligned
-        cdef double* kernels = aligned + 4096
+        cdef double[::1] room = aligned_zeros((4096 + 2 * variants.count * 384,))
+        cdef c.hlbl_free_correlators* at = <c.hlbl_free_correlators*>&room[0]
+        cdef double* kernels = &room[0] + 4096
         cdef const c.hlbl_path* path = self.evaluator.table.path
         cdef double[4] x, y
         cdef Py_ssize_t n, case, k

@@ -6,6 +6,8 @@ Seen from its own origin, every loop meets the same kernel. For a block of sites
 
 import numpy as np
 
+from hlbl._support.arrays import aligned_zeros
+
 from hlbl._core cimport native as c
 from hlbl._core.evaluator cimport Evaluator, Variants
 
@@ -81,7 +83,7 @@ cdef void add_sites(
     cdef int pairs = suspect.shape[0], columns = kernel_sums.shape[2], count, loop, pair, row, n, k, column
     # Loops have a large mean, so the products get their differences from the first pair's loops. Those get
     # the kernels in double precision: [loop, column, site, 16].
-    cdef double[:, :, :, ::1] kernels = aligned_zeros((2, columns, PADDED, 16), np.float64)
+    cdef double[:, :, :, ::1] kernels = aligned_zeros((2, columns, PADDED, 16))
     cdef double[:, ::1] one_site = np.empty((2 * columns, 16)), common = np.zeros((2, columns + 64))
     cdef Py_ssize_t[:, ::1] sites = np.empty((pairs, BLOCK), np.intp)
     cdef double[BLOCK][16] first_loop
@@ -137,13 +139,6 @@ cdef void add_sites(
                         table.path.add_products(&product, precision, &kernel_sums[loop, pair - row, 0])
     sums.kernel += np.asarray(common)[:, None, :columns]
     sums.moments += np.asarray(common)[:, None, columns:]
-
-
-cdef aligned_zeros(shape, dtype):
-    """It starts on a line of the cache, so that no vector straddles two."""
-    size = np.prod(shape) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 64, np.uint8)
-    return raw[-raw.ctypes.data % 64:][:size].view(dtype).reshape(shape)
 
 
 cdef inline real* converted(double* values, int count, real* room) noexcept nogil:

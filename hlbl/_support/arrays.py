@@ -6,7 +6,7 @@ import os
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from hlbl._support.storage import gaps, origin_of
 
@@ -16,6 +16,7 @@ Method = int | str
 
 TENSOR_SHAPE = (6, 4, 4, 4)
 _FLOAT64 = np.dtype(np.float64)
+_CACHE_LINE = 64  # bytes
 _PLAIN_NUMBERS = {float, int, complex, np.float64}
 
 
@@ -159,6 +160,14 @@ def result_array(shape: tuple[int, ...], out: Any = None) -> Array:
     if not (flags.c_contiguous and flags.aligned):
         raise ValueError("out must be C-contiguous and aligned")
     return out
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> np.ndarray:
+    """Room for a compiled loop. It starts on a line of the cache, so that no vector straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + _CACHE_LINE, np.uint8)
+    start = -raw.ctypes.data % _CACHE_LINE
+    return raw[start : start + size].view(dtype).reshape(shape)
 
 
 def check_memory(size: float, what: str, remedy: str) -> None:
