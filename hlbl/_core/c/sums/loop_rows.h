@@ -8,12 +8,14 @@
 #define REAL float
 #define VECTOR floats
 #define TAKE take_float_rows
+#define LANE_SUM sum_of_float_lanes
 #define MULTIPLY add_float_products
 #include "loop_rows.inc"
 
 #define REAL double
 #define VECTOR doubles
 #define TAKE take_double_rows
+#define LANE_SUM sum_of_double_lanes
 #define MULTIPLY add_double_products
 #include "loop_rows.inc"
 

@@ -22,6 +22,23 @@ static void TAKE(const hlbl_loop_rows *job, double *moments)
     }
 }
 
+/* The sum of a vector's lanes. Its parts of 16 bytes are added first, as vectors. */
+HLBL_INLINE REAL LANE_SUM(VECTOR vector)
+{
+    typedef REAL part __attribute__((vector_size(16)));
+    const union {
+        VECTOR whole;
+        part parts[sizeof(VECTOR) / sizeof(part)];
+    } split = {vector};
+    part folded = split.parts[0];
+    for (size_t k = 1; k < sizeof(VECTOR) / sizeof(part); k++)
+        folded += split.parts[k];
+    REAL total = folded[0];
+    for (size_t lane = 1; lane < sizeof(part) / sizeof(REAL); lane++)
+        total += folded[lane];
+    return total;
+}
+
 /* Four loops by three columns are twelve sums, which stay in registers. BLAS would spend a third of its time
    on copying matrices so small. */
 static void MULTIPLY(const hlbl_loop_product *job, double *sums)
@@ -48,21 +65,9 @@ static void MULTIPLY(const hlbl_loop_product *job, double *sums)
         HLBL_UNROLL
         for (int pair = 0; pair < HLBL_LOOP_TILE; pair++) {
             HLBL_UNROLL
-            for (int c = 0; c < COLUMNS; c++) {
-                typedef REAL part __attribute__((vector_size(16)));
-                const union {
-                    VECTOR whole;
-                    part parts[sizeof(VECTOR) / sizeof(part)];
-                } split = {sum[pair][c]};
-                part folded = split.parts[0];
-                for (size_t k = 1; k < sizeof(VECTOR) / sizeof(part); k++)
-                    folded += split.parts[k];
-                REAL total = folded[0];
-                for (size_t lane = 1; lane < sizeof(part) / sizeof(REAL); lane++)
-                    total += folded[lane];
+            for (int c = 0; c < COLUMNS; c++)
                 if (pair < job->pairs)
-                    sums[pair * job->columns + first + c] += total;
-            }
+                    sums[pair * job->columns + first + c] += LANE_SUM(sum[pair][c]);
         }
     }
 }
@@ -70,4 +75,5 @@ static void MULTIPLY(const hlbl_loop_product *job, double *sums)
 #undef REAL
 #undef VECTOR
 #undef TAKE
+#undef LANE_SUM
 #undef MULTIPLY
