@@ -1,10 +1,18 @@
 """What earlier releases offered is still there."""
 
+import json
+import pickle
 import pydoc
+import shutil
+from pathlib import Path
 
+import numpy as np
 import pytest
+from released import stored
 from released.interface import interface
 from support import ROOT
+
+from hlbl.lattice import load_sums, run_sums
 
 RELEASES = sorted((ROOT / "validation" / "released").glob("*.txt"))
 # Modules that the manual of 0.2.0 named, or that its pickles name, each with something that it held.
@@ -57,3 +65,45 @@ def test_a_module_of_0_2_can_be_imported(path):
     assert names["same"]
     assert names[name].__name__ == name
     assert pydoc.locate(f"{names[name].__module__}.{name}") is names[name]
+
+
+@pytest.fixture
+def expected():
+    """Puts the files of release 0.3.0 into the working directory, and says what it read from them."""
+    shutil.copytree(ROOT / "validation" / "released" / "0.3.0", ".", dirs_exist_ok=True)
+    return json.loads(Path("expected.json").read_text())
+
+
+def assert_same(printed, expected):
+    found = json.loads(printed.out)
+    assert (found["amu"], found["error"]) == pytest.approx((expected["amu"], expected["error"]), rel=1e-4)
+    for name, error in expected["budget"].items():
+        assert found["budget"][name] == pytest.approx(error, abs=1e-4 * expected["error"])
+
+
+@pytest.mark.parametrize("diagram", stored.INPUTS)
+def test_sums_of_0_3_open_and_resume(expected, diagram):
+    path = f"{diagram}.jsonl"
+    assert load_sums(path).f == pytest.approx(np.array(expected[diagram]))
+    stored.write_correlators()
+    assert run_sums(path, stored.BOX, stored.YS, **stored.INPUTS[diagram], **stored.MEANING) == 0
+
+
+def test_results_of_0_3_open_and_add(expected, call):
+    assert_same(call("lattice combine connected.json disconnected.json --json"), expected["sum"])
+    model = f"--model pole {stored.POLE_FLAGS} --spacing-error 0.01"
+    call(f"lattice analyse disconnected.jsonl {model} --save new.json")
+    assert_same(call("lattice combine connected.json new.json --json"), expected["sum"])
+
+
+def test_a_correction_of_0_3_keeps_its_parameter(expected, call):
+    model = f"--model pole {stored.POLE_FLAGS} --correction correction.json"
+    assert_same(call(f"lattice analyse connected.jsonl {model} --json"), expected["corrected"])
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_pickles_of_0_3_are_whole(expected):
+    data, result = pickle.loads(Path("objects.pickle").read_bytes())
+    assert (2 * result).error == pytest.approx(2 * expected["pickled"]["error"])
+    assert data.select(first=0).analyse().value == pytest.approx(expected["pickled"]["amu"])
+    assert (result - data.analyse()).budget["statistics"] < 1e-9 * result.error
