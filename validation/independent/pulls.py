@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 from scipy.signal import lfilter
 
-from hlbl.lattice import DisconnectedSums, Ensemble, Geometry, prefactor
+from hlbl.lattice import DisconnectedSums, Ensemble, Geometry, TailFit, prefactor
 
 BOX, YS = Geometry((16,) * 4, 0.05), [[n] * 4 for n in (1, 2, 3)]
 # f is linear in |y|, so the trapezoid is exact.
@@ -72,7 +72,63 @@ def sum_of_diagrams(generator):
     ), -AMU
 
 
-CASES = [autocorrelation, gaps, replicas, weights, sources, two_plus_two, sum_of_diagrams]
+def mixed_steps(generator):
+    """Light quarks on every configuration, strange on every fourth, and a little charm on eight in all."""
+    noise = chain(generator, 400, 2)
+    light = analysed(F * (1 + noise))
+    strange = analysed(
+        F * (1 + 0.7 * noise[::4] + 0.3 * chain(generator, 100)), configurations=range(0, 400, 4)
+    )
+    charm = analysed(F * (1 + noise[::50]), configurations=range(0, 400, 50))
+    return light + 0.5 * strange + 0.01 * charm, 1.51 * AMU
+
+
+def length_with_its_own_step(generator):
+    f = F * (1 + chain(generator, 480, 2))
+    f[np.arange(480) % 4 != 0, -1] = np.nan
+    return Ensemble(BOX, YS, f, method=2, name="A").analyse(incomplete="keep"), AMU
+
+
+def replicas_with_two_steps(generator):
+    """One replica is measured on every configuration, and the other on every fourth."""
+    noise = np.vstack([chain(generator, 300, 3), chain(generator, 600, 3)[::4]])
+    numbers = [*range(300), *range(0, 600, 4)]
+    return analysed(F * (1 + noise), configurations=numbers, replicas=["r1"] * 300 + ["r2"] * 150), AMU
+
+
+def term_with_its_own_bins(generator):
+    noise = chain(generator, 480, 1.5)
+    f = F * (1 + 0.6 * noise + 0.8 * chain(generator, 480, 1.5))
+    binned = Ensemble(BOX, YS, f, method=2, name="A").analyse(bin_size=12)
+    return analysed(F * (1 + noise)) + binned, 2 * AMU
+
+
+def with_fitted_tail(generator, noise=1.0, start=0.8):
+    """f = A|y|³ exp(−B|y|) exactly. The trapezoid misses 0.06% of its integral, 3! A/B⁴."""
+    y = np.linspace(0.1, 1.5, 15)
+    scatter = 0.8 * generator.normal(size=(100, 1)) + 0.6 * generator.normal(size=(100, len(y)))
+    f = 1e-7 * y**3 * np.exp(-4 * y) + noise * 2e-9 * y * scatter
+    return Ensemble(None, y, f, name="A").analyse(tail=TailFit(start, 1.5))
+
+
+def fitted_tail(generator):
+    return with_fitted_tail(generator, noise=0.1), 6 * 1e-7 / 4**4
+
+
+CASES = [
+    autocorrelation,
+    gaps,
+    replicas,
+    weights,
+    sources,
+    two_plus_two,
+    sum_of_diagrams,
+    mixed_steps,
+    length_with_its_own_step,
+    replicas_with_two_steps,
+    term_with_its_own_bins,
+    fitted_tail,
+]
 
 
 def pulls(case, repeats, seed):
@@ -87,4 +143,4 @@ if __name__ == "__main__":
     repeats, seed = map(int, sys.argv[1:] + ["2000", "0"][len(sys.argv) - 1 :])
     for case in CASES:
         found = pulls(case, repeats, seed)
-        print(f"{case.__name__:<16} width {found.std():.2f}  mean {found.mean():+.2f}")
+        print(f"{case.__name__:<26} width {found.std():.2f}  mean {found.mean():+.2f}")
