@@ -34,7 +34,7 @@ YS = np.array([[1, 0, 0, 0], [1, 1, 0, 0], [1, 1, 1, 1]])
 LENGTHS = np.array([GEOMETRY.length(y) for y in YS])
 MEANING = {"method": 1, "variant": "L2", "flavours": "light"}
 Z_V = 0.73
-ROUNDING_OF_SUMS = 1e-5  # a lattice sum of noise is linear in its correlator to about 1e-6
+ROUNDING_OF_SUMS = 1e-5  # the sums project their correlators in single precision
 
 NUMBER_SPELLINGS = {
     "8": lambda number: number,

@@ -99,7 +99,8 @@ def test_an_obs_is_the_one_that_pyerrors_makes_of_the_same_measurements(sample):
     difference = converted - own
     assert {name for name in difference.names if name not in difference.cov_names} == set(own.names)
     for name in own.names:
-        assert np.abs(difference.deltas[name]).max() < 1e-9 * own.value
+        history = difference.deltas[name] + difference.r_values[name]
+        assert np.abs(history).max() < 1e-9 * own.value
 
 
 @settings(max_examples=10)
