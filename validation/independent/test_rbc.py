@@ -12,7 +12,7 @@ from feynman import gauss
 from support import DATA, deviation, random_points
 
 import hlbl
-from hlbl.lattice import Ensemble, Geometry, estimate_amu, method2_sum
+from hlbl.lattice import Ensemble, Geometry, estimate_amu, method2_sum, unit_gauge_correlators
 from hlbl.lattice.free.study.correlators import FreeLattice
 from hlbl.lattice.free.study.wilson import bare_mass
 from hlbl.models import LeptonLoop, PionPole, ScalarLoop
@@ -149,8 +149,44 @@ def lattice_curve(size, sign, radius, box=7.2):
     return Ensemble(geometry, ys, [f, f], 2, "RBC", bins=[radius]).analyse(distance="longest").value
 
 
-def test_the_lattices_curve_tends_to_the_continuums():
-    """At R = 1.8/m_μ, for the mean over both signs of the Wilson mass, with the terms of docs/study.md."""
+def subtracted_kernel(x, y):
+    return hlbl.kernel(x, y) - hlbl.kernel(y, y) - hlbl.kernel(x - y, 0 * y)
+
+
+def direct_f(geometry, y, mass, radius):
+    """Method 2 as docs/conventions.md writes it, over every site within `radius` of both 0 and y."""
+    x = np.array(list(itertools.product(range(-radius, radius + 1), repeat=4)))
+    x = x[(np.sum(x**2, axis=1) <= radius**2) & (np.sum((x - y) ** 2, axis=1) <= radius**2)]
+    free = unit_gauge_correlators(geometry, y, mass, currents="ll")
+    moment = free.moment[tuple(x.T)].real
+    weighted = np.einsum("xr,xmnls->xrsmnl", x, free.plain[tuple(x.T)].real)
+    rho, sigma = np.triu_indices(4, 1)
+    weighted = (weighted[:, rho, sigma] - weighted[:, sigma, rho]) / 2
+    at_x = geometry.spacing * x
+    at_y = geometry.spacing * np.tile(y, (len(x), 1))
+    a = subtracted_kernel(at_x, at_y)
+    a_prime = subtracted_kernel(at_y, at_x).swapaxes(2, 3)
+    b = subtracted_kernel(at_x, at_x - at_y).swapaxes(2, 4)
+    both_orders = 2 * np.sum((a + a_prime - b) * moment + b * weighted)
+    shell = (4 * np.pi * hlbl.ALPHA) ** 3 / 3 * 2 * np.pi**2 * np.linalg.norm(y) ** 3
+    return shell * (1 + mass) ** 4 * both_orders  # 1 + a·m₀ for each local current
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_one_lattices_curve_against_a_direct_sum(sign):
+    """The direct sum has other correlators, and uses no symmetry, no compiled sum and no bins."""
+    size, radius, spacing = 10, 4, 0.4
+    geometry = Geometry((size,) * 4, spacing, wrap="zero")
+    f = [direct_f(geometry, [n] * 4, bare_mass(sign * spacing), radius) for n in (1, 2)]
+    trapezoid = 2 * spacing * (f[0] + f[1] / 2)
+    assert lattice_curve(size, sign, radius, size * spacing) == pytest.approx(trapezoid, rel=1e-5)
+
+
+def test_regression_of_the_lattices_approach_to_the_continuum():
+    """At R = 1.8/m_μ, for the mean over both signs of the Wilson mass, with the terms of docs/study.md.
+
+    The numbers are hlbl's own. Four coarse lattices and up to four parameters determine no limit.
+    """
     exact = hlbl.integrand(MUON_LOOP, [1.8], "RBC", 2, distance="longest").partial_sums()[0]
     sizes = np.array([16, 24, 32, 40])
     ratios = np.array(
@@ -159,4 +195,6 @@ def test_the_lattices_curve_tends_to_the_continuums():
     terms = np.stack([sizes**0, *(np.log(sizes) ** k / sizes**2 for k in range(3))], axis=1)
     # These lattices are coarse, and the logarithms are slow: without ln²a the limit is low, and with it high.
     low, high = (np.linalg.lstsq(terms[:, :count], ratios, rcond=None)[0][0] for count in (3, 4))
-    assert (np.diff((1 - ratios) * sizes) < 0).all() and 0.9 < low < 1 < high < 1.1
+    assert ratios == pytest.approx([0.46874, 0.65658, 0.74813, 0.80806], abs=2e-5)
+    assert (low, high) == pytest.approx((0.948, 1.066), abs=2e-3)
+    assert (np.diff((1 - ratios) * sizes) < 0).all()
