@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 DATA = Path(__file__).parent / "validation_data"
 
 # How far the paper's quadratic fit may be off. Other choices of four sizes move it by 5% with L2, and the
-# paper's own values with L0 are off by up to 30%.
+# paper's own values with L0 are off by up to 30%. These bounds catch only gross faults. A regression
+# check of the fits to the stored sums is in validation/paper/test_published.py.
 _OF_FIT = {"L2": 0.05, "L0": 0.3}
 
 

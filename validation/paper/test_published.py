@@ -57,6 +57,41 @@ def test_the_lattice_tables(shown_rows):
     assert all(row.passed for row in rows), published.format_rows(rows)
 
 
+# What the paper's fit gives on the stored sums, in 1e-11, for the currents ll, lc, cl and cc.
+RECORDED_FITS = {
+    (1, 2.0, "L0"): [157.0572, 152.9468, 154.1537, 153.5298],
+    (1, 2.0, "L2"): [154.4644, 153.4308, 152.7805, 152.5656],
+    (2, 2.0, "L0"): [171.8148, 167.4258, 175.2140, 167.5665],
+    (2, 2.0, "L2"): [156.1306, 154.8502, 155.4400, 154.2816],
+    (2, 1.0, "L0"): [501.2732, 489.5176, 512.0279, 492.6352],
+    (2, 1.0, "L2"): [483.2714, 480.0107, 481.1091, 478.3002],
+}
+# The same for `continuum_limit`, as values and their errors.
+RECORDED_LIMITS = {
+    (1, 2.0, "L2"): ([148.479, 148.554, 148.454, 148.566], [1.436, 1.347, 1.414, 1.328]),
+    (2, 2.0, "L2"): ([150.283, 150.22, 150.015, 149.971], [0.39, 0.418, 0.449, 0.476]),
+    (2, 1.0, "L2"): ([464.677, 464.602, 463.653, 463.612], [0.813, 0.817, 1.286, 1.226]),
+    (1, 2.0, hlbl.Lambda(0.4)): ([148.421, 148.435, 148.36, 148.356], [1.546, 1.496, 1.507, 1.494]),
+    (2, 2.0, hlbl.Lambda(0.4)): ([150.849, 150.799, 150.481, 150.432], [0.743, 0.739, 0.684, 0.652]),
+    (2, 1.0, hlbl.Lambda(0.4)): ([466.323, 466.451, 465.225, 465.445], [2.103, 2.09, 2.028, 2.046]),
+}
+
+
+def test_regression_of_the_papers_fit_to_the_stored_sums():
+    """The numbers are hlbl's own. They show a change of the fit or the sums, not that either is right."""
+    found = [row.ours for row in published.lattice_rows(STUDY)]
+    assert found == pytest.approx(np.ravel(list(RECORDED_FITS.values())), abs=1e-4)
+
+
+@pytest.mark.parametrize("case", RECORDED_LIMITS, ids=str)
+def test_regression_of_the_continuum_limits_of_the_stored_sums(case):
+    """These numbers are hlbl's own too."""
+    values, errors = RECORDED_LIMITS[case]
+    limits = [STUDY.continuum_limit(*case, currents) for currents in ("ll", "lc", "cl", "cc")]
+    assert [1e11 * limit.value for limit in limits] == pytest.approx(values, abs=1e-3)
+    assert [1e11 * limit.error for limit in limits] == pytest.approx(errors, abs=1e-3)
+
+
 @pytest.mark.parametrize(("factor", "variants"), [(-1000, ""), (2, ""), (0.5, ""), (1.08, "L2")])
 def test_the_lattice_tables_fail_on_wrong_sums(factor, variants):
     wrong = replace(STUDY, pieces={key: factor * np.array(piece) for key, piece in STUDY.pieces.items()})
@@ -67,6 +102,7 @@ def test_the_lattice_tables_fail_on_wrong_sums(factor, variants):
 @pytest.mark.parametrize("variant", ["L2", hlbl.Lambda(0.4)], ids=str)
 @pytest.mark.parametrize(("method", "mass_ratio", "currents"), LATTICE_CASES)
 def test_the_continuum_limit_is_precise_and_covers_the_exact_value(method, mass_ratio, currents, variant):
+    """The fit's rule was chosen with the exact values and the L2 sums in view, but not those of Λ = 0.4."""
     limit, exact = (
         STUDY.continuum_limit(method, mass_ratio, variant, currents),
         published.exact_amu("lepton", "mass_ratio", mass_ratio),
