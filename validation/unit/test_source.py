@@ -64,6 +64,38 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
+def is_shown(shown, output):
+    """Whether the lines are the whole output. `…` stands for text within its line, or alone for lines."""
+    pattern = ""
+    for line in shown:
+        if line == "…":
+            pattern += r"(?:.*\n)*"
+        else:
+            pattern += ".*".join(map(re.escape, line.split("…"))) + r"\n"
+    lines = "".join(line.rstrip() + "\n" for line in output.splitlines())
+    return re.fullmatch(pattern, lines) is not None
+
+
+@pytest.mark.parametrize(
+    ("shown", "matches"),
+    [
+        (["data 1.25", "tail 2.5", "total 3.75"], True),
+        (["data 1.2…", "… 2.5", "total…5"], True),
+        (["…", "total 3.75"], True),
+        ([], False),
+        (["total"], False),
+        (["data 1.25", "tail 2.5"], False),
+        (["tail 2.5", "total 3.75"], False),
+        (["tail 2.5", "data 1.25", "total 3.75"], False),
+        (["data 1.2", "tail 2.5", "total 3.75"], False),
+        (["data 1.25", "tail 2.5", "total…6"], False),
+        (["data…", "total 3.75"], False),
+    ],
+)
+def test_a_console_block_must_show_the_whole_output(shown, matches):
+    assert is_shown(shown, "data 1.25\ntail 2.5\ntotal 3.75\n") == matches
+
+
 def run_examples(code, capsys):
     """Each statement that ends in `# -> text` must print that text; `…` stands for anything."""
     lines, names = code.splitlines(), {"__name__": "example"}
@@ -98,7 +130,7 @@ def test_the_manual(page, capsys):
         for part in re.split(r"(?m)^\$ ", block.replace("\\\n", ""))[1:]
     ):
         output = run("bash", "-ec", prelude + command).stdout
-        assert all(line.split("…")[0] in output for line in shown), (command, output)
+        assert is_shown(shown, output), f"$ {command}\n{output}"
     run_examples("\n".join(blocks(page, "python")), capsys)
 
 
