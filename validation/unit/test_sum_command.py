@@ -79,6 +79,7 @@ def test_other_settings_are_refused(call, other):
     assert Path("sums.jsonl").read_bytes() == before
 
 
+@pytest.mark.skipif(MPIEXEC is None, reason="needs mpiexec")
 def test_a_failure_under_mpiexec_loses_nothing(call):
     np.save("p5_1.npy", np.nan * PLAIN[1, 1])
     done = run(MPIEXEC, "-n", 2, *HLBL, *shlex.split(COMMAND), status=None)
