@@ -9,9 +9,12 @@ import numpy as np
 import pytest
 from support import HLBL
 
+from hlbl._support.files import Contents
 from hlbl.cli import build_parser
 from hlbl.cli.models import make_model
 from hlbl.lattice import estimate_amu
+from hlbl.lattice.files.tables import RowName, read_rows, read_table
+from hlbl.lattice.files.text import read_weights
 
 Y = [0.25, 0.5, 1.0]
 F = np.array([[1.5, -2.25, 3.0], [1.25, 2.5, 0.5], [1.75, 2.0, 1.0], [1.0, 3.0, 1.5]]) * 1e-10
@@ -80,6 +83,11 @@ def test_encodings(analyse, encoding):
         "".join(",".join(line.split(",")[::-1]) + "\n" for line in LONG.splitlines()),
         WIDE.replace("conf,0.25,0.5,1.0", "cfg,y=0.25,y=0.5,y=1"),
         WIDE.replace("conf", ""),
+        WIDE.replace("\n10,", "\nconf,0.250,0.50,1.00\n10,"),
+        WIDE.replace("\n10,", "\n# conf 10\n10,"),
+        "ensemble,replica,source," + LONG.replace("\n", "\nA,r0,t0x0,").removesuffix("A,r0,t0x0,"),
+        '"conf" "y" "f"\n'
+        + "".join(f'"{k}" {line}\n' for k, line in enumerate(LONG.replace(",", " ").splitlines()[1:], 1)),
         WIDE.replace("conf", "Messung"),
         "".join(line.split(",", 1)[1] + "\n" for line in WIDE.splitlines()),
     ],
@@ -104,6 +112,16 @@ def test_other_headers(analyse, text):
         ("y,f,err\n1,2,3\n", "no column conf"),
         ("conf,y,f,kernel\n1,1,2,L0\n1,1,3,L2\n", "column 'kernel'"),
         (WIDE.replace("conf,0.25", "run,0.75"), "no increasing lengths"),
+        (WIDE.replace("\n10,", "\n# conf,1.0,0.5,0.25\n10,"), "line 4 is another header"),
+        (LONG.replace("\n10,", "\n# conf f y\n10,", 1), "line 8 is another header"),
+        (WIDE.replace("\n10,", "\nconf,0.25,0.5,2\n10,"), "line 4 is another header"),
+        (WIDE.replace("0.25,0.5,1.0", "0,1,2"), "merely numbered"),
+        (WIDE.replace("0.25,0.5,1.0", "y0,y1,y2"), "merely numbered"),
+        (WIDE.replace("0.25,0.5,1.0", "f1,f2,f3"), "merely numbered"),
+        ("flavour,conf,0.3,0.6\nlight,1,2,3\nstrange,1,4,5\n", "column 'flavour'"),
+        (LONG.replace("2.5000e-10", "inf"), "line 6 has 'inf'"),
+        (WIDE.replace("\n2,", "\n#DIV/0!,"), "line 2 has '#DIV/0!'"),
+        (LONG.replace("\n4,0.5", "\n#REF!,0.5").replace(",", " "), "line 6 has '#REF!'"),
         ("conf;y;f\n", "no rows"),
         ("", "neither"),
     ],
@@ -129,6 +147,7 @@ def transposed(corner, names, lengths=Y):
 def test_one_row_for_each_length(analyse, corner, names):
     assert_clean(analyse(transposed(corner, names), "--bin-size 2"))
     assert_clean(analyse(transposed(corner, [f"cfg{k}" for k in names]), "--bin-size 2"))
+    assert_clean(analyse(transposed(corner, [f"f{k}" for k in names]), "--bin-size 2"))
 
 
 def test_whole_numbers_on_both_sides_are_ambiguous(analyse):
@@ -195,3 +214,76 @@ def test_z_coefficients_are_read_like_tables(text, encoding):
         -0.06,
         0.01,
     ]
+
+
+def contents(text):
+    return Contents("table.txt", text.encode())
+
+
+def test_numbered_columns_can_be_confirmed_as_lengths(analyse):
+    found = analyse(WIDE.replace("0.25,0.5,1.0", "y1,y2,y3"), "--rows conf")
+    assert found["amu"] == pytest.approx(estimate_amu([1, 2, 3], F, unit="fm").value, abs=0, rel=1e-12)
+
+
+@pytest.mark.parametrize("table", [LONG, WIDE], ids=("long", "wide"))
+@pytest.mark.parametrize(
+    ("corner", "resampled", "are_named"),
+    [
+        ("conf", None, True),
+        ("sample", None, False),
+        ("Jackknife", "jackknife", False),
+        ("bootstrap", "bootstrap", False),
+    ],
+)
+def test_the_header_says_what_the_rows_are(table, corner, resampled, are_named):
+    found = read_table(contents(table.replace("conf", corner)))
+    assert (found.resampled, found.names_configurations) == (resampled, are_named)
+    assert found.f == pytest.approx(F, abs=0, rel=1e-12)
+
+
+def test_rows_that_we_count_name_no_configurations():
+    assert not read_table(contents("y=0.5,y=1\n1,2\n3,4\n")).names_configurations
+    assert not read_table(contents("0.5,1,2\n1.5,3,4\n"), "y").names_configurations
+
+
+@pytest.mark.parametrize("delimiter", ", \t;")
+def test_labels_pass_through(delimiter):
+    text = "replica,conf,0.4,0.8\n001,106.5,1,2\n1.0,106.5,3,4\nb,A|7,5,6\n".replace(",", delimiter)
+    assert read_table(contents(text)).rows == [
+        RowName("106.5", "001"),
+        RowName("106.5", "1"),
+        RowName("A|7", "b"),
+    ]
+
+
+@pytest.mark.parametrize("delimiter", ", \t;")
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("conf,weight\nr0n7,0.5\nr1n7,2\n", {("", "r0n7"): 0.5, ("", "r1n7"): 2}),
+        ("conf,weight\nA|7,1\nA|8,2\n", {("", "A|7"): 1, ("", "A|8"): 2}),
+        ("rep,cfg,w\n001,07,0.5\nr1,7,2\nr1,7,2\n", {("001", "7"): 0.5, ("r1", "7"): 2}),
+    ],
+)
+def test_weights_by_replica_and_configuration(text, expected, delimiter):
+    assert read_weights(contents(text.replace(",", delimiter))) == expected
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"), [("4,", "its weight is empty"), ("2,3", "a second weight"), ("#DIV/0!,1", "#DIV/0!")]
+)
+def test_a_bad_weight_is_named(analyse, row, cause):
+    Path("w.csv").write_text(f"conf,weight\n2,1\n{row}\n10,1\n12,1\n")
+    said = analyse(LONG, "--weights w.csv", status=1)
+    assert "line 3 of w.csv" in said and cause in said
+
+
+def test_a_table_of_measurements():
+    text = "Ensemble,rep,cfg,src,y0,y1,y2,y3,f,w\nA,001,08,t0,1,1,1,-2,0.5,2\nA,001,9,t0,2,2,2,2,,1\n"
+    columns = read_rows(contents(text))
+    np.testing.assert_array_equal(columns.pop("value"), [0.5, np.nan])
+    labels = {"Ensemble": ["A"] * 2, "replica": ["001"] * 2, "conf": ["8", "9"], "source": ["t0"] * 2}
+    assert columns == labels | {"y0": [1, 2], "y1": [1, 2], "y2": [1, 2], "y3": [-2, 2], "weight": [2, 1]}
+    with pytest.raises(ValueError, match=r"table.txt: line 2 has 'x'"):
+        read_rows(contents(text.replace("-2", "x")))
+    assert [read_rows(contents(other)) for other in (LONG, WIDE, "")] == [None] * 3

@@ -1,35 +1,30 @@
 """Reads f(|y|) from a text table: the columns conf, y, f, or one column or row for each |y|."""
 
-import math
 import re
-from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import chain
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hlbl._support.arrays import Array
 from hlbl._support.errors import warn
 from hlbl._support.files import Contents
-from hlbl.lattice.files.text import NAMES, TextRows, label, number, split
+from hlbl.lattice.files.text import NAMES, Row, TextRows, label, number, replica_label
 
+_RESAMPLED = re.compile(r"jackknife|bootstrap")
 _ROLES = NAMES | {
+    "conf": re.compile(rf"{NAMES['conf'].pattern}|(?:{_RESAMPLED.pattern})(?:[ _]?samples?)?"),
     "y": re.compile(r"\|?y\|?"),
     "f": re.compile(r"f(?:\(\|?y\|?\))?|integrand"),
     "error": re.compile(r"(?:f[ _]?)?(?:err|error|sigma|stderr)|df"),
 }
-_NUMBERED = re.compile(rf"(?:c|{NAMES['conf'].pattern})[ _=]?\d+")
+_CONF_AND_NUMBER = re.compile(rf"(?:c|{_ROLES['conf'].pattern})[ _=]?\d+", re.IGNORECASE)
 _UNIT = r"[ _/]*[\[(]?\s*(?:in |per |1/)?(fm|1/m_?mu|m_?mu)(?:\^?-1)?\s*[\])]?"
-_NAME_AND_UNIT = re.compile(rf"(.*?)(?:{_UNIT})?")
 _LENGTH = re.compile(rf"(?:f\s*[(_@]?\s*)?(?:\|?y\|?\s*[=_]?\s*)?([\d.,]+(?:[ed][-+]?\d+)?)(?:{_UNIT})?\)?")
 _SUMMARIES = {"mean", "average", "avg", "total", "sum", "error", "err", "std", "sigma"}
-Row = tuple[int, list[str]]
-
-
-# A number that has lost digits of its exponent exceeds all others by more than this.
-_OUTLIER = 1e3
+_MEASUREMENT = ("conf", "y0", "y1", "y2", "y3", "value")
 
 
 class RowName(NamedTuple):
@@ -38,14 +33,20 @@ class RowName(NamedTuple):
     source: str = ""
 
 
+# The line, whose value it is, |y| and f.
+Entry = tuple[int, RowName, float, float]
+
+
 @dataclass(frozen=True)
 class IntegrandTable:
-    """f[row, length], with NaN where the file has no value. `unit` is what its header says."""
+    """f[row, length], with NaN where the file has no value. The other fields are what its header says."""
 
     rows: list[RowName]
     y: Array
     f: Array
     unit: str | None
+    resampled: str | None = None
+    names_configurations: bool = True
 
 
 def read_table(contents: Contents, rows: str | None = None) -> IntegrandTable:
@@ -55,259 +56,301 @@ def read_table(contents: Contents, rows: str | None = None) -> IntegrandTable:
     """
     text = TextRows(contents)
     try:
-        return _Reader(text, rows).table()
+        header, body = _find_header(text, rows)
+        is_made_up = not header and rows == "y" and bool(body) and number(body[0].cells[0]) is not None
+        if is_made_up:
+            header = ["y", *map(str, range(len(body[0].cells) - 1))]
+        elif not header:
+            header, body = _guess_header(text, body)
+        header, body = _data_under(header, body, text)
+        if _is_long(header):
+            titles = [name for name in header if _role(name) == "conf"]
+            return _gathered(list(_long(header, body, text)), header, titles, text)
+        if rows == "y" or (rows is None and _has_lengths_as_rows(header, body)):
+            titles = [] if is_made_up else header
+            return _gathered(list(_transposed(header, body, text)), header[:1], titles, text)
+        if rows is None:
+            _check_for_running_numbers(header[_count_labels(header) :])
+        return _gathered(list(_wide(header, body, text)), header, header[: _count_labels(header)], text)
     except ValueError as error:
         raise ValueError(f"{contents.name}: {error}") from None
 
 
-def _role(cell: str) -> tuple[str | None, str | None]:
-    """What a column's name means, and any unit in it."""
-    found = _NAME_AND_UNIT.fullmatch(cell.lower())
-    name, unit = found.groups() if found else ("", None)
-    return next((role for role, pattern in _ROLES.items() if pattern.fullmatch(name.strip())), None), unit
+def read_rows(contents: Contents) -> dict[str, list[Any]] | None:
+    """The columns of a table whose header names conf, y0 … y3 and value, and None for any other table."""
+    text = TextRows(contents)
+    try:
+        header, body = _find_header(text, None)
+        if not _lists_measurements(header):
+            return None
+        header, body = _data_under(header, body, text)
+        _check_distinct(header, [key for key in map(_key, header) if key])
+        columns: dict[str, list[Any]] = {}
+        for k, key in enumerate(map(_key, header)):
+            if key == "conf":
+                columns[key] = [_conf(row.cells[k], row.line) for row in body]
+            elif key in (*_MEASUREMENT, "weight"):
+                columns[key] = [text.number(row.cells[k], row.line, key == "value") for row in body]
+            elif key == "replica":
+                columns[key] = [replica_label(row.cells[k]) for row in body]
+            elif key:
+                columns[key] = [label(row.cells[k]) if key == "source" else row.cells[k] for row in body]
+        text.check_end([row.line for row in body], columns["value"])
+        return columns
+    except ValueError as error:
+        raise ValueError(f"{contents.name}: {error}") from None
 
 
-class _Reader:
-    def __init__(self, text: TextRows, rows: str | None) -> None:
-        self.text, self.rows, self.units = text, rows, set[str]()
-        self.labels: dict[RowName, int] = {}
-        self.conf, self.y, self.f, self.line = array("q"), array("d"), array("d"), array("q")
-        self.decimal_marks: dict[str, int] = {}
-        self.extra_columns: list[str] = []
-        self.names_configurations = True
+@lru_cache(1024)
+def _role(name: str) -> str | None:
+    plain = re.sub(rf"{_UNIT}$", "", name.lower()).strip()
+    return next((role for role, pattern in _ROLES.items() if pattern.fullmatch(plain)), None)
 
-    def table(self) -> IntegrandTable:
-        header, rows = self._header_and_rows()
-        roles = [_role(cell)[0] for cell in header]
-        if "y" in roles and "f" in roles:
-            self._long(header, roles, rows)
-        elif self._has_lengths_as_rows(header, listed := list(rows)):
-            self._transposed(header, listed)
-        else:
-            self._wide(header, iter(listed))
-        if len(self.decimal_marks) > 1:
-            raise ValueError(
-                f"line {self.decimal_marks[',']} has a comma in a number, "
-                f"and line {self.decimal_marks['.']} a point; use one decimal mark, and none for thousands"
-            )
-        if not self.f:
-            raise ValueError("it has no rows of data")
-        *others, last = np.nan_to_num(np.abs(self.f))
-        if self.line[-1] == len(self.text.lines) and last > _OUTLIER * max(others, default=last) > 0:
-            raise ValueError(f"it seems to be cut off: line {self.line[-1]} has no end, and holds {last:g}")
-        return self._gathered()
 
-    def _header_and_rows(self) -> tuple[list[str], Iterator[Row]]:
-        """The header is the last line above the data that can be one. It may be a comment."""
-        lines, header, other = iter(self.text), None, None
-        for line, comment, cells in lines:
-            # Blanks may part the names even where something else parts the numbers.
-            words = (
-                split(re.sub(r"\s+(?=[\[(])", "", " ".join(cells)), None)
-                if len(cells) == 1 or not self.text.delimiter
-                else cells
-            )
-            if self._names_columns(words):
-                header = words
-            elif not comment and (
-                self._is_data(cells)
-                or (header and len(cells) == len(header) and number(cells[-1]) is not None)
-            ):
-                rest = ((n, row) for n, remark, row in lines if not remark and row != header)
-                if header is None:
-                    return self._without_header(other, (line, cells), rest)
-                return header, chain([(line, cells)], rest)
-            elif len(cells) > 1:
-                other = line, cells
-        if header is None:
-            raise ValueError("it has neither the columns conf, y, f nor a header of lengths |y|")
-        return header, iter([])
+def _key(name: str) -> str:
+    """What `read_rows` calls a column."""
+    if name.lower() in _MEASUREMENT:
+        return name.lower()
+    keys = {"conf": "conf", "replica": "replica", "origin": "source", "weight": "weight", "f": "value"}
+    return keys.get(_role(name) or "", name)
 
-    @staticmethod
-    def _is_data(cells: list[str]) -> bool:
-        """Numbers, with at most two labels among them."""
-        labels = sum(number(cell) is None for cell in cells)
-        return len(cells) - labels >= 2 and labels <= 2
 
-    def _names_columns(self, cells: list[str]) -> bool:
-        roles = [_role(cell)[0] for cell in cells]
-        if "y" in roles and "f" in roles:
-            return True
-        if (roles[:1] == ["y"] and self.rows == "y") or (len(cells) > 2 and _are_numbered(cells[1:])):
-            return True
-        lengths = [_LENGTH.fullmatch(cell.lower()) for cell in cells]
-        named = roles[:1] in (["conf"], ["y"]) or cells[:1] == [""] or "conf" in roles[:2]
-        labelled = any(found and number(cell) is None for found, cell in zip(lengths, cells, strict=True))
-        return (
-            (named or labelled)
-            and len(cells) > 1
-            and all(lengths[1 + ("conf" in roles[1:2]) :])
-            and any(lengths)
-        )
+def _length(name: str) -> float | None:
+    found = _LENGTH.fullmatch(name.lower())
+    return number(found[1]) if found else None
 
-    def _without_header(
-        self, above: Row | None, first: Row, rest: Iterator[Row]
-    ) -> tuple[list[str], Iterator[Row]]:
-        """Plain numbers: either conf, y, f, or a first row of lengths."""
-        rows = [first, *rest]
-        if self.rows == "y" and number(first[1][0]) is not None:
-            return ["y", *map(str, range(len(first[1]) - 1))], iter(rows)
+
+def _count_labels(header: list[str]) -> int:
+    """How many columns come before the lengths."""
+    return max((k + 1 for k, name in enumerate(header) if _length(name) is None), default=0)
+
+
+def _is_long(header: list[str]) -> bool:
+    return {"y", "f"} <= set(map(_role, header))
+
+
+def _lists_measurements(header: list[str]) -> bool:
+    return set(_MEASUREMENT) <= set(map(_key, header))
+
+
+def _is_header(words: list[str]) -> bool:
+    if _is_long(words) or _lists_measurements(words) or (len(words) > 2 and _are_confs(words[1:])):
+        return True
+    count = _count_labels(words)
+    if len(words) < 2 or count == len(words):
+        return False
+    has_corner = words[0] == "" or _role(words[0]) == "y"
+    spells_lengths = any(number(word) is None for word in words[count:])
+    return "conf" in map(_role, words[:count]) or (count <= 1 and (has_corner or spells_lengths))
+
+
+def _find_header(text: TextRows, rows: str | None) -> tuple[list[str], list[Row]]:
+    """The last line above the data that names columns, which may be a comment, and the data."""
+    header: list[str] = []
+    for k, row in enumerate(text.rows):
+        words = text.words(row)
+        if _is_header(words) or (rows == "y" and _role(words[0]) == "y"):
+            header = words
+        elif row.is_data(len(header)):
+            return header, text.rows[k:]
+    return header, []
+
+
+def _guess_header(text: TextRows, body: list[Row]) -> tuple[list[str], list[Row]]:
+    """Where no line names the columns: either conf, y, f, or a first row of lengths."""
+    if not body:
+        raise ValueError("it has neither the columns conf, y, f nor a header of lengths |y|")
+    first, *others = data = [row for row in body if not row.is_comment]
+    if others and number(first.cells[0]) is None and all(number(row.cells[0]) is not None for row in others):
         # Whatever the corner says, one word above a column of numbers starts a header.
-        worded = [number(cells[0]) is None for _, cells in rows]
-        if len(rows) > 1 and worded[0] and not any(worded[1:]):
-            if _are_lengths(first[1][1:]):
-                return first[1], iter(rows[1:])
-            raise ValueError(
-                f"line {first[0]} has {', '.join(first[1][1:])}, which are no increasing lengths |y|"
-            )
-        if (
-            above is not None
-            and len(above[1]) in (len(first[1]), len(first[1]) - 1)
-            and _are_lengths(above[1])
-        ):
-            return above[1], iter(rows)
-        if above is not None and len(above[1]) == len(first[1]) and all(number(c) is None for c in above[1]):
-            raise ValueError(
-                f"line {above[0]} names the columns {', '.join(above[1])}, not conf, y, f or lengths"
-            )
-        if all(len(cells) == 3 for _, cells in rows):
-            labels, lengths = ({cells[k] for _, cells in rows} for k in (0, 1))
-            if len(labels) * len(lengths) < 2 * len(rows) and all(
-                not (number(label) or 0) % 1 for label in labels
-            ):
-                return ["conf", "y", "f"], iter(rows)
-        if _are_lengths(first[1]) and len(rows) > 1:
-            warn(f"the table has no header, so its line {first[0]} is taken to hold the lengths |y|")
-            return first[1], iter(rows[1:])
-        raise ValueError(
-            f"line {first[0]} has no header above it; name the columns conf, y, f, or give each its |y|"
-        )
+        if not _are_lengths(first.cells[1:]):
+            raise ValueError(f"line {first.line} has no increasing lengths |y|: {', '.join(first.cells)}")
+        return first.cells, body[1:]
+    titles = [row for row in text.rows if row.line < first.line and len(row.cells) > 1]
+    above = titles[-1].cells if titles else []
+    if len(first.cells) - len(above) in (0, 1) and _are_lengths(above):
+        return above, body
+    if len(above) == len(first.cells) and all(number(cell) is None for cell in above):
+        raise ValueError(f"line {titles[-1].line} names the columns {', '.join(above)}, not conf, y, f")
+    if all(len(row.cells) == 3 for row in data):
+        confs = {row.cells[0] for row in data}
+        lengths = {row.cells[1] for row in data}
+        if len(confs) * len(lengths) < 2 * len(data) and not any((number(c) or 0) % 1 for c in confs):
+            return ["conf", "y", "f"], body
+    if others and _are_lengths(first.cells):
+        warn(f"the table has no header, so its line {first.line} is taken to hold the lengths |y|")
+        return first.cells, body[1:]
+    raise ValueError(f"line {first.line} has no header; name the columns conf, y, f, or give each its |y|")
 
-    def _number(self, cell: str, line: int) -> float:
-        value = number(cell)
-        if value is None:
-            raise ValueError(f"line {line} has {cell!r} where a number belongs")
-        for mark in ",.":
-            if mark in cell:
-                self.decimal_marks.setdefault(mark, line)
-        return value
 
-    def _index(self, line: int, conf: str, *others: str) -> int:
-        if not conf or conf.lower().rstrip(":") in _SUMMARIES:
-            raise ValueError(f"line {line} has {conf!r} as its configuration; remove what is none")
-        return self.labels.setdefault(RowName(*map(label, (conf, *others))), len(self.labels))
+def _data_under(header: list[str], body: list[Row], text: TextRows) -> tuple[list[str], list[Row]]:
+    """Without comments and repeated headers, and with one name for each cell."""
+    data = [row for row in body if not _repeats(header, row, text) and not row.is_comment]
+    if not data:
+        raise ValueError("it has no rows of data")
+    if len(data[0].cells) == len(header) + 1:
+        # A column of labels may lack its name. R writes its row names so, in quotes.
+        is_quoted = text.lines[data[0].line - 1].startswith('"')
+        are_row_names = is_quoted and len({row.cells[0] for row in data}) == len(data)
+        if are_row_names or not _count_labels(header) or _are_confs(header):
+            header = ["", *header]
+    for row in data:
+        text.pad(row, len(header))
+    return header, data
 
-    def _add(self, conf: int, y: float, f: float, line: int) -> None:
-        if not 0 <= y < math.inf:
-            raise ValueError(f"line {line} has no valid |y|")
-        self.conf.append(conf)
-        self.y.append(y)
-        self.f.append(f)
-        self.line.append(line)
 
-    def _long(self, header: list[str], roles: list[str | None], rows: Iterator[Row]) -> None:
-        if any(roles.count(role) > 1 for role in ("conf", "replica", "origin", "y", "f")):
-            raise ValueError(f"of the columns {', '.join(header)}, two mean the same")
-        if "conf" not in roles and "error" in roles:
-            raise ValueError(
-                "it has errors of f but no column conf; the error of a_mu needs each configuration's f"
-            )
-        conf, y, f = (roles.index(role) if role in roles else None for role in ("conf", "y", "f"))
-        assert y is not None and f is not None
-        self.units |= {_role(header[y])[1] or ""}
-        self.extra_columns = [name for name, role in zip(header, roles, strict=True) if role is None and name]
-        self.names_configurations = conf is not None
-        if "weight" in roles:
-            warn(
-                f"the column {header[roles.index('weight')]!r} counts only if you pass the table as --weights"
-            )
-        for line, cells in rows:
-            cells = self._padded(cells, len(header), line)
-            others = (cells[roles.index(role)] if role in roles else "" for role in ("replica", "origin"))
-            index = self._index(line, "0" if conf is None else cells[conf], *others)
-            self._add(index, self._number(cells[y], line), self._number(cells[f], line), line)
+def _repeats(header: list[str], row: Row, text: TextRows) -> bool:
+    """Whether a line among the data is the header again. Another header is refused."""
+    if not row.is_comment and row.cells[0][:1].isdigit():
+        return row.cells == header
+    words = text.words(row)
+    if not row.is_comment and words[0] and not _role(words[0]) and words[0] != header[0]:
+        return False
+    found = [str(_role(word) or _length(word) or word.lower()) for word in words]
+    known = [str(_role(name) or _length(name) or name.lower()) for name in header]
+    if found == known and _units(words) <= _units(header):
+        return True
+    # "# conf 20" and "# f against y, second run" are remarks.
+    is_remark = row.is_comment and len(words) != len(header) and (len(words) < 3 or _is_long(words))
+    # A row whose first cell is empty looks like a header of lengths.
+    is_data = not row.is_comment and not words[0] and bool(header[0] or _count_labels(header) > 1)
+    if sorted(found) == sorted(known) or (_is_header(words) and not is_remark and not is_data):
+        raise ValueError(f"line {row.line} is another header than the first; give each part its own file")
+    return False
 
-    def _has_lengths_as_rows(self, header: list[str], rows: list[Row]) -> bool:
-        """Configurations are whole numbers, and lengths seldom are. A corner "y" can mean either side."""
-        if self.rows is not None or not rows:
-            return self.rows == "y"
-        side = [cells[0] for _, cells in rows if number(cells[0]) is not None]
-        width = max(len(cells) for _, cells in rows)
-        top, corner = header[-(width - 1) :], _role(header[0])[0]
-        if _are_numbered(top):
-            return True
-        is_labelled = width > len(header) or not _LENGTH.fullmatch(header[0].lower())
-        if not is_labelled or not side or not _are_whole(top):
+
+def _has_lengths_as_rows(header: list[str], body: list[Row]) -> bool:
+    """Configurations are whole numbers, and lengths seldom are. A corner "y" can mean either side."""
+    if _are_confs(header[1:]):
+        return True
+    side = [row.cells[0] for row in body if number(row.cells[0]) is not None]
+    top = [name.removeprefix("f") for name in header[1:]]
+    if _length(header[0]) is not None or not side or not _are_whole(top):
+        return False
+    if _role(header[0]) == "conf":
+        if _are_whole(side):
             return False
-        if corner == "conf" or "conf" in [_role(cell)[0] for cell in header[:2]]:
-            if _are_whole(side) or corner != "conf":
-                return False
-        elif not _are_whole(side):
-            return True
-        elif all(map(str.isdecimal, side)) != all(map(str.isdecimal, top)):
-            return all(map(str.isdecimal, top))
-        raise ValueError(
-            f"the lengths |y| may be {', '.join(top[:3])}, … of its header or {', '.join(side[:3])}, "
-            "… of its "
-            "first column; say what a row is, with --rows conf or --rows y"
-        )
-
-    def _transposed(self, header: list[str], rows: list[Row]) -> None:
-        self.units |= {_role(header[0])[1] or ""}
-        names = header if rows and len(rows[0][1]) > len(header) else header[1:]
-        indices = [self._index(1, name) for name in names]
-        for line, cells in rows:
-            y, *values = (self._number(cell, line) for cell in self._padded(cells, 1 + len(names), line))
-            for index, value in zip(indices, values, strict=True):
-                self._add(index, y, value, line)
-
-    def _wide(self, header: list[str], rows: Iterator[Row]) -> None:
-        found = [match for cell in header if (match := _LENGTH.fullmatch(cell.lower()))]
-        lengths, labels = [self._number(match[1], 1) for match in found], len(header) - len(found)
-        self.units |= {match[2] or "" for match in found} | {_role(header[0])[1] or ""}
-        for count, (line, cells) in enumerate(rows):
-            if not count and not labels and len(cells) == len(header) + 1:
-                labels = 1  # the corner above the labels is empty
-            cells = self._padded(cells, labels + len(lengths), line)
-            index = self._index(line, cells[labels - 1] if labels else str(count))
-            for y, cell in zip(lengths, cells[labels:], strict=True):
-                self._add(index, y, self._number(cell, line), line)
-
-    def _padded(self, cells: list[str], count: int, line: int) -> list[str]:
-        """Where blanks part the cells, a short row does not show which one is missing."""
-        if len(cells) > count or (len(cells) < count and self.text.delimiter is None):
-            hint = "; decimal commas need another delimiter" * (self.text.delimiter == ",")
-            raise ValueError(f"line {line} has {len(cells)} cells for {count} columns{hint}")
-        return cells + [""] * (count - len(cells))
-
-    def _gathered(self) -> IntegrandTable:
-        order, (y, column) = list(self.labels), np.unique(self.y, return_inverse=True)
-        cell = np.asarray(self.conf) * len(y) + column
-        if len(order) * len(y) > 10 * len(cell) + 1000:
-            raise ValueError(
-                f"its {len(order)} configurations do not share their |y|, of which there are {len(y)}"
-            )
-        counts = np.bincount(cell, minlength=len(order) * len(y))
-        if counts.max() > 1:
-            first, second = np.asarray(self.line)[cell == counts.argmax()][:2]
-            repeat = f"lines {first} and {second} have the same configuration and |y|"
-            if not self.names_configurations:
-                raise ValueError(f"{repeat}, for no column is called conf; give that name to the one that is")
-            if self.extra_columns:
-                raise ValueError(
-                    f"{repeat}; if the column {self.extra_columns[0]!r} tells them apart, keep one kind"
-                )
-            warn(f"{repeat}; such repeats are averaged")
-        with np.errstate(invalid="ignore"):
-            f = np.bincount(cell, self.f, len(counts)) / counts
-        units = {"fm" if unit == "fm" else "1/m_mu" for unit in self.units if unit}
-        if len(units) > 1:
-            raise ValueError("its header names two units of length")
-        return IntegrandTable(order, y, f.reshape(len(order), len(y)), units.pop() if units else None)
+    elif not _are_whole(side):
+        return True
+    elif all(map(str.isdecimal, side)) != all(map(str.isdecimal, top)):
+        return all(map(str.isdecimal, top))
+    raise ValueError(
+        f"the lengths |y| may be {', '.join(top[:3])}, … of its header or {', '.join(side[:3])}, … of its "
+        "first column; say what a row is, with --rows conf or --rows y"
+    )
 
 
-def _are_numbered(cells: list[str]) -> bool:
-    return bool(cells) and all(_NUMBERED.fullmatch(cell.lower()) for cell in cells)
+def _check_for_running_numbers(names: list[str]) -> None:
+    digits = [name.lower().lstrip("fy_") for name in names]
+    counted = [str(k) for k in range(len(names) + 1)]
+    doubt = f"the columns {', '.join(names[:3])}, … may be merely numbered; name each by its |y|, as in y=0.5"
+    if len(names) > 1 and names == counted[1:]:
+        warn(f"{doubt}. They are taken for lengths")
+    elif len(names) > 1 and digits in (counted[:-1], counted[1:]):
+        raise ValueError(f"{doubt}, or confirm that they are lengths with --rows conf")
+
+
+def _check_distinct(header: list[str], meanings: list[str]) -> None:
+    if len(set(meanings)) < len(meanings):
+        raise ValueError(f"of the columns {', '.join(header)}, two mean the same")
+
+
+def _conf(cell: str, line: int) -> str:
+    if not cell or cell.startswith("#") or cell.lower().rstrip(":") in _SUMMARIES:
+        raise ValueError(f"line {line} has {cell!r} as its configuration; remove what is none")
+    return label(cell)
+
+
+def _by_role(header: list[str], roles: list[str | None], body: list[Row]) -> Iterator[dict[str | None, str]]:
+    _check_distinct(header, [role for role in roles if role and role not in ("error", "weight")])
+    if "weight" in roles:
+        warn(f"the column {header[roles.index('weight')]!r} counts only if you pass the table as --weights")
+    return (dict(zip(roles, row.cells, strict=False)) for row in body)
+
+
+def _row_name(cells: dict[str | None, str], line: int, default: int) -> RowName:
+    conf = _conf(cells.get("conf", str(default)), line)
+    return RowName(conf, replica_label(cells.get("replica", "")), label(cells.get("origin", "")))
+
+
+def _long(header: list[str], body: list[Row], text: TextRows) -> Iterator[Entry]:
+    roles = [_role(name) for name in header]
+    if "conf" not in roles and "error" in roles:
+        raise ValueError("it has errors of f but no column conf; the error needs each configuration's f")
+    for (line, _, _), cells in zip(body, _by_role(header, roles, body), strict=True):
+        y = text.number(cells["y"], line)
+        yield line, _row_name(cells, line, 0), y, text.number(cells["f"], line, may_lack=True)
+
+
+def _wide(header: list[str], body: list[Row], text: TextRows) -> Iterator[Entry]:
+    count = _count_labels(header)
+    lengths = [y for y in map(_length, header[count:]) if y is not None]
+    roles = [_role(name) for name in header[:count]]
+    if roles and "conf" not in roles:
+        roles[-1] = "conf"
+    for k, (row, cells) in enumerate(zip(body, _by_role(header, roles, body), strict=True)):
+        name = _row_name(cells, row.line, k)
+        for y, cell in zip(lengths, row.cells[count:], strict=True):
+            yield row.line, name, y, text.number(cell, row.line, may_lack=True)
+
+
+def _transposed(header: list[str], body: list[Row], text: TextRows) -> Iterator[Entry]:
+    names = [RowName(_conf(name, 1)) for name in header[1:]]
+    for line, _, cells in body:
+        y = text.number(cells[0], line)
+        for name, cell in zip(names, cells[1:], strict=True):
+            yield line, name, y, text.number(cell, line, may_lack=True)
+
+
+def _gathered(entries: list[Entry], header: list[str], titles: list[str], text: TextRows) -> IntegrandTable:
+    """`titles` are the cells of the header that say what the labels count; none if we count ourselves."""
+    if not entries:
+        raise ValueError("it has no column of values")
+    lines, names, lengths, values = zip(*entries, strict=True)
+    text.check_end(lines, values)
+    if min(lengths) < 0:
+        raise ValueError(f"line {lines[np.argmin(lengths)]} has no valid |y|")
+    index = {name: k for k, name in enumerate(dict.fromkeys(names))}
+    y, column = np.unique(lengths, return_inverse=True)
+    if len(index) * len(y) > 10 * len(entries) + 1000:
+        raise ValueError(f"its {len(index)} configurations do not share their {len(y)} lengths |y|")
+    cell = np.array([index[name] for name in names]) * len(y) + column
+    counts = np.bincount(cell, minlength=len(index) * len(y))
+    if counts.max() > 1:
+        first, second = np.array(lines)[cell == counts.argmax()][:2]
+        _report_repeat(f"lines {first} and {second} have the same configuration and |y|", header)
+    with np.errstate(invalid="ignore"):
+        f = (np.bincount(cell, values, len(counts)) / counts).reshape(len(index), len(y))
+    units = _units(header)
+    if len(units) > 1:
+        raise ValueError("its header names two units of length")
+    title = " ".join(titles).lower()
+    resampled = _RESAMPLED.search(title)
+    are_named = bool(titles) and not resampled and not re.search(r"(?:\b|_|\b[in])sample", title)
+    return IntegrandTable(list(index), y, f, min(units, default=None), resampled and resampled[0], are_named)
+
+
+def _report_repeat(repeat: str, header: list[str]) -> None:
+    has_conf = "conf" in map(_role, header)
+    if _is_long(header) and not has_conf:
+        raise ValueError(f"{repeat}, for no column is called conf; give that name to the one that is")
+    others = [name for name in header if name and not _role(name) and _length(name) is None]
+    if has_conf and others:
+        raise ValueError(f"{repeat}; if the column {others[0]!r} tells them apart, keep one kind")
+    warn(f"{repeat}; such repeats are averaged")
+
+
+def _units(header: list[str]) -> set[str]:
+    """Of the lengths, and not of f."""
+    names = [name for name in header if _role(name) == "y" or _length(name) is not None]
+    if not _is_long(header):
+        names.append(header[0])
+    found = [re.search(rf"{_UNIT}\)?$", name.lower()) for name in names]
+    return {"fm" if unit[1] == "fm" else "1/m_mu" for unit in found if unit}
+
+
+def _are_confs(cells: list[str]) -> bool:
+    return bool(cells) and all(_CONF_AND_NUMBER.fullmatch(cell) for cell in cells)
 
 
 def _are_whole(cells: list[str]) -> bool:
@@ -315,6 +358,5 @@ def _are_whole(cells: list[str]) -> bool:
 
 
 def _are_lengths(cells: list[str]) -> bool:
-    values = [number(cell) for cell in cells]
-    lengths = np.array([math.nan if value is None else value for value in values])
+    lengths = np.array([number(cell) for cell in cells], float)
     return bool(len(lengths) > 1 and lengths[0] >= 0 and lengths[1] > 1e-4 and (np.diff(lengths) > 0).all())
