@@ -11,7 +11,7 @@ import numpy as np
 from hlbl._support.arrays import Array
 from hlbl._support.errors import warn
 from hlbl._support.files import Contents
-from hlbl.lattice.files.text import NAMES, Row, TextRows, label, number, replica_label
+from hlbl.lattice.files.text import NAMES, Row, TextRows, checked_name, label, number, replica_label
 
 _RESAMPLED = re.compile(r"jackknife|bootstrap")
 _ROLES = NAMES | {
@@ -23,7 +23,6 @@ _ROLES = NAMES | {
 _CONF_AND_NUMBER = re.compile(rf"(?:c|{_ROLES['conf'].pattern})[ _=]?\d+", re.IGNORECASE)
 _UNIT = r"[ _/]*[\[(]?\s*(?:in |per |1/)?(fm|1/m_?mu|m_?mu)(?:\^?-1)?\s*[\])]?"
 _LENGTH = re.compile(rf"(?:f\s*[(_@]?\s*)?(?:\|?y\|?\s*[=_]?\s*)?([\d.,]+(?:[ed][-+]?\d+)?)(?:{_UNIT})?\)?")
-_SUMMARIES = {"mean", "average", "avg", "total", "sum", "error", "err", "std", "sigma"}
 _MEASUREMENT = ("conf", "y0", "y1", "y2", "y3", "value")
 
 
@@ -92,7 +91,7 @@ def read_rows(contents: Contents) -> dict[str, list[Any]] | None:
             elif key in (*_MEASUREMENT, "weight"):
                 columns[key] = [text.number(row.cells[k], row.line, key == "value") for row in body]
             elif key == "replica":
-                columns[key] = [replica_label(row.cells[k]) for row in body]
+                columns[key] = [replica_label(checked_name(row.cells[k], row.line)) for row in body]
             elif key:
                 columns[key] = [label(row.cells[k]) if key == "source" else row.cells[k] for row in body]
         text.check_end([row.line for row in body], columns["value"])
@@ -149,6 +148,8 @@ def _find_header(text: TextRows, rows: str | None) -> tuple[list[str], list[Row]
     header: list[str] = []
     for k, row in enumerate(text.rows):
         words = text.words(row)
+        if not words[0] and "conf" in map(_role, header[1:]) and row.is_data(len(header)):
+            return header, text.rows[k:]  # its first label is empty, and no corner
         if _is_header(words) or (rows == "y" and _role(words[0]) == "y"):
             header = words
         elif row.is_data(len(header)):
@@ -256,9 +257,9 @@ def _check_distinct(header: list[str], meanings: list[str]) -> None:
 
 
 def _conf(cell: str, line: int) -> str:
-    if not cell or cell.startswith("#") or cell.lower().rstrip(":") in _SUMMARIES:
-        raise ValueError(f"line {line} has {cell!r} as its configuration; remove what is none")
-    return label(cell)
+    if not cell:
+        raise ValueError(f"line {line} has '' as its configuration; remove what is none")
+    return label(checked_name(cell, line))
 
 
 def _by_role(header: list[str], roles: list[str | None], body: list[Row]) -> Iterator[dict[str | None, str]]:
@@ -270,7 +271,8 @@ def _by_role(header: list[str], roles: list[str | None], body: list[Row]) -> Ite
 
 def _row_name(cells: dict[str | None, str], line: int, default: int) -> RowName:
     conf = _conf(cells.get("conf", str(default)), line)
-    return RowName(conf, replica_label(cells.get("replica", "")), label(cells.get("origin", "")))
+    replica = checked_name(cells.get("replica", ""), line)
+    return RowName(conf, replica_label(replica), label(cells.get("origin", "")))
 
 
 def _long(header: list[str], body: list[Row], text: TextRows) -> Iterator[Entry]:
@@ -286,8 +288,10 @@ def _wide(header: list[str], body: list[Row], text: TextRows) -> Iterator[Entry]
     count = _count_labels(header)
     lengths = [y for y in map(_length, header[count:]) if y is not None]
     roles = [_role(name) for name in header[:count]]
-    if roles and "conf" not in roles:
-        roles[-1] = "conf"
+    if count == 1:
+        roles = ["conf"]
+    if roles and not roles[-1]:
+        raise ValueError(f"the column {header[count - 1]!r} is no length |y|; other labels go before conf")
     for k, (row, cells) in enumerate(zip(body, _by_role(header, roles, body), strict=True)):
         name = _row_name(cells, row.line, k)
         for y, cell in zip(lengths, row.cells[count:], strict=True):

@@ -23,6 +23,7 @@ _LOOKALIKES = str.maketrans(
 # Fortran writes 1.0D-03, and drops the letter from an exponent of three digits.
 _FORTRAN = re.compile(r"([-+]?[\d.]+)[dDqQ]([-+]?\d+)|([-+]?\d*\.\d*)([-+]\d{3})")
 _MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-"}
+_SUMMARIES = {"mean", "average", "avg", "total", "sum", "error", "err", "std", "sigma"}
 # A number that has lost digits of its exponent exceeds all others by more than this.
 _OUTLIER = 1e3
 # None stands for blanks.
@@ -111,8 +112,10 @@ class TextRows:
 
     def number(self, cell: str, line: int, may_lack: bool = False) -> float:
         value = number(cell)
-        if value is None or math.isinf(value) or (math.isnan(value) and not may_lack):
-            raise ValueError(f"line {line} has {cell!r} where a number belongs, neither infinite nor text")
+        if value is not None and math.isinf(value):
+            raise ValueError(f"line {line} has {cell!r}, which is infinite")
+        if value is None or (math.isnan(value) and not may_lack):
+            raise ValueError(f"line {line} has {cell!r} where a number belongs")
         if "," in cell or "." in cell:
             self.decimal_marks.setdefault("," if "," in cell else ".", line)
         if len(self.decimal_marks) > 1:
@@ -159,6 +162,13 @@ def label(cell: str) -> str:
     """10, 0010 and 1.0e1 are one label."""
     value = number(cell)
     return str(int(value)) if value is not None and value.is_integer() and abs(value) < 1e15 else cell
+
+
+def checked_name(cell: str, line: int) -> str:
+    """Refuses what a spreadsheet puts in place of a configuration or a replica."""
+    if cell.startswith("#") or cell.lower().rstrip(":") in _SUMMARIES:
+        raise ValueError(f"line {line} has {cell!r} as a label; remove the rows that are no measurements")
+    return cell
 
 
 def replica_label(cell: str) -> str:
@@ -218,6 +228,8 @@ def read_weights(contents: Contents) -> dict[tuple[str, str], float]:
         problem = f"line {line} of {contents.name} gives configuration {conf}"
         if value is None or not math.isfinite(value):
             raise ValueError(f"{problem} no weight, but {cell!r}")
+        if replica.lower() in _SUMMARIES:
+            raise ValueError(f"{problem} the replica {replica!r}; remove the rows that are summaries")
         if weights.setdefault((replica_label(replica), label(conf)), value) != value:
             raise ValueError(f"{problem} a second weight")
     return weights
