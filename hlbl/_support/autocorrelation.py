@@ -5,18 +5,22 @@ U. Wolff, Comput. Phys. Commun. 156 (2004) 143.
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from hlbl._support.arrays import Array
+from hlbl._support.labels import Labels
 
 # Wolff's S: the window assumes that the slowest mode is this many times slower than τ_int. pyerrors' default.
 _SLOWEST_MODE = 2.0
 # A first lag's correlation counts as real beyond so many of its own standard errors.
 _SIGNIFICANCE = 3.5
-# Shorter chains, in units of τ_int, cannot tell their own autocorrelation.
-_SHORTEST_CHAIN = 15
+# Times that are not whole may miss their step by this fraction of it.
+_ROUNDING = 0.01
+# Configurations are in clusters if one gap in eight is this many times the usual one.
+_CLUSTERED = 6
 
 
 class Autocorrelation(NamedTuple):
@@ -27,9 +31,56 @@ class Autocorrelation(NamedTuple):
     is_significant: bool
     steps: int
 
-    @property
-    def is_too_short(self) -> bool:
-        return self.is_significant and self.steps < _SHORTEST_CHAIN * self.tau
+
+class Frame(NamedTuple):
+    """Even steps along the replicas, on which one or more sets of configurations lie.
+
+    slots: for each set, the step of each of its configurations. The replicas follow each other.
+    ends: where each replica ends.
+    steps: how many steps are occupied.
+    """
+
+    slots: tuple[np.ndarray, ...]
+    ends: np.ndarray
+    steps: int
+
+    def history(self, shifts: Array, which: int = 0) -> Array:
+        """What each step adds, of the set number `which`."""
+        return np.bincount(self.slots[which], shifts, self.ends[-1]).astype(float)
+
+    def analysed(self, history: Array) -> Autocorrelation:
+        return gamma_method(np.split(history, self.ends[:-1]), self.steps)
+
+
+@lru_cache(maxsize=512)
+def frame_of(*sets: Labels) -> Frame:
+    """Each replica has the coarsest step of the sets. In a finer one, a sparse set would show no correlation
+    at the first lag, and so end the window."""
+    slots = [np.zeros(len(labels), int) for labels in sets]
+    ends, count = [0], 0
+    for replica in sorted({replica for labels in sets for replica in labels.replicas}):
+        members = {k: labels.replicas[replica] for k, labels in enumerate(sets) if replica in labels.replicas}
+        step = max(usual_step(numbers) for _, numbers in members.values()) or 1
+        every = np.unique(np.concatenate([numbers for _, numbers in members.values()]))
+        slack = 0 if every.dtype.kind == "i" else _ROUNDING * step
+        steps = ((every - every[0] + slack) // step).astype(int)
+        # No window spans a gap that is longer than the replica itself.
+        steps = np.cumsum(np.minimum(np.diff(steps, prepend=0), len(steps)))
+        for k, (place, numbers) in members.items():
+            slots[k][place] = ends[-1] + steps[np.searchsorted(every, numbers)]
+        ends.append(ends[-1] + steps[-1] + 1)
+        count += len(np.unique(steps))
+    return Frame(tuple(slots), np.array(ends[1:]), count)
+
+
+def usual_step(numbers: np.ndarray) -> float:
+    """The median distance; but for configurations that come in clusters, that of the clusters."""
+    gaps = np.sort(np.diff(numbers))
+    if not len(gaps):
+        return 0
+    median = gaps[(len(gaps) - 1) // 2]
+    wide = gaps[(len(gaps) - 1) * 7 // 8]
+    return (wide if wide > _CLUSTERED * median else median).item()
 
 
 def gamma_method(replicas: Sequence[Array], count: int) -> Autocorrelation:

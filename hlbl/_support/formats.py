@@ -1,5 +1,7 @@
 """The header that every file of hlbl has. docs/formats.md describes the formats."""
 
+import json
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -22,3 +24,18 @@ class Format(NamedTuple):
         if header["format_version"] > self.version:
             raise ValueError(f"its format version {header['format_version']} is newer than this hlbl's")
         return int(header["format_version"])
+
+
+def json_text(record: Any) -> str:
+    """Arrays become lists. JSON has no NaN, so that becomes null."""
+
+    def plain(item: Any) -> Any:
+        if hasattr(item, "tolist"):
+            item = item.tolist()
+        if isinstance(item, dict):
+            return {key: plain(value) for key, value in item.items()}
+        if isinstance(item, list | tuple):
+            return [plain(value) for value in item]
+        return None if isinstance(item, float) and not math.isfinite(item) else item
+
+    return json.dumps(plain(record))

@@ -1,7 +1,6 @@
 """Numbers that carry their own errors: pyerrors' Obs and gvar's GVar. Neither package is required."""
 
 import math
-import secrets
 import threading
 from collections.abc import Iterable
 from typing import Any, Protocol
@@ -12,7 +11,7 @@ from hlbl._support.arrays import Array
 from hlbl._support.errors import warn
 
 RESAMPLINGS = ("jackknife", "bootstrap")
-_GAMMA_SETTINGS = ("S", "tau_exp", "N_sigma")
+GAMMA_SETTINGS = ("S", "tau_exp", "N_sigma")
 _CLASS_SETTINGS_LOCK = threading.Lock()
 
 
@@ -69,22 +68,9 @@ def linear_combination(weights: Iterable[float], numbers: Iterable[Any], constan
     return result
 
 
-def with_independent_error(number: Any, error: float) -> Any:
-    """An Obs or a gvar with one more source of error; a plain number as it is."""
-    if not (error and is_uncertain(number)):
-        return number
-    if is_obs(number):
-        from pyerrors import cov_Obs
-
-        return linear_combination([1, 1], [number, cov_Obs(0.0, error**2, f"hlbl {secrets.token_hex(4)}")])
-    from gvar import gvar
-
-    return number + gvar(0, error)
-
-
 def _analyse_like(result: Any, inputs: list[Any]) -> None:
     """Runs gamma_method with the settings that the inputs were analysed with, ensemble by ensemble."""
-    chosen: dict[str, dict[str, float]] = {name: {} for name in _GAMMA_SETTINGS}
+    chosen: dict[str, dict[str, float]] = {name: {} for name in GAMMA_SETTINGS}
     for name, by_ensemble in chosen.items():
         for ensemble in result.mc_names:
             found = {getattr(x, name)[ensemble] for x in inputs if ensemble in getattr(x, name, {})}

@@ -1,11 +1,12 @@
 """What the subcommands share: their parser, their common options and their output."""
 
 import argparse
-import json
 import re
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
+from hlbl._support.foreign import give_name
+from hlbl._support.formats import json_text
 from hlbl.qed.variants import Variant, named_variant
 
 Options = argparse.Namespace
@@ -73,8 +74,11 @@ def variant(text: str) -> Variant:
         ) from None
 
 
-def uncertain(text: str) -> Any:
-    """A number, or one with an error such as 860(20) or 860+-20."""
+def uncertain(text: str, flag: str) -> Any:
+    """A number, or one with an error such as 860(20) or 860+-20.
+
+    The flag and its text name that error, so all commands that get both share it.
+    """
     try:
         return float(text)
     except ValueError:
@@ -84,7 +88,9 @@ def uncertain(text: str) -> Any:
         import gvar
     except ImportError:
         raise argparse.ArgumentTypeError("a number with an error needs gvar (pip install gvar)") from None
-    return gvar.gvar(re.sub(r"\+/?-|±", " +- ", text))
+    number = gvar.gvar(re.sub(r"\+/?-|±", " +- ", text))
+    give_name(number, f"{flag} {text}")
+    return number
 
 
 def method(text: str) -> int | str:
@@ -103,7 +109,7 @@ def numbers(words: Sequence[str], name: str, count: int | None = None) -> list[f
 
 
 def report(options: Options, record: dict[str, Any], text: str) -> None:
-    print(json.dumps(record, default=lambda value: value.tolist()) if options.json else text)
+    print(json_text(record) if options.json else text)
 
 
 def columns_text(comments: Sequence[str], columns: dict[str, Any]) -> str:

@@ -8,7 +8,6 @@ import numpy as np
 
 from hlbl._support.arrays import Array
 from hlbl._support.constants import M_MU
-from hlbl._support.error_sources import Samples
 from hlbl._support.linear import Linear
 from hlbl._support.uncertain import central_value
 from hlbl.integrate.leptons import symbol
@@ -32,7 +31,8 @@ def with_exponent(value: float, error: float, exponent: int) -> str:
     if not (error > 0 and math.isfinite(error)):
         return f"{np.format_float_positional(value, 6, fractional=False, trim='-')}e{exponent}"
     decimals = max(0, 1 - math.floor(math.log10(error)))
-    return f"{value:.{decimals}f}({math.ceil(error * 10**decimals)})e{exponent}"
+    digits = math.ceil(error * 10**decimals - 1e-9)  # rounded up, but not by the last bit of a float
+    return f"{value:.{decimals}f}({digits})e{exponent}"
 
 
 @dataclass(frozen=True)
@@ -64,6 +64,7 @@ class Estimate:
     samples: Array | None = field(default=None, compare=False, repr=False)
     resampling: str | None = field(default=None, repr=False)
     lepton: float = M_MU
+    _spread: Linear | None = field(default=None, compare=False, repr=False)
 
     def __float__(self) -> float:
         return central_value(self.value)
@@ -113,8 +114,5 @@ class Result(Estimate):
 
 def parameter_spread(estimate: Estimate) -> Linear:
     """Its value, with the errors of the model's parameters alone."""
-    number = Linear.of(estimate.value, "parameters")
-    if estimate.samples is None or estimate.resampling is None:
-        return number
-    samples = Samples("parameters", estimate.samples - float(estimate), estimate.resampling)
-    return Linear(number.value, (*number.sources, samples))
+    spread = estimate._spread or Linear.of(estimate.value, "parameters")
+    return Linear(np.array(float(estimate)), spread.sources)

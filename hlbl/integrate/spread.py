@@ -13,10 +13,11 @@ import numpy as np
 from hlbl._core.fourpoint import FourPoint
 from hlbl._core.pole import UnitPole
 from hlbl._support.arrays import Array
+from hlbl._support.linear import Linear
 from hlbl._support.uncertain import central_value, error_of, linear_combination, resampled_error
 from hlbl.integrate.nodes import Nodes, Rule
 from hlbl.integrate.results import Estimate
-from hlbl.models.parameters import common_scheme
+from hlbl.models.parameters import common_scheme, resampled_spread
 from hlbl.models.sources import LoopSource, PoleSource, Source
 
 # Each node's term of the integral, for a four-point function, nodes and namings.
@@ -32,7 +33,9 @@ class Spread:
             if isinstance(term, PoleSource | LoopSource) and term.variations.members
         ]
         self.numbers = [number for _, term in self.terms for number in term.variations.numbers]
-        self.kind, self.samples = common_scheme([term.variations.scheme for _, term in self.terms])
+        self.parameters = Linear.of(self.numbers, "parameters")
+        self.resamples = [one for _, term in self.terms for one in term.variations.resamples]
+        self.kind, self.samples = common_scheme(self.resamples)
         self.size = len(self.numbers) + self.samples
 
     def shifts(self, rule: Rule, response: Response, threads: int | None) -> Array:
@@ -68,6 +71,7 @@ class Spread:
             samples=value + changes if self.samples else None,
             resampling=self.kind or None,
             lepton=self.lepton,
+            _spread=self.parameters @ derivatives + resampled_spread(self.resamples, changes),
         )
 
 

@@ -1,14 +1,19 @@
 """Model parameters with errors: gvars, pyerrors Obs, or resamples."""
 
 import dataclasses
+import secrets
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from hlbl._support.arrays import real_array
+from hlbl._support.arrays import Array, real_array
+from hlbl._support.error_sources import Samples
+from hlbl._support.identities import token_of
+from hlbl._support.labels import in_order, read_label
+from hlbl._support.linear import Linear
 from hlbl._support.uncertain import central_value, check_resampling, error_of, is_uncertain
 
 # Derivatives are difference quotients over this fraction of a parameter's error.
@@ -26,11 +31,16 @@ class Resamples:
     kind : {"jackknife", "bootstrap"}
     central : optional
         The value on the whole ensemble. By default it is the mean; callables need it.
+    ensemble : str, optional
+        The name of the ensemble whose samples these are. They are then correlated with its data, and
+        independent of all other ensembles.
+    configurations : sequence of int or str, optional
+        The configuration that each jackknife sample lacks. By default these are the ones that are analysed.
 
     Raises
     ------
     ValueError
-        If there are fewer than two samples, or one is not finite.
+        If there are fewer than two samples, one is not finite, or the configurations do not fit them.
 
     Examples
     --------
@@ -43,6 +53,8 @@ class Resamples:
     values: Any
     kind: str
     central: Any = None
+    ensemble: str | None = None
+    configurations: Any = None
 
     def __post_init__(self) -> None:
         check_resampling(self.kind, "the kind of resamples")
@@ -58,6 +70,19 @@ class Resamples:
             object.__setattr__(self, "central", values.mean(axis=0) if self.central is None else self.central)
         if len(self.values) < 2:
             raise ValueError(f"{len(self.values)} resamples are too few for an error")
+        if not (self.ensemble is None or (isinstance(self.ensemble, str) and self.ensemble)):
+            raise ValueError(f"ensemble must be text, not {self.ensemble!r}")
+        if self.configurations is not None:
+            labels = tuple(map(read_label, self.configurations))
+            if self.kind != "jackknife" or self.ensemble is None:
+                raise ValueError("configurations= is for the jackknife samples of a named ensemble=")
+            if not len(set(labels)) == len(labels) == len(self.values):
+                raise ValueError(f"configurations must have one label for each of {len(self.values)} samples")
+            object.__setattr__(self, "configurations", labels)
+
+    @cached_property
+    def _token(self) -> str:
+        return secrets.token_hex(6) if isinstance(self.values, tuple) else token_of(self.values)
 
     @property
     def resampled(self) -> str:
@@ -123,8 +148,8 @@ class Variations:
     def __init__(self, model: Any) -> None:
         found: dict[int, Any] = {}
         substituted(model, lambda p: found.setdefault(id(p), p))
-        resamples = [p for p in found.values() if isinstance(p, Resamples)]
-        self.scheme = common_scheme([(p.kind, len(p.values)) for p in resamples])
+        self.resamples = [p for p in found.values() if isinstance(p, Resamples)]
+        self.scheme = common_scheme(self.resamples)
         self.numbers = [p for p in found.values() if not isinstance(p, Resamples)]
         self.steps = np.array([_STEP * _rough_error(p) for p in self.numbers])
         self.members = [
@@ -136,12 +161,30 @@ class Variations:
             self.members.append(substituted(model, partial(_sample, k=k)))
 
 
-def common_scheme(schemes: list[tuple[str, int]]) -> tuple[str, int]:
+def common_scheme(resamples: list[Resamples]) -> tuple[str, int]:
     """The one kind and number of resamples; no samples if the list is empty."""
-    distinct = {scheme for scheme in schemes if scheme[1]}
+    distinct = {(one.kind, len(one.values)) for one in resamples}
     if len(distinct) > 1:
         raise ValueError(f"all resamples of one model must be of one kind and number, not {sorted(distinct)}")
+    if len({(one.ensemble, one.configurations) for one in resamples}) > 1:
+        raise ValueError(
+            "all resamples of one model must name the same ensemble and configurations; pass the parameters "
+            "from other ensembles as gvars"
+        )
     return distinct.pop() if distinct else ("", 0)
+
+
+def resampled_spread(resamples: list[Resamples], changes: Array) -> Linear:
+    """The errors of a result that changes so much on each sample of a model, whose samples these are."""
+    zero = np.zeros(changes.shape[1:])
+    if not resamples:
+        return Linear(zero)
+    first, labels = resamples[0], None
+    if first.configurations is not None:
+        labels, order = in_order(first.configurations)
+        changes = changes[order]
+    origins = () if first.ensemble else tuple(sorted({one._token for one in resamples}))
+    return Linear(zero, (Samples("parameters", changes, first.kind, first.ensemble or "", origins, labels),))
 
 
 def _rough_error(number: Any) -> float:

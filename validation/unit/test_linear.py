@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from hlbl._support.conversions import from_json, to_gvar, to_json, to_obs, unpacked
-from hlbl._support.error_sources import Chain, Samples, usual_step
+from hlbl._support.conversions import to_gvar, to_obs
+from hlbl._support.error_sources import Chain, Samples
+from hlbl._support.labels import Labels, read_label, spelled
 from hlbl._support.linear import Linear
+from hlbl._support.stored_errors import from_json, to_json
 from hlbl.integrate.results import in_units_of_1e11
 
 
@@ -20,16 +22,15 @@ def history(count, memory=0.8, seed=0):
 
 
 def mean_of(values, numbers=None, name="A"):
-    labels = tuple(("", int(n)) for n in (range(len(values)) if numbers is None else numbers))
-    chain = Chain("statistics", (values - values.mean()) / len(values), name, labels, usual_step(labels))
+    labels = Labels(("", int(n)) for n in (range(len(values)) if numbers is None else numbers))
+    chain = Chain("statistics", (values - values.mean()) / len(values), name, labels)
     return Linear(values.mean(), (chain,))
 
 
 def test_the_gamma_method_finds_tau_int():
-    found = mean_of(history(200_000)).sources[0].autocorrelation()
+    found = mean_of(history(200_000)).sources[0].autocorrelation
     assert (found.tau, found.variance) == pytest.approx((4.5, 9 / 200_000), rel=0.12)  # five errors
     assert found.is_significant
-    assert not found.is_too_short
 
 
 def test_a_sparse_chain_keeps_its_autocorrelation_in_a_sum_with_a_dense_one():
@@ -49,7 +50,7 @@ def test_obs_and_back(pyerrors):
     theirs.gamma_method()
     assert ours.error() == pytest.approx(theirs.dvalue, rel=0.02)
     assert (to_obs(ours) - theirs).is_zero(1e-12)
-    assert (unpacked(Linear.of(theirs, "statistics")) - ours).error() < 1e-12
+    assert (Linear.of(theirs, "statistics") - ours).error() < 1e-12
 
 
 def test_all_kinds_survive_json_and_conversions(pyerrors):
@@ -62,7 +63,7 @@ def test_all_kinds_survive_json_and_conversions(pyerrors):
     errors = [loaded.error(), to_gvar(number).sdev, to_gvar(loaded).sdev]
     assert errors == pytest.approx([number.error()] * 3)
     assert to_obs(number).dvalue == pytest.approx(number.error(), rel=0.1)
-    assert (loaded - unpacked(number)).error() < 1e-12
+    assert (loaded - number).error() < 1e-12
     assert (to_gvar(number) - to_gvar(number * 2) / 2).sdev < 1e-8
     assert (to_gvar(number) - first + second).sdev < 0.9 * number.error()
 
@@ -78,3 +79,39 @@ def test_all_kinds_survive_json_and_conversions(pyerrors):
 )
 def test_numbers_far_from_1e_11_print_with_their_own_exponent(value, error, text):
     assert in_units_of_1e11(value, error) == text
+
+
+@pytest.mark.parametrize(
+    ("label", "spellings"),
+    [
+        (("", 8), [8, 8.0, np.float32(8), "0008", "8.0", b"8", "cfg8", "conf_8", "n8"]),
+        (("r1", 8), ["r1n8", "r1n0008", "0008_r1", "8r1", "r1|8", "r1_cfg8", ("r1", 8)]),
+        (("", 106.5), [106.5, "106.5", np.float32(106.5)]),
+        (("r1", 106.5), ["r1|106.5", "106.5_r1"]),
+        (("", -5), [-5, "-5"]),
+        (("a", 2), ["a0002", "0002_a"]),
+        (("run", 2), ["run2"]),
+        (("b6", 200), ["b6.200", "b6-200"]),
+    ],
+)
+def test_a_label_is_read_on_its_own(label, spellings):
+    assert {read_label(name) for name in [*spellings, spelled(label)]} == {label}
+
+
+def test_a_replica_that_is_given_apart_is_not_parsed():
+    assert read_label(8, "001") == ("001", 8)
+    assert read_label("r1n8", "r1") == ("r1", 8)
+
+
+def test_configurations_in_clusters_keep_their_autocorrelation():
+    """Pairs of neighbours, far apart, of a chain that is slow even so."""
+    values = history(2000, 0.9)
+    numbers = (100 * np.arange(2000)[:, None] + [0, 1]).ravel()
+    assert mean_of(np.repeat(values, 2), numbers).error() == pytest.approx(mean_of(values).error(), rel=0.02)
+
+
+def test_a_negligible_term_leaves_a_cancelling_difference_alone():
+    values = history(1000, 0.95)
+    difference = mean_of(values) - mean_of(values[::2], range(0, 1000, 2))
+    other = mean_of(history(8, seed=1), range(0, 1000, 125))
+    assert (difference + other * 1e-6).error() == pytest.approx(difference.error(), rel=1e-3)

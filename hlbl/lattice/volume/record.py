@@ -115,7 +115,7 @@ def check_purpose(box: FiniteVolume, whose: str, **wanted: Any) -> None:
             raise ValueError(f"{whose} the {name} {value}, but the correction is for {getattr(box, name)}")
 
 
-def check_model(box: FiniteVolume, model: Any) -> None:
+def check_same_model(box: FiniteVolume, model: Any) -> None:
     """The correction and the tail must come from the same share of the same particles."""
     ours = [Term.of(*term) for term in terms_of(model)]
     for term in (term for term in box.terms if term.factor):

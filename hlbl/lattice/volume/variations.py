@@ -6,9 +6,8 @@ import numpy as np
 
 from hlbl._support.arrays import Array
 from hlbl._support.constants import GEV
-from hlbl._support.error_sources import Samples
 from hlbl._support.linear import Linear
-from hlbl.models.parameters import Variations, central
+from hlbl.models.parameters import Variations, central, resampled_spread
 from hlbl.models.pole import PionPole
 
 # The virtualities, in GeV², at which two form factors are compared.
@@ -33,9 +32,8 @@ class Copies:
         """The errors of f, from what each member changes of it: [member, y]."""
         numbers, steps = self.variations.numbers, self.variations.steps
         moved = Linear.of(numbers, "parameters") @ (changes[: len(numbers)] / steps[:, None])
-        kind, count = self.variations.scheme
-        samples = [Samples("parameters", self.mixture @ changes[len(numbers) :], kind)] * (count > 0)
-        return Linear(0 * moved.value, (*moved.sources, *samples))
+        resampled = resampled_spread(self.variations.resamples, self.mixture @ changes[len(numbers) :])
+        return Linear(resampled.value, moved.sources + resampled.sources)
 
 
 def _features(model: Any) -> Array:
