@@ -1,10 +1,13 @@
 """The factors that turn a sum over a lattice into f(|y|)."""
 
 import math
+from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from hlbl._support.arrays import bounded_number, whole_number
+from hlbl._support.arrays import Array, bounded_number, whole_number
 from hlbl.integrate.nodes import NORMALISATION
 from hlbl.lattice.geometry import Geometry, check_geometry
 
@@ -92,6 +95,29 @@ def charge_factor(diagram: str, flavours: str, second: str | None = None) -> flo
     if diagram == "2+2":
         return _sum_of_powers(flavours, 2) * _sum_of_powers(second or flavours, 2)
     raise ValueError(f"diagram must be 'connected', with one loop, or '2+2', not {diagram!r}")
+
+
+@dataclass(frozen=True)
+class Normalisation:
+    """The arguments of these names, which turn a bare sum into f(|y|)."""
+
+    flavours: Any = None
+    charge: float | None = None
+    z_v: Any = 1.0
+    local_currents: int = 4
+
+    def charge_of(self, diagram: str) -> float:
+        if self.flavours is None:
+            return 1.0 if self.charge is None else self.charge
+        charge = charge_factor(diagram, self.flavours)
+        if self.charge is not None and not math.isclose(self.charge, charge, rel_tol=1e-3):
+            raise ValueError(f"charge = {self.charge:g} is not that of the flavours {self.flavours!r}")
+        return charge
+
+    def at(self, geometry: Geometry, ys: Array, diagram: str) -> Array:
+        """The `prefactor` of each y."""
+        charge = self.charge_of(diagram)
+        return np.array([prefactor(geometry, y, charge, self.z_v, self.local_currents) for y in ys])
 
 
 def letters_of(flavours: str) -> str:

@@ -67,7 +67,7 @@ def test_jackknife_samples_keep_their_error_when_converted(conversion, request):
 
 
 def test_f_in_the_longest_side_adds_up_to_the_partial_sums():
-    edges = np.array([2, 3, 6])
+    edges = np.array([2, 4, 6])
     f = 1e-10 * (1 + 0.1 * NOISE[0, :, :, None]) * np.triu(np.ones((3, 4)))
     data = Ensemble(LARGE_BOX, DIAGONAL[:3], f, 2, "RBC", flavours="light", name="A", bins=edges)
     result = data.analyse(distance="longest", unit="fm", bin_size=1)

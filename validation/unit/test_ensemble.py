@@ -22,7 +22,8 @@ from hlbl.lattice import (
 from hlbl.models import LeptonLoop, PionPole, Resamples, in_diagram
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-BOX, YS, KERNEL = Geometry((8,) * 4, spacing_fm=0.2), [[1] * 4, [2] * 4], hlbl.Lambda(0.4)
+BOX = Geometry((8,) * 4, spacing_fm=0.2, wrap_weight="zero")
+YS, KERNEL = [[1] * 4, [2] * 4], hlbl.Lambda(0.4)
 POLE = PionPole(400, m_v=500)
 NOISE = np.random.default_rng(0).normal(size=(2, 200, 2))
 F = 1e-10 * np.array([1, 2]) * (1 + 0.3 * NOISE[0])
@@ -99,7 +100,7 @@ def test_a_parameter_measured_on_the_ensemble_moves_with_the_data():
     statistics = plain.budget["statistics"]
     jackknife = -noise / (len(noise) - 1) * plain.data.value / (2 * plain.tail.value)
     for sign in (1, -1):
-        pole = replace(POLE, f_pi=Resamples(92.4 * (1 + sign * jackknife), "jackknife"))
+        pole = replace(POLE, f_pi=Resamples(92.4 * (1 + sign * jackknife), "jackknife", ensemble="A"))
         result = data.analyse(pole, bin_size=1)
         assert result.budget["parameters"] == pytest.approx(statistics, rel=0.01)
         assert result.budget["numerics"] == pytest.approx(plain.budget["numerics"], rel=0.01)
@@ -209,6 +210,8 @@ def test_repeated_spacings_are_refused():
 def test_conventions_that_spoil_a_sum_or_its_correction_warn():
     with pytest.warns(UserWarning, match="wrap='zero'"):
         ensemble(ys=[[1] * 4, [4] * 4], box=replace(BOX, wrap="zero")).analyse()
+    with pytest.warns(UserWarning, match="wrap_weight='zero'"):
+        ensemble(box=replace(BOX, wrap_weight=None)).analyse(POLE, finite_volume=correction())
     with pytest.warns(UserWarning, match="open boundary"):
         finite_volume(POLE, replace(BOX, open_time=True), np.zeros((0, 4)), KERNEL, 2)
 

@@ -276,7 +276,8 @@ def test_a_models_resamples_go_with_the_datas():
     f_pi = Resamples([92.0, 93.0, 95.0], "bootstrap")
     tail = hlbl.integrand(hlbl.models.PionPole(600, f_pi=f_pi), [], rtol=1e-2)
     rows = 1e-10 * np.outer([1, 1.01, 1.03], np.ones(4))
-    together = estimate_amu(Y, rows, cut=0.6, tail=tail, resampled="bootstrap")
+    with pytest.warns(UserWarning, match="as many as the data's"):
+        together = estimate_amu(Y, rows, cut=0.6, tail=tail, resampled="bootstrap")
     assert together.error == pytest.approx(
         np.std(partial_sums(Y, rows)[:, 2] + together.tail.samples, ddof=1)
     )

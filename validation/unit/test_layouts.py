@@ -138,7 +138,7 @@ def test_the_disconnected_diagram_is_method_1_of_the_subtracted_loops():
         z_0, z_y = (np.einsum("tzyxr,ctzyxsn->crsn", x, loop) for loop in (at_0, at_y))
         first = np.einsum("tzyxpmnl,ctzyxml,cpn", both, at_0, z_y[:, rho, sigma] - z_y[:, sigma, rho])
         second = np.einsum("tzyxpmnl,ctzyxmn,cpl", a, at_y, z_0[:, rho, sigma] - z_0[:, sigma, rho])
-        return -prefactor(GEOMETRY, Y, 25 / 81, 0.8) * (first + second) / 2 / len(ensemble)
+        return -prefactor(GEOMETRY, Y, 25 / 81, 0.8) * (first + second) / 2 / (len(ensemble) - 1)
 
     sums = [disconnected_sums(GEOMETRY, Y, *pair, variants) for pair in loops]
     found = disconnected_integrand(GEOMETRY, Y, sums, charge=25 / 81, z_v=0.8)

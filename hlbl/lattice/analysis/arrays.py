@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hlbl._support import uncertain
+from hlbl._support import conversions, uncertain
 from hlbl._support.autocorrelation import gamma_method
 from hlbl._support.constants import M_MU
-from hlbl._support.error_sources import Samples, Source
+from hlbl._support.error_sources import ErrorSource, Samples
 from hlbl._support.errors import warn
-from hlbl._support.linear import Linear
+from hlbl._support.identities import token_of
+from hlbl._support.linear import ZERO, Linear
 from hlbl._support.resampling import Resampling
 from hlbl._support.uncertain import centres
 from hlbl.integrate.profile import UNITS, Profile, unit_length
@@ -30,10 +31,10 @@ from hlbl.lattice.analysis.core import (
     spacing_with,
 )
 from hlbl.lattice.analysis.measurements import AXES, Measurements, name_axes, read_measurements
-from hlbl.lattice.analysis.result import LatticeAmu, total_of, with_curves
+from hlbl.lattice.analysis.result import LatticeAmu, parts_of, total_of, with_curves
 from hlbl.lattice.analysis.tail_fit import TailFit
 from hlbl.lattice.analysis.trapezoid import cumulative, weights_up_to
-from hlbl.lattice.volume.record import FiniteVolume, check_model, check_purpose
+from hlbl.lattice.volume.record import FiniteVolume, check_purpose, check_same_model
 
 # In units of 1/m_μ, this is 19 fm: more than any lattice reaches.
 _LONGEST_PLAUSIBLE = 10.0
@@ -149,7 +150,7 @@ def estimate_amu(
         has_errors = bool(curve.f.sources or added or spacing is not None)
         whole = integrate(curve, end, additions, quadrature=has_errors)
         lepton = profile.lepton if profile else getattr(correction, "lepton", M_MU)
-        found = with_curves(_narrowed(whole), curve, end, added, profile, lepton)
+        found = with_curves(_narrowed(whole), curve, end, added, profile, lepton, {})
         history = data.averaged(values) if values.ndim == 2 and resampled is None else None
         if has_errors:
             _warn_of_omissions(found, whole, history)
@@ -179,7 +180,8 @@ def _curve(
         raise ValueError(f"{len(values)} resamples are too few for an error")
     else:
         mean, samples = values.mean(axis=0), values if resampled else scheme.means(values)
-        f = Linear(mean, (Samples("statistics", samples - mean, resampled or scheme.resampling),))
+        kind = resampled or scheme.resampling
+        f = Linear(mean, (Samples("statistics", samples - mean, kind, origins=(token_of(values),)),))
     averaging = data.spread(np.eye(len(data.lengths)))
     return Curve(data.lengths, f @ averaging, ~present @ averaging == 0, unit)
 
@@ -194,7 +196,7 @@ def _corrections(correction: Any, data: Measurements, scale: float, needed: np.n
 def _narrowed(whole: Integral) -> Integral:
     """Without the errors that `estimate_amu` has never counted."""
 
-    def counts(row: str, source: Source) -> bool:
+    def counts(row: str, source: ErrorSource) -> bool:
         return row != "tail" or not (
             source.category == "fit" or getattr(source, "name", "").startswith("tail")
         )
@@ -207,8 +209,9 @@ def _narrowed(whole: Integral) -> Integral:
 
 def _warn_of_omissions(found: LatticeAmu, whole: Integral, history: np.ndarray | None) -> None:
     """Only what stands out from its own noise is worth a warning."""
-    of_model, of_rest = (source.error() for source in whole.parts["quadrature", ""].sources)
-    omitted = {"the trapezoid's bias": math.hypot(of_model, 2 / 3 * of_rest)}  # the least that it may be
+    omitted = {
+        "the trapezoid's bias": 2 / 3 * whole.parts["quadrature", ""].error()
+    }  # the least that it may be
     if history is not None:
         shifts = np.nan_to_num(history) @ weights_up_to(found.y, found.cut) / len(history)
         chain = gamma_method([shifts - shifts.mean()], len(shifts))
@@ -228,22 +231,21 @@ def _warn_of_omissions(found: LatticeAmu, whole: Integral, history: np.ndarray |
 def _in_the_datas_form(found: LatticeAmu, data: Measurements, values: np.ndarray) -> LatticeAmu:
     """With the value on each sample, or as a gvar or an Obs that keeps its correlations."""
     total = total_of(found)
-    own = total.only(lambda source: source.category == "statistics").independent()
-    if not own:
-        return found
-    (shared,) = total.only(lambda source: source.key == own[0].key).independent()
-    if isinstance(shared, Samples):
-        return replace(found, samples=float(total) + shared.shifts)
-    if len(own) > 1:
-        raise TypeError("pyerrors Obs and gvars cannot be mixed; convert one kind to the other")
-    offset = float(total) - shared.shifts @ centres(np.array(shared.numbers, dtype=object))
-    value = uncertain.linear_combination(shared.shifts, shared.numbers, offset)
-    rest = total.only(lambda source: source.key != shared.key).error()
+    own = {source.key for source in total.of_category("statistics").sources}
+    if values.dtype != object:
+        _, shared = total.only(lambda source: source.key in own).split()
+        return replace(found, samples=float(total) + shared[0].shifts) if shared else found
     below = uncertain.linear_combination(data.spread(weights_up_to(found.y, found.cut)), values)
+    rest = sum((part for (row, _), part in parts_of(found).items() if row != "data"), ZERO)
+    converted: Any = float(rest)
+    if rest.error():
+        converted = conversions.to_obs(rest) if uncertain.is_obs(below) else conversions.to_gvar(rest)
+    value = uncertain.linear_combination([1, 1], [below, converted])
     return replace(
         found,
-        value=uncertain.with_independent_error(value, rest),
-        data=Estimate(below, found.data.error),
+        value=value,
+        error=uncertain.error_of(value),
+        data=Estimate(below, uncertain.error_of(below)),
         partial_sums=cumulative(data, values),
     )
 
@@ -281,7 +283,7 @@ def _check_tail(tail: Tail, correction: Any) -> Tail:
         check_purpose(
             correction, "the tail has", variant=tail.variant, method=tail.method, lepton=tail.lepton
         )
-        check_model(correction, tail.model)
+        check_same_model(correction, tail.model)
     return tail
 
 

@@ -10,8 +10,9 @@ from hlbl._support.arrays import Array
 class Entries(NamedTuple):
     """One measurement each: its configuration and its vertex, as indices, and its values.
 
-    values: f, or for (2+2) [entry, (sums with the kernel, moments), 48], with all factors in the first.
-    family: for (2+2), entries of one family and vertex share their mean loop.
+    values: [entry, edge]: f up to each edge of the bins, and last the whole. For (2+2) two more axes follow:
+        (sums with the kernel and all factors, moments), and 48.
+    family: for (2+2), the time slice. Entries of one family and vertex share their mean loop.
     """
 
     configuration: np.ndarray
@@ -24,14 +25,28 @@ class Entries(NamedTuple):
 
     def counts(self, shape: tuple[int, int]) -> np.ndarray:
         """The sources of each [configuration, vertex]."""
-        return np.bincount(self.configuration * shape[1] + self.vertex, minlength=np.prod(shape)).reshape(
-            shape
-        )
+        cells = self.configuration * shape[1] + self.vertex
+        return np.bincount(cells, minlength=np.prod(shape)).reshape(shape)
+
+    @property
+    def groups(self) -> np.ndarray:
+        """The number of each entry's mean loop."""
+        return np.unique([self.vertex, self.family], axis=1, return_inverse=True)[1].ravel()
+
+
+def lone_entries(entries: Entries) -> np.ndarray:
+    """Those of (2+2) whose mean loop would come from one configuration, which leaves no covariance."""
+    if entries.values.ndim == 2:
+        return np.zeros(len(entries.vertex), bool)
+    groups = entries.groups
+    members = np.unique([groups, entries.configuration], axis=1)[0]
+    return np.asarray(np.bincount(members)[groups] < 2)
 
 
 def by_configuration(entries: Entries, weights: Array, vertices: int) -> tuple[Array, np.ndarray]:
     """f as [configuration, vertex], averaged over the sources and 0 without any; and their number."""
-    counts, values = entries.counts((len(weights), vertices)), entries.values
+    counts = entries.counts((len(weights), vertices))
+    values = entries.values[:, -1]
     sources = counts[entries.configuration, entries.vertex]
     if values.ndim > 1:
         values = _products(entries, weights[entries.configuration] / sources)
@@ -42,27 +57,23 @@ def by_configuration(entries: Entries, weights: Array, vertices: int) -> tuple[A
 
 def _products(entries: Entries, weights: Array) -> Array:
     """−Re Σ (K − ⟨K⟩)(M − ⟨M⟩) for each entry. It is products that are averaged over sources, never sums."""
-    products = np.empty(len(weights))
-    groups = np.unique([entries.vertex, entries.family], axis=1, return_inverse=True)[1].ravel()
+    if lone_entries(entries).any():
+        raise ValueError(
+            "the mean loop of (2+2) needs two configurations at each y, and on each open time slice"
+        )
+    products, groups = np.empty(len(weights)), entries.groups
     for group in range(groups.max(initial=-1) + 1):
         rows = np.flatnonzero(groups == group)
-        shares, sums = weights[rows] / weights[rows].sum(), entries.values[rows]
+        shares, sums = weights[rows] / weights[rows].sum(), entries.values[rows, -1]
         centred = sums - np.tensordot(shares, sums, 1)
         own = np.unique(entries.configuration[rows], return_inverse=True)[1]
-        if own.max() == 0:
-            raise ValueError(
-                "the mean loop of (2+2) needs two configurations at each y, and with open time on "
-                "each time slice"
-            )
         # The means fluctuate too. That takes Cov(⟨K⟩, ⟨M⟩) off the product, which the factor 1/(1 − Σ w²) of
         # an unbiased covariance puts back for one source a configuration.
-        within, totals = np.zeros((own.max() + 1, *sums.shape[1:]), sums.dtype), np.bincount(own, shares)
+        totals = np.bincount(own, shares)
+        within = np.zeros((len(totals), *sums.shape[1:]), sums.dtype)
         np.add.at(within, own, shares[:, None, None] * centred)
-        lost = (
-            np.sum(within[:, 0] * within[:, 1], axis=1)
-            / (1 - np.sum(totals**2))
-            / np.where(totals, totals, 1)
-        )
+        lost = np.sum(within[:, 0] * within[:, 1], axis=1) / (1 - np.sum(totals**2))
+        lost /= np.where(totals, totals, 1)
         products[rows] = -(np.sum(centred[:, 0] * centred[:, 1], axis=1) + lost[own]).real
     return products
 
@@ -70,7 +81,8 @@ def _products(entries: Entries, weights: Array) -> Array:
 def weighted_mean(f: Array, present: np.ndarray, weights: Array) -> tuple[Array, Array]:
     """The mean, and [configuration, vertex]: the jackknife's linear shifts, which add up to zero."""
     shares = present * weights[:, None]
-    totals, count = shares.sum(axis=0), present.sum(axis=0)
+    totals = shares.sum(axis=0)
+    count = present.sum(axis=0)
     if (np.abs(totals) <= 1e-12 * np.abs(shares).sum(axis=0))[count > 0].any():
         raise ValueError("the reweighting factors add up to zero")
     shares /= np.where(count, totals, 1)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hlbl._support.arrays import Array, bounded_number
+from hlbl._support.identities import FIT, TRAPEZOID, paired_by_count, reconciled
 from hlbl._support.linear import ZERO, Linear
 from hlbl._support.uncertain import central_value, is_uncertain
 from hlbl.integrate.profile import UNITS, Profile
@@ -22,7 +23,7 @@ from hlbl.lattice.analysis.trapezoid import weights_up_to
 class Curve(NamedTuple):
     """The data at distinct, increasing lengths, in and per `unit`. Where they are not usable, f is 0.
 
-    ensemble, diagram: the names under which its systematic errors are correlated with other results'.
+    ensemble: the name under which a plain error of the spacing is shared with other results.
     """
 
     lengths: Array
@@ -30,7 +31,6 @@ class Curve(NamedTuple):
     usable: np.ndarray
     unit: str
     ensemble: str = ""
-    diagram: str = ""
 
 
 @dataclass(frozen=True)
@@ -77,9 +77,9 @@ def integrate(curve: Curve, cut: float, added: Additions, quadrature: bool = Tru
     parts = {("data", ""): curve.f @ weights}
     parts |= {("finite volume", name): one @ weights for name, one in added.corrections.items()}
     if added.fit is not None:
-        errors = np.where(curve.usable, curve.f.errors(), np.nan)
+        errors = np.where(curve.usable, curve.f.errors("statistics"), np.nan)
         tail, report = fitted_tail(added.fit, curve.lengths, corrected, errors, cut)
-        parts["tail", ""] = tail.with_error(report.systematic_error, "fit", f"fit {_identity(curve)}")
+        parts["tail", ""] = tail.with_error(report.systematic_error, "fit", FIT)
     elif added.model_tail:
         for name, profile in added.models.items():
             parts["tail", name] = _of_model(profile.tail(_in_units_of(profile, curve, cut)), f"tail {name}")
@@ -88,11 +88,7 @@ def integrate(curve: Curve, cut: float, added: Additions, quadrature: bool = Tru
     total = sum(map(float, parts.values()))
     power = bounded_number(added.spacing_power, "spacing_power", -10, 10)
     parts["spacing", ""] = _relative_change(added.spacing, curve.ensemble) * (power * total)
-    return Integral(parts, report)
-
-
-def _identity(curve: Curve) -> str:
-    return f"{curve.ensemble} {curve.diagram}"
+    return Integral(reconciled(paired_by_count(parts, curve.f)), report)
 
 
 def _in_units_of(profile: Profile, curve: Curve, length: float) -> float:
@@ -120,14 +116,11 @@ def _quadrature(curve: Curve, corrected: Linear, cut: float, added: Additions) -
             _of_model(profile.partial_sum(_in_units_of(profile, curve, cut)), f"sum {name}") - f @ weights
         )
         rest -= f
-    known = (
-        missed
-        if added.subtract
-        else ZERO.with_error(float(missed), "quadrature", f"trapezoid {curve.ensemble}")
-    )
-    return known.with_error(
-        _missed_in_data(curve.lengths, rest, cut), "quadrature", f"rest {_identity(curve)}"
-    )
+    of_rest = _missed_in_data(curve.lengths, rest, cut)
+    if added.subtract:
+        return missed.with_error(of_rest, "quadrature", TRAPEZOID)
+    size = math.copysign(math.hypot(float(missed), of_rest), float(missed) + of_rest)
+    return ZERO.with_error(size, "quadrature", TRAPEZOID)
 
 
 def _missed_in_data(lengths: Array, f: Linear, cut: float) -> float:
@@ -139,7 +132,8 @@ def _missed_in_data(lengths: Array, f: Linear, cut: float) -> float:
         coarse[every_other] = weights_up_to(lengths[every_other], cut)
     change = f @ ((weights - coarse) / 2)
     # The noise of that change is no sign of a bias.
-    return math.copysign(math.sqrt(max(float(change) ** 2 - change.error() ** 2, 0)), float(change))
+    noise = change.error("statistics")
+    return math.copysign(math.sqrt(max(float(change) ** 2 - noise**2, 0)), float(change))
 
 
 def spacing_with(error: Any) -> Any:

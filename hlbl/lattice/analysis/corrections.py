@@ -4,13 +4,60 @@ from typing import Any
 
 import numpy as np
 
-from hlbl._support.arrays import Array, Method
+from hlbl._support.arrays import Array, Method, truth
 from hlbl._support.errors import warn
 from hlbl._support.linear import Linear
 from hlbl._support.uncertain import centres, error_of
+from hlbl.lattice.analysis.meaning import Meaning
 from hlbl.lattice.analysis.measurements import Measurements, read_measurements
+from hlbl.lattice.analysis.shares import check_share
 from hlbl.lattice.geometry import Geometry
-from hlbl.lattice.volume.record import MATCHING, FiniteVolume, corrections_of, situations
+from hlbl.lattice.volume import finite_volume
+from hlbl.lattice.volume.record import (
+    MATCHING,
+    FiniteVolume,
+    check_purpose,
+    check_same_model,
+    corrections_of,
+    situations,
+)
+
+
+def for_ensemble(meaning: Meaning, model: Any, wanted: np.ndarray, options: Any) -> FiniteVolume | None:
+    """The correction that `finite_volume=` asks for: the user's, or a new one for the wanted vertices."""
+    box, geometry = options.finite_volume, meaning.geometry
+    purpose = {name: getattr(meaning, name) for name in ("variant", "method", "lepton")}
+    if isinstance(box, FiniteVolume):
+        check_purpose(box, "the data have", **purpose)
+        if model is None:
+            check_share(box, meaning.diagram, meaning.flavours)
+        else:
+            check_same_model(box, model)
+        return box
+    if not truth(box, "finite_volume"):
+        return None
+    if geometry is None or model is None:
+        raise ValueError(
+            "the data have no geometry; compute the correction with finite_volume, and pass that"
+        )
+    ys = meaning.ys[wanted]
+    return finite_volume(model, geometry, ys, threads=options.threads, table=options.table, **purpose)
+
+
+def of_ensemble(
+    box: FiniteVolume, meaning: Meaning, data: Measurements, scale: float, needed: np.ndarray
+) -> dict[str, Linear]:
+    geometry = meaning.geometry
+    if geometry is None:
+        matches = same_length(box, meaning.y)
+    else:
+        matches = same_vertex(box, geometry, meaning.ys, meaning.method)
+        if geometry.for_weights.wrap != "zero" and (geometry.periods[~geometry.is_open] % 2 == 0).any():
+            warn(
+                "the correction takes the weight z as zero at L/2, but the data's geometry does not, which "
+                "adds an artefact linear in a; contract and sum with wrap_weight='zero'"
+            )
+    return from_box(box, matches, data, scale, needed, f"{meaning.name} {meaning.diagram}")
 
 
 def same_length(box: FiniteVolume, lengths: Array) -> np.ndarray:

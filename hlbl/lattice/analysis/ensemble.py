@@ -1,35 +1,61 @@
 """Measurements of f(|y|) together with their meaning."""
 
 import copy
+import itertools
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hlbl._support.arrays import Array, Method, check_method, whole_number
-from hlbl._support.error_sources import Source
+from hlbl._support.arrays import Array, Method, bounded_number, truth
+from hlbl._support.errors import warn
 from hlbl._support.files import PathLike
-from hlbl._support.uncertain import check_resampling
-from hlbl.integrate.leptons import lepton_mass
-from hlbl.integrate.profile import unit_length
+from hlbl._support.foreign import outrank_gvars
+from hlbl._support.labels import read_label, text_of
+from hlbl._support.linear import as_factor
+from hlbl._support.resampling import binning_of
 from hlbl.lattice.analysis import budget, intake
-from hlbl.lattice.analysis.averages import Entries, by_configuration
+from hlbl.lattice.analysis.averages import by_configuration
 from hlbl.lattice.analysis.core import spacing_with
-from hlbl.lattice.analysis.labels import labels_of, plain_name
+from hlbl.lattice.analysis.meaning import Meaning
 from hlbl.lattice.analysis.result import LatticeAmu
+from hlbl.lattice.analysis.rows import from_rows
+from hlbl.lattice.analysis.table import MeasurementTable, RowLabels
 from hlbl.lattice.analysis.tail_fit import TailFit
-from hlbl.lattice.factors import letters_of
-from hlbl.lattice.geometry import Geometry, check_geometry
-from hlbl.lattice.sums.bins import Bins
+from hlbl.lattice.factors import Normalisation
+from hlbl.lattice.geometry import Geometry
 from hlbl.lattice.volume import FiniteVolume
 from hlbl.models.base import Model
 from hlbl.qed.table import Table
-from hlbl.qed.variants import Variant, check_variant
+from hlbl.qed.variants import Variant
+
+_MOST_ROWS = 10**7  # an endless iterator of labels ends here
+
+
+class _Default(str):
+    """A default that can be told from the same text when it is given."""
+
+
+_NATURAL_UNIT = _Default("1/m_mu")
+
+
+def _of_meaning(name: str) -> Any:
+    """An attribute that the table keeps."""
+
+    def change(data: "Ensemble", value: Any) -> None:
+        meaning = copy.copy(data._table.meaning)
+        setattr(meaning, name, value)
+        data._table = replace(data._table, meaning=meaning)
+
+    return property(lambda data: getattr(data._table.meaning, name), change)
 
 
 class Ensemble:
-    """One diagram's measurements on one ensemble. `load_sums` makes it from files.
+    """One diagram's measurements on one ensemble. `load_sums` makes it from files, `from_rows` from a table.
+
+    `data * factor` scales the data, and no model, by a number, a gvar or an Obs.
 
     Parameters
     ----------
@@ -38,7 +64,8 @@ class Ensemble:
         In lattice units and Lorentz order; several may have one length. Without a geometry, the lengths |y|.
     f : array_like, shape (configuration, [source,] vertex)
         Per 1/m_μ, and with all factors; NaN where it was not measured. For (2+2), `DisconnectedSums` with
-        those first axes or lists of them, which get the charge factor of `flavours`.
+        those first axes or lists of them, which get the charge factor of `flavours`. The index of a
+        DataFrame, and the axes of an xarray, label the rows where they are called conf, replica and source.
     method : {1, 2, "2+2"}
     variant : str or Lambda
     diagram : {"connected", "2+2"}, optional
@@ -49,13 +76,13 @@ class Ensemble:
         Results of one name share the configurations of one label. By default it describes the geometry.
     configurations : sequence of int or str, optional
         A label for each row of `f`; by default 0, 1, 2, … Its last number is the place in the Markov chain,
-        which may have gaps. Any text before, as in "r1n200", names a replica.
+        which may have gaps. The rest of "r1n200" or "0200_r1" names a replica.
     replicas : sequence of str, optional
         The replica of each row, if the labels do not show it.
     sources : sequence, optional
         A label for each row, where several rows belong to one configuration. They are averaged.
-    weights : array_like, optional
-        A reweighting factor for each row.
+    weights : array_like, dict or Obs, optional
+        A reweighting factor for each row, or for each label.
     charge, z_v, local_currents
         For the sums of (2+2) only, as for `prefactor`.
     source_times : sequence of int, optional
@@ -72,8 +99,6 @@ class Ensemble:
     ----------
     y : ndarray
         The length of each vertex, in 1/m_μ.
-    configurations : list of str
-        In the order of their chains.
 
     Raises
     ------
@@ -90,6 +115,11 @@ class Ensemble:
     >>> data.select(first=40)
     Ensemble('A': 90 configurations, 3 vertices, connected, light, method 2, L2)
     """
+
+    geometry, ys, y, method, variant = map(_of_meaning, ("geometry", "ys", "y", "method", "variant"))
+    diagram, flavours, name, lepton = map(_of_meaning, ("diagram", "flavours", "name", "lepton"))
+    resampled, bins = map(_of_meaning, ("resampled", "bins"))
+    __array_ufunc__ = None  # so that a numpy scalar times the data comes here
 
     def __init__(
         self,
@@ -115,50 +145,84 @@ class Ensemble:
         resampled: str | None = None,
         bins: ArrayLike | None = None,
     ) -> None:
-        self.geometry = None if geometry is None else check_geometry(geometry)
-        self.ys, self.y = intake.vertices(self.geometry, ys, unit)
-        is_sums = intake.holds_sums(f)
-        self.method, self.diagram = _method_and_diagram(method, diagram, is_sums)
-        # The sums' own default; a table of numbers may come from any kernel.
-        self.variant = check_variant(variant) if variant is not None else None if geometry is None else "L2"
-        self.flavours, self.lepton = flavours and letters_of(flavours) and flavours, lepton_mass(lepton)
-        self.resampled = resampled and check_resampling(resampled, "resampled")
-        if not (name is None or (isinstance(name, str) and name)):
-            raise ValueError(f"name must be text, not {name!r}")
-        self.name = name or budget.description(self.geometry)
-        self.bins = None if bins is None else Bins.of(bins, "longest").edges
-        totals = [f] if self.bins is None else intake.cumulated(f, len(self.bins))
-        if is_sums:
-            factors = self.flavours, charge, z_v, local_currents
-            *within, values = (intake.products_to_be(one, self.geometry, self.ys, *factors) for one in totals)
-        elif (charge, z_v, local_currents) != (None, 1, 4):
-            raise ValueError(
-                "f holds all its factors already; charge, z_v and local_currents are for (2+2) sums"
-            )
-        else:
-            scale = unit_length(unit)
-            *within, values = (intake.numbers(one, self.y / scale) / scale for one in totals)
-        names = intake.row_names(configurations, len(values), "configurations") or [
-            *map(str, range(len(values)))
-        ]
-        labels = labels_of(names, intake.row_names(replicas, len(values), "replicas"))
-        intake.check_distinct(labels, names, intake.row_names(sources, len(values), "sources"))
-        named = dict(zip(labels, names, strict=True))
-        self._labels = sorted(named)
-        self.configurations = [named[label] for label in self._labels]
-        index = {label: k for k, label in enumerate(self._labels)}
-        of_row = np.array([index[label] for label in labels], int)
-        self._weights = intake.weights(weights, of_row, self.configurations)
-        self._charge = charge  # the factor that the sums were given, where that is known
-        self._other_sources: tuple[Source, ...] = ()  # errors of the mean f that no configuration shows
-        self._entries = intake.entries(values, of_row, source_times)
-        # The entries' values up to each edge of the bins.
-        present = np.isfinite(values).all(axis=tuple(range(3, values.ndim)))
-        self._within = [one[present] for one in within]
-        if self.resampled and (
-            is_sums or weights is not None or len(self._entries.values) > values[:, 0].size
-        ):
-            raise ValueError("resamples are one row of numbers each, without weights")
+        if intake.holds_sums(f):
+            diagram = diagram or "2+2"
+            method = method or "2+2"
+        if variant is None and geometry is not None:
+            variant = "L2"  # the sums' own default; a table of numbers may come from any kernel
+        meaning = Meaning(
+            geometry, ys, method, variant, diagram, flavours, name, lepton, unit, resampled, bins, charge
+        )
+        rows = RowLabels(_listed(configurations), _listed(replicas), _listed(sources), weights, source_times)
+        self._table = intake.from_arrays(
+            meaning, f, rows, Normalisation(flavours, charge, z_v, local_currents)
+        )
+        outrank_gvars(type(self))
+
+    @staticmethod
+    def from_rows(
+        geometry: Geometry,
+        rows: Any,
+        method: Method | None = None,
+        variant: Variant | None = None,
+        *,
+        flavours: str | None = None,
+        z_v: Any = 1.0,
+        bare: bool = False,
+        name: str | None = None,
+        charge: float | None = None,
+        local_currents: int = 4,
+        lepton: str | float = "muon",
+    ) -> "Ensemble":
+        """From a table with one row for each configuration, source and y, in any order. Nothing is guessed.
+
+        Parameters
+        ----------
+        geometry : Geometry
+            The lattice.
+        rows : dict of columns, or DataFrame
+            With conf, y0 to y3 (in lattice units and Lorentz order) and value, and perhaps replica, source
+            and weight. For (2+2), a value is the product of loops from which their means are taken off.
+        method, variant, flavours, name, lepton
+            As for `Ensemble`. The variant has no default here.
+        z_v, charge, local_currents
+            As for `prefactor`, with `bare`. Z_V may be a gvar or an Obs.
+        bare : bool
+            Whether the values are the sums that `prefactor` multiplies. Else they are f(|y|) per 1/m_μ.
+
+        Returns
+        -------
+        Ensemble
+
+        Raises
+        ------
+        ValueError
+            If a column is missing, a measurement occurs twice, or a value is infinite.
+
+        Examples
+        --------
+        >>> from hlbl.lattice import Ensemble, Geometry
+        >>> rows = {"conf": [4, 8], "value": [3.1, 2.9]}
+        >>> rows |= {"y0": [1, 1], "y1": [1, 1], "y2": [1, 1], "y3": [1, 1]}
+        >>> box = Geometry((16,) * 4, spacing_fm=0.1)
+        >>> Ensemble.from_rows(box, rows, 2, "L2", flavours="light", z_v=0.73, bare=True, name="A")
+        Ensemble('A': 2 configurations, 1 vertices, connected, light, method 2, L2)
+        """
+        factors = Normalisation(flavours, charge, z_v, local_currents)
+        known = {"method": method, "variant": variant, "name": name, "lepton": lepton}
+        return ensemble_of(from_rows(geometry, rows, factors, truth(bare, "bare"), **known))
+
+    def __mul__(self, factor: Any) -> "Ensemble":
+        scale = as_factor(factor, "the data")
+        if scale is None:
+            return NotImplemented
+        return self._with(replace(self._table, factor=self._table.factor * scale))
+
+    __rmul__ = __mul__
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state if "_table" in state else {"_table": intake.from_pickle_of_0_3(state)})
+        outrank_gvars(type(self))
 
     def __repr__(self) -> str:
         meaning = [self.diagram, self.flavours, self.method and f"method {self.method}", self.variant]
@@ -166,15 +230,20 @@ class Ensemble:
         return f"Ensemble({self.name!r}: {', '.join(map(str, filter(None, [sizes, *meaning])))})"
 
     @property
+    def configurations(self) -> list[str]:
+        """Their labels as they were spelled, in the order of their chains."""
+        return list(self._table.names)
+
+    @property
     def replicas(self) -> list[str]:
         """The replica of each configuration."""
-        return [replica for replica, _ in self._labels]
+        return [replica for replica, _ in self._table.labels]
 
     @property
     def f(self) -> Array:
         """[configuration, vertex] per 1/m_μ, averaged over the sources; NaN where there is none."""
-        f, counts = by_configuration(self._entries, self._weights, len(self.y))
-        return np.where(counts, f, np.nan)
+        f, counts = by_configuration(self._table.entries, self._table.weights, len(self.y))
+        return np.where(counts, f * self._table.factor.value, np.nan)
 
     def select(
         self,
@@ -198,64 +267,52 @@ class Ensemble:
         -------
         Ensemble
         """
-        numbers = np.array([number for _, number in self._labels])
-        keep = np.ones(len(numbers), bool)
+        labels = self._table.labels
+        numbers = np.array([number for _, number in labels])
+        keep = np.ones(len(labels), bool)
         if configurations is not None:
-            wanted = set(map(plain_name, configurations))
-            keep &= [
-                bool({name, str(k)} & wanted) for name, k in zip(self.configurations, numbers, strict=True)
-            ]
-        if replicas is not None:
-            keep &= np.isin(
-                self.replicas, [*map(plain_name, [replicas] if isinstance(replicas, str) else replicas)]
+            wanted = set(
+                map(read_label, [configurations] if isinstance(configurations, str) else configurations)
             )
+            keep &= [label in wanted or ("", label[1]) in wanted for label in labels]
+        if replicas is not None:
+            names = list(map(text_of, [replicas] if isinstance(replicas, str) else replicas))
+            # Release 0.3 called the replica of r1n200 "r1n".
+            keep &= np.isin(self.replicas, [*names, *(name.rstrip("n|_") for name in names)])
         if first is not None:
-            keep &= numbers >= whole_number(first, "first", -(1 << 62))
+            keep &= numbers >= bounded_number(first, "first", -1e300, 1e300)
         if last is not None:
-            keep &= numbers <= whole_number(last, "last", -(1 << 62))
+            keep &= numbers <= bounded_number(last, "last", -1e300, 1e300)
         if not keep.any():
             raise ValueError(
                 f"none of the configurations {self.configurations[0]} to {self.configurations[-1]} is left"
             )
-        return self._kept(keep)
+        return self._with(self._table.kept(keep))
 
     def reweighted(self, weights: Any) -> "Ensemble":
         """The same with reweighting factors, which multiply any that it has.
 
         Parameters
         ----------
-        weights : array_like or dict
-            In the order of `configurations`, or by their labels.
+        weights : dict, Series, Obs or array_like
+            By label or by (replica, number); or in the order of `configurations`.
 
         Returns
         -------
         Ensemble
         """
-        if hasattr(weights, "items"):
-            by_name = {plain_name(name): weight for name, weight in weights.items()}
-            for name in (name for name in self.configurations if name not in by_name):
-                raise ValueError(f"configuration {name} has no reweighting factor")
-            weights = [by_name[name] for name in self.configurations]
-        changed = copy.copy(self)
-        changed._weights = self._weights * intake.weights(
-            weights, np.arange(len(self._labels)), self.configurations
-        )
-        return changed
+        return self._with(self._table.reweighted(intake.weights_for(self._table, weights)))
 
-    def _kept(self, keep: np.ndarray) -> "Ensemble":
-        part, entries = copy.copy(self), self._entries.kept(keep[self._entries.configuration])
-        part._entries = Entries((np.cumsum(keep) - 1)[entries.configuration], *entries[1:])
-        part._within = [values[keep[self._entries.configuration]] for values in self._within]
-        part._labels = [self._labels[k] for k in np.flatnonzero(keep)]
-        part.configurations = [self.configurations[k] for k in np.flatnonzero(keep)]
-        part._weights = self._weights[keep]
-        return part
+    def _with(self, table: MeasurementTable) -> "Ensemble":
+        changed = copy.copy(self)
+        changed._table = table
+        return changed
 
     def analyse(
         self,
         model: Model | None = None,
         cut: float | None = None,
-        unit: str = "1/m_mu",
+        unit: str = _NATURAL_UNIT,
         finite_volume: bool | FiniteVolume = False,
         *,
         tail: str | TailFit | None = None,
@@ -325,33 +382,40 @@ class Ensemble:
         >>> bool(abs(result.value - hlbl.amu(quark).value) < 3 * result.error < 0.02 * result.value)
         True
         """
-        wishes = budget.Wishes(
-            cut,
-            unit,
-            tail,
-            share,
-            subtract,
-            spacing_with(spacing_error),
-            spacing_power,
-            incomplete,
-            threads,
-            table,
-            distance,
+        has_lengths = cut is not None or (isinstance(tail, TailFit) and tail != TailFit())
+        if unit is _NATURAL_UNIT and self._table.meaning.unit != unit and has_lengths:
+            warn(
+                "the data are in fm, but the cut and the fit's window are taken in 1/m_mu; say which with "
+                "unit="
+            )
+        options = budget.AnalysisOptions(
+            cut=cut,
+            unit=str(unit),
+            finite_volume=finite_volume,
+            tail=tail,
+            share=share,
+            subtract=subtract,
+            spacing=spacing_with(spacing_error),
+            spacing_power=spacing_power,
+            incomplete=incomplete,
+            binning=binning_of(bin_size, resampling, samples, seed),
+            threads=threads,
+            table=table,
+            distance=distance,
         )
-        return budget.analysed(
-            self, model, finite_volume, budget.scheme(bin_size, resampling, samples, seed), wishes
-        )
+        return budget.analysed(self._table, model, options)
 
 
-def _method_and_diagram(
-    method: Method | None, diagram: str | None, is_sums: bool
-) -> tuple[Method | None, str | None]:
-    if diagram not in (None, "connected", "2+2"):
-        raise ValueError(f"diagram must be 'connected' or '2+2', not {diagram!r}")
-    if method is None and not (is_sums or diagram == "2+2"):
-        return None, diagram
-    method = "2+2" if method is None else check_method(method)
-    own = "2+2" if method == "2+2" else "connected"
-    if diagram not in (None, own) or (is_sums and method != "2+2"):
-        raise ValueError(f"method {method} is for the {own} diagram, but the data are {diagram or '2+2'}")
-    return method, own
+def ensemble_of(table: MeasurementTable) -> Ensemble:
+    """What every reader ends with."""
+    data = Ensemble.__new__(Ensemble)
+    data.__setstate__({"_table": table})
+    return data
+
+
+def _listed(labels: Iterable[Any] | None) -> Sequence[Any] | None:
+    if labels is None or isinstance(labels, str):
+        return labels
+    return list(
+        itertools.islice(getattr(labels, "values", labels) if hasattr(labels, "dims") else labels, _MOST_ROWS)
+    )

@@ -1,156 +1,224 @@
-"""Checks what an `Ensemble` is made of."""
+"""Makes the table of measurements from arrays, and from the sums of the (2+2) diagram."""
 
-import itertools
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from hlbl._support.arrays import Array, bounded_array, first_index, real_array
+from hlbl._support.arrays import Array, real_array
+from hlbl._support.errors import warn
+from hlbl._support.foreign import samples_of
+from hlbl._support.identities import token_of
+from hlbl._support.labels import Label, labels_of_0_3, read_label, role_of, spelled
+from hlbl._support.linear import Linear
+from hlbl._support.uncertain import is_obs
 from hlbl.integrate.profile import unit_length
-from hlbl.lattice.analysis.averages import Entries
-from hlbl.lattice.analysis.labels import Label, plain_name
+from hlbl.lattice.analysis.meaning import Meaning
 from hlbl.lattice.analysis.measurements import read_measurements
+from hlbl.lattice.analysis.table import MeasurementTable, RowLabels, tabulate, weights_of_rows
 from hlbl.lattice.analysis.two_loops import members_of
-from hlbl.lattice.factors import charge_factor, prefactor
-from hlbl.lattice.geometry import Geometry
+from hlbl.lattice.factors import Normalisation
 from hlbl.lattice.sums import DisconnectedSums
 
-
-def vertices(geometry: Geometry | None, ys: ArrayLike, unit: str) -> tuple[Array, Array]:
-    """The vectors, if there is a geometry, and their lengths in 1/m_μ."""
-    if geometry is None:
-        lengths = unit_length(unit) * bounded_array(ys, "ys", 0, 1e300)
-        if lengths.ndim != 1 or not len(lengths):
-            raise ValueError(
-                f"without a geometry, ys must be a list of lengths, not of shape {lengths.shape}"
-            )
-        return np.zeros((0, 4)), lengths
-    vectors = np.atleast_2d(real_array(ys, "ys")).copy()
-    if unit != "1/m_mu" or vectors.ndim != 2 or not vectors.size:
-        raise ValueError(
-            "with a geometry, ys must be a list of vectors in lattice units, and f is per 1/m_mu"
-        )
-    return vectors, np.array([geometry.length(y.tolist()) for y in vectors])
+_FIELDS = {"conf": "configurations", "replica": "replicas", "origin": "sources", "weight": "weights"}
 
 
 def holds_sums(f: Any) -> bool:
-    return isinstance(f, DisconnectedSums) or (
-        isinstance(f, list | tuple) and len(f) > 0 and holds_sums(f[0])
-    )
+    while isinstance(f, list | tuple) and len(f) and not isinstance(f, DisconnectedSums):
+        f = f[0]
+    return isinstance(f, DisconnectedSums)
 
 
-def numbers(f: Any, lengths: Array) -> Array:
-    """[row, source, vertex]"""
-    data = read_measurements(lengths, f)
-    values = data.values if data.labelled_axis is None else np.moveaxis(data.values, data.labelled_axis, -1)
-    if values.dtype == object:
+def from_arrays(meaning: Meaning, f: Any, rows: RowLabels, factors: Normalisation) -> MeasurementTable:
+    if holds_sums(f):
+        values = _factors_of_products(f, meaning, factors)
+    elif (factors.charge, factors.z_v, factors.local_currents) != (None, 1, 4):
+        raise ValueError(
+            "f holds all its factors already; charge, z_v and local_currents are for (2+2) sums, and for "
+            "Ensemble.from_rows with bare=True"
+        )
+    elif meaning.bins is None:
+        values, rows = _labelled_numbers(f, meaning, rows)
+    else:
+        values = np.cumsum(np.ma.filled(np.ma.asarray(f, float), np.nan), axis=-1) / unit_length(meaning.unit)
+    return from_grid(meaning, values, rows)
+
+
+def from_grid(meaning: Meaning, values: np.ndarray, rows: RowLabels) -> MeasurementTable:
+    """values: [row, [source,] vertex, edge of the bins], and for (2+2) two more axes as in `Entries`."""
+    grid = values.shape[:-3] if values.shape[-2:] == (2, 48) and values.ndim > 4 else values.shape[:-1]
+    if len(grid) not in (2, 3) or grid[-1] != len(meaning.y) or not values.size:
+        raise ValueError(f"f has the shape {grid}, not [configuration, {len(meaning.y)} vertices]")
+    edges = 0 if meaning.bins is None else len(meaning.bins)
+    if values.shape[len(grid)] != edges + 1:
+        raise ValueError(f"with {edges} edges the data need {edges + 1} bins, not {values.shape[len(grid)]}")
+    values = values.reshape(len(values), -1, *values.shape[len(grid) - 1 :])
+    places = np.indices(values.shape[:3]).reshape(3, -1)
+    if rows.times is not None:
+        times = real_array(rows.times, "source_times")
+        if times.shape not in (values.shape[:1], values.shape[:2]):
+            raise ValueError(f"source_times has the shape {times.shape}, but there are {len(values)} rows")
+        rows = rows._replace(times=times[tuple(places[: times.ndim])])
+    by_label = rows.weights if _is_by_label(rows.weights) else None
+    if by_label is not None:
+        rows = rows._replace(weights=None)
+    table = tabulate(meaning, rows, len(values), list(places), values[tuple(places)])
+    return table if by_label is None else table.reweighted(weights_for(table, by_label))
+
+
+def _labelled_numbers(f: Any, meaning: Meaning, rows: RowLabels) -> tuple[Array, RowLabels]:
+    """Where pandas or xarray label the rows, those labels count."""
+    scale = unit_length(meaning.unit)
+    if hasattr(f, "dims") and any(map(role_of, f.dims)):
+        f, rows = _as_frame(f, rows)
+    data = read_measurements(meaning.y / scale, f)
+    if data.values.dtype == object:
         raise TypeError(
             "an Ensemble holds the numbers of single configurations; Obs and gvars go to estimate_amu"
         )
-    if values.ndim not in (2, 3) or values.shape[-1] != len(lengths) or not values.size:
-        raise ValueError(f"f has the shape {values.shape}, not [configuration, {len(lengths)} vertices]")
-    if np.isinf(values).any():
-        raise ValueError(f"f is infinite at index {first_index(np.isinf(values))}")
-    return values.reshape(len(values), -1, len(lengths))
+    axis = -1 if data.labelled_axis is None else data.labelled_axis
+    if hasattr(f, "iloc") and f.ndim == 2:
+        if role_of(f.columns.name) and axis == -1:
+            axis = 0
+        rows = _with_index(f.columns if axis == 0 else f.index, rows)
+    return np.moveaxis(data.values, axis, -1)[..., None] / scale, rows
 
 
-def products_to_be(
-    sums: Any,
-    geometry: Geometry | None,
-    ys: Array,
-    flavours: str | None,
-    charge: float | None,
-    z_v: float,
-    local_currents: int,
-) -> np.ndarray:
-    """[row, source, vertex, (sums with the kernel and all factors, moments), 48]"""
-    if geometry is None or (flavours is None and charge is None):
-        raise ValueError("the sums of (2+2) need a geometry, and flavours or charge for their factor")
-    if flavours is not None:
-        if charge is not None and not np.isclose(charge, charge_factor("2+2", flavours), 1e-3, 0):
-            raise ValueError(f"charge = {charge:g} is not that of the flavours {flavours!r}")
-        charge = charge_factor("2+2", flavours)
-    assert charge is not None
-    arrays = [
-        np.ma.filled(array.astype(np.result_type(array, float)), np.nan)
-        for array in members_of(sums).values()
-    ]
-    # Sums for a list of one variant have an axis for it.
-    arrays[:2] = [a[..., 0, :, :] if a.ndim > arrays[2].ndim and a.shape[-3] == 1 else a for a in arrays[:2]]
-    shape = arrays[0].shape[:-2] + (1,) * (arrays[0].ndim == 3)
-    if (
-        any(a.shape != (*arrays[0].shape[:-2], 6, 4) for a in arrays)
-        or len(shape) not in (2, 3)
-        or shape[-1] != len(ys)
-    ):
+def _as_frame(f: Any, rows: RowLabels) -> tuple[Any, RowLabels]:
+    """A DataFrame, or an array [configuration, source, vertex] if the user labels the rows."""
+    by_role = sorted(f.dims, key=lambda name: [*_FIELDS, None].index(role_of(name)))
+    if f.ndim == 3 and role_of(by_role[0]) != "conf":
         raise ValueError(
-            f"the sums have the shapes {[a.shape for a in arrays]}, not [configuration, {len(ys)} "
-            "vertices, 6, 4] "
-            "for one variant"
+            f"f has the axes {', '.join(map(str, f.dims))}; call that of the configurations 'conf'"
         )
-    factors = np.array([prefactor(geometry, y, charge, z_v, local_currents) for y in ys])[:, None]
-    kernel_0, kernel_y, moment_0, moment_y = (array.reshape(shape[0], -1, len(ys), 24) for array in arrays)
-    both = np.stack([factors * kernel_0, factors * kernel_y, moment_y, moment_0], axis=-2)
-    if np.isinf(both).any():
-        raise ValueError(f"the sums are infinite in row {first_index(np.isinf(both))[0]}")
-    return both.reshape(*both.shape[:3], 2, 48)
+    f = f.transpose(*by_role)
+    if any(column is not None for column in rows[:3]) or rows.times is not None:
+        return (f.to_pandas() if f.ndim == 2 else f), rows
+    frame = f.stack(row=by_role[:-1]).T
+    roles = {role_of(name): name for name in frame.coords if frame[name].dims == ("row",)}
+    found = {field: frame[roles[role]].values for role, field in _FIELDS.items() if role in roles}
+    if "sources" not in found and f.ndim > 2 + ("replicas" in found):
+        found["sources"] = frame[by_role[-2]].values
+    if rows.weights is not None and not _is_by_label(rows.weights):
+        found["weights"] = np.repeat(rows.weights, len(frame) // len(f))
+    return frame.drop_vars([name for name in frame.coords if name != by_role[-1]]), rows._replace(**found)
 
 
-def row_names(names: Iterable[Any] | None, rows: int, what: str) -> list[str] | None:
-    if names is None:
-        return None
-    listed = [plain_name(name) for name in itertools.islice(names, rows + 1)]
-    if len(listed) != rows or isinstance(names, str):
-        raise ValueError(f"{what} must have one label for each of the {rows} rows of f")
-    return listed
-
-
-def check_distinct(labels: list[Label], names: list[str], sources: list[str] | None) -> None:
-    ((label, _), count), *_ = Counter(zip(labels, sources or [""] * len(labels), strict=True)).most_common(1)
-    if count > 1:
-        raise ValueError(
-            f"configuration {names[labels.index(label)]} occurs {count} times; tell its rows apart "
-            "with sources=, "
-            "or with replicas= if they come from different chains"
-        )
-
-
-def weights(given: ArrayLike | None, of_row: np.ndarray, names: list[str]) -> Array:
-    """One for each configuration."""
-    result = np.ones(len(names))
-    if given is not None:
-        by_row = bounded_array(given, "weights", -1e300, 1e300)
-        if by_row.shape != of_row.shape:
-            raise ValueError(f"weights has the shape {by_row.shape}, but there are {len(of_row)} rows")
-        result[of_row] = by_row
-        for row in np.flatnonzero(result[of_row] != by_row):
-            raise ValueError(f"the sources of configuration {names[of_row[row]]} have different weights")
-    return result
-
-
-def entries(values: np.ndarray, of_row: np.ndarray, source_times: Sequence[int] | None) -> Entries:
-    present = np.isfinite(values).all(axis=tuple(range(3, values.ndim)))
-    families = np.zeros(len(values)) if source_times is None else real_array(source_times, "source_times")
-    if families.shape not in (present.shape[:1], present.shape[:2]):
-        raise ValueError(f"source_times has the shape {families.shape}, but there are {len(values)} rows")
-    row, source, vertex = np.nonzero(present)
-    families = np.broadcast_to(families.reshape(len(values), -1), present.shape[:2])
-    return Entries(of_row[row], vertex, values[present], families[row, source])
-
-
-def cumulated(f: Any, edges: int) -> list[Any]:
-    """From data in bins: f or the sums up to each edge, and then the whole."""
-    if holds_sums(f):
-        *kernels, moment_0, moment_y = members_of(f).values()
-        parts = [np.moveaxis(np.cumsum(one, axis=-3), -3, 0) for one in kernels]
-        totals = [
-            DisconnectedSums(first, second, moment_0, moment_y) for first, second in zip(*parts, strict=True)
+def _with_index(index: Any, rows: RowLabels) -> RowLabels:
+    columns = {role_of(name): index.get_level_values(k).tolist() for k, name in enumerate(index.names)}
+    if None in columns and rows.configurations is None:
+        if index.nlevels > 1:
+            raise ValueError(
+                f"f has an index with the levels {list(index.names)}; call them conf, replica and source, or "
+                "pass configurations= and sources="
+            )
+        # Sorting a frame shuffles an index that only counts its rows.
+        if index.is_unique and (index.is_monotonic_increasing or index.inferred_type == "string"):
+            columns["conf"] = columns[None]
+        else:
+            warn("f has an index without a name or an order, so its rows count in turn; pass configurations=")
+    if rows.configurations is not None and "conf" in columns:
+        numbers = [
+            [read_label(name)[1] for name in names] for names in (rows.configurations, columns["conf"])
         ]
-    else:
-        totals = list(np.moveaxis(np.cumsum(np.ma.filled(np.ma.asarray(f, float), np.nan), axis=-1), -1, 0))
-    if len(totals) != edges + 1:
-        raise ValueError(f"with {edges} edges the data need {edges + 1} bins, not {len(totals)}")
-    return totals
+        if numbers[0] != numbers[1]:
+            warn("the index of f names other configurations than configurations=, which is taken to be right")
+    found = {field: columns[role] for role, field in _FIELDS.items() if role in columns}
+    return rows._replace(**{field: found[field] for field in found if getattr(rows, field) is None})
+
+
+def _factors_of_products(sums: Any, meaning: Meaning, factors: Normalisation) -> np.ndarray:
+    """[row, [source,] vertex, edge, (sums with the kernel and all factors, moments), 48]"""
+    if meaning.geometry is None or (factors.flavours is None and factors.charge is None):
+        raise ValueError("the sums of (2+2) need a geometry, and flavours or charge for their factor")
+    arrays = [
+        np.ma.filled(one.astype(np.result_type(one, float)), np.nan) for one in members_of(sums).values()
+    ]
+    shapes = [array.shape for array in arrays]
+    if arrays[2].ndim == 3:  # one y
+        arrays = [array[:, None] for array in arrays]
+    grid = arrays[2].shape[:-2]
+    # Between that grid and the pair, the kernels' sums may have an axis for one variant, and one for bins.
+    between = arrays[0].shape[len(grid) : -2]
+    is_one_variant = between[: len(between) - (meaning.bins is not None)] in ((), (1,))
+    fit = shapes[0] == shapes[1] and shapes[2] == shapes[3] and arrays[0].shape == (*grid, *between, 6, 4)
+    if not (fit and is_one_variant and shapes[2][-2:] == (6, 4) and grid[-1:] == (len(meaning.y),)):
+        raise ValueError(
+            f"the sums have the shapes {shapes}, not [configuration, {len(meaning.y)} vertices, 6, 4] for "
+            "one variant"
+        )
+    kernel_0, kernel_y, moment_0, moment_y = (array.reshape(*grid, -1, 24) for array in arrays)
+    scale = factors.at(meaning.geometry, meaning.ys, "2+2")[:, None, None]
+    kernels = scale * np.cumsum(np.concatenate([kernel_0, kernel_y], axis=-1), axis=-2)
+    return np.stack(np.broadcast_arrays(kernels, np.concatenate([moment_y, moment_0], axis=-1)), axis=-2)
+
+
+def _is_by_label(weights: Any) -> bool:
+    """A column of a DataFrame goes with the rows of f, unless its index names configurations."""
+    names = getattr(weights, "dims", None) or getattr(getattr(weights, "index", None), "names", ())
+    return is_obs(weights) or isinstance(weights, Mapping) or "conf" in map(role_of, names)
+
+
+def weights_for(table: MeasurementTable, given: Any) -> Array:
+    """One reweighting factor for each configuration: by label, or else in the order of the chains."""
+    if hasattr(given, "to_series") and _is_by_label(given):
+        given = given.to_series()
+    if is_obs(given) or hasattr(given, "items"):
+        by_label = _weights_of_obs(given, table.meaning) if is_obs(given) else _weights_by_label(given)
+        given = _looked_up(by_label, table)
+    elif not table.is_in_order:
+        warn(
+            "the weights are taken in the order of `configurations` and `replicas`, which is not the order "
+            "of your rows; pass them as a dict by label, or as weights= with the rows"
+        )
+    return weights_of_rows(given, np.arange(len(table.labels)), table.names)
+
+
+def _weights_of_obs(obs: Any, meaning: Meaning) -> dict[Label, Any]:
+    name = meaning.name if meaning.name in obs.mc_names else "+".join(obs.mc_names)
+    if name not in obs.mc_names or meaning.name not in (name, meaning.lattice):
+        raise ValueError(f"the weights are an Obs on {obs.mc_names}, but the data are of {meaning.name!r}")
+    labels, deltas = samples_of(obs, name)
+    return dict(zip(labels, obs.value + deltas, strict=True))
+
+
+def _weights_by_label(given: Any) -> dict[Label, Any]:
+    levels = [role_of(name) for name in getattr(getattr(given, "index", None), "names", ())]
+    found: dict[Label, Any] = {}
+    for key, weight in given.items():
+        if len(levels) > 1 and "conf" in levels:
+            parts = dict(zip(levels, key, strict=True))
+            key = parts.get("replica"), parts["conf"]
+        if found.setdefault(read_label(key), weight) is not weight and found[read_label(key)] != weight:
+            raise ValueError(f"configuration {spelled(read_label(key))} has two different weights")
+    return found
+
+
+def _looked_up(weights: dict[Label, Any], table: MeasurementTable) -> list[Any]:
+    """Where one side names no replicas, the numbers decide, if they can."""
+    sides = [list(weights), list(table.labels)]
+    has_bare_side = any(not any(replica for replica, _ in side) for side in sides)
+    if has_bare_side and all(len({number for _, number in side}) == len(side) for side in sides):
+        by_number = {number: weight for (_, number), weight in weights.items()}
+        weights = {label: by_number[label[1]] for label in table.labels if label[1] in by_number}
+    missing = [label for label in table.labels if label not in weights]
+    if missing:
+        hint = "; with replicas, the weights need them too, as in ('r1', 200)" if missing[0][0] else ""
+        raise ValueError(f"configuration {spelled(missing[0])} has no reweighting factor{hint}")
+    return [weights[label] for label in table.labels]
+
+
+def from_pickle_of_0_3(old: dict[str, Any]) -> MeasurementTable:
+    """From the attributes of an `Ensemble` of that release."""
+    names = ("method", "variant", "diagram", "flavours", "name", "lepton", "resampled", "bins")
+    ys = old["y"] if old["geometry"] is None else old["ys"]
+    meaning = Meaning(old["geometry"], ys, charge=old["_charge"], **{name: old[name] for name in names})
+    labels, order = labels_of_0_3(old["_labels"])
+    entries = old["_entries"]
+    values = np.stack([*old["_within"], entries.values], axis=1)
+    entries = entries._replace(configuration=np.argsort(order)[entries.configuration], values=values)
+    spellings = tuple(old["configurations"][k] for k in order)
+    factor = Linear.exact(np.ones(len(meaning.y)))
+    return MeasurementTable(
+        meaning, labels, spellings, old["_weights"][order], entries, factor, token_of(values)
+    )

@@ -3,11 +3,9 @@
 The part from sides up to R is ∫₀^R d|y| f_R(|y|), where f_R sums only the x within R of both 0 and y.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -17,19 +15,26 @@ from hlbl.integrate.profile import unit_length
 from hlbl.lattice.analysis.core import Curve
 from hlbl.lattice.analysis.measurements import SAME_LENGTH
 from hlbl.lattice.analysis.result import LatticeAmu
+from hlbl.lattice.analysis.table import MeasurementTable
 from hlbl.lattice.analysis.trapezoid import weights_up_to
-
-if TYPE_CHECKING:
-    from hlbl.lattice.analysis.ensemble import Ensemble
 
 # An edge may have been typed with few digits.
 _SAME_EDGE = 2e-3
 
 
-def radii_up_to(data: Ensemble, cut: float | None, unit: str) -> np.ndarray:
+def radii_up_to(table: MeasurementTable, cut: float | None, unit: str) -> np.ndarray:
     """The edges in `unit`, up to the cut. Beyond the last |y|, a partial sum would lack triangles."""
+    data = table.meaning
     if data.geometry is None or data.bins is None:
         raise ValueError("distance='longest' needs sums that are binned in the longest side (bins=, --bins)")
+    # No triangle's longest side is shorter than its |y|.
+    is_below_y = data.bins * data.geometry.spacing * (1 + SAME_LENGTH) < data.y[table.entries.vertex, None]
+    filled = table.entries.values[:, :-1].reshape(*is_below_y.shape, -1)[..., :48].any(axis=-1)
+    if (filled & is_below_y).any():
+        raise ValueError(
+            "the data have sites in bins below |y|, so these are bins in |x| and not in the longest side; "
+            "make the sums with distance='longest'"
+        )
     edges = data.bins * data.geometry.spacing / unit_length(unit)
     radii = edges[edges <= data.y.max() / unit_length(unit) * (1 + SAME_LENGTH)]
     if cut is not None:
@@ -41,6 +46,8 @@ def radii_up_to(data: Ensemble, cut: float | None, unit: str) -> np.ndarray:
         radii = radii[: np.abs(radii - cut).argmin() + 1]
     if not len(radii):
         raise ValueError("every edge of the bins lies beyond the last |y|")
+    if radii[-1] * (1 + SAME_LENGTH) < data.y.min() / unit_length(unit):
+        raise ValueError("the cut lies below the first |y|, so the data hold nothing of the part up to it")
     return radii
 
 
@@ -64,7 +71,7 @@ def with_partial_sums(
         ]
     )
     widths = np.diff(radii, prepend=0)
-    f = sums.mapped(lambda values: np.diff(values, prepend=0) / np.where(widths, widths, 1))
+    f = sums.apply_linear(lambda values: np.diff(values, prepend=0) / np.where(widths, widths, 1))
     curves_of: dict[str, Any] = {
         "f": f.value,
         "f_error": f.errors(),

@@ -14,6 +14,7 @@ AXES = ("variant", "conf", "y")
 # Lengths that differ by less than this, relatively, are one length.
 SAME_LENGTH = 1e-9
 _MOST_VARIANTS = 12
+_ROUNDED = 5e-3
 
 
 @dataclass(frozen=True)
@@ -82,10 +83,15 @@ def _follow_labels(f: Any, y: Array) -> tuple[Any, int | None]:
     """Where pandas or xarray labels an axis with the lengths `y`: f in their order, and that axis."""
 
     def order_of(labels: Any) -> np.ndarray | None:
-        numbers = np.asarray(labels)
-        if numbers.dtype.kind != "f" or numbers.shape != y.shape:
+        try:
+            numbers = np.asarray(labels, float)
+        except (ValueError, TypeError):
             return None
-        if not np.allclose(np.sort(numbers), np.sort(y), rtol=SAME_LENGTH, atol=0):
+        is_count = np.asarray(labels).dtype.kind != "f" and not (numbers % 1).any()
+        if is_count or numbers.shape != y.shape or not numbers.max() > 0:
+            return None
+        # They may be in another unit, and may have been rounded.
+        if not np.allclose(np.sort(numbers) / numbers.max() * y.max(), np.sort(y), rtol=_ROUNDED, atol=0):
             return None
         return np.argsort(numbers, kind="stable")[np.argsort(np.argsort(y, kind="stable"))]
 

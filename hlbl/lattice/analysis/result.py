@@ -1,25 +1,24 @@
 """a_μ from lattice data: what `Ensemble.analyse` and `estimate_amu` return."""
 
 import math
-import numbers
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from hlbl._support import conversions
-from hlbl._support.arrays import Array, bounded_number
+from hlbl._support.arrays import Array
 from hlbl._support.constants import M_MU
 from hlbl._support.error_sources import Chain, Samples
-from hlbl._support.errors import warn
 from hlbl._support.files import PathLike
-from hlbl._support.linear import ZERO, Linear
+from hlbl._support.foreign import outrank_gvars
+from hlbl._support.linear import ZERO, Linear, as_factor
 from hlbl._support.uncertain import Uncertain, central_value
 from hlbl.integrate.profile import Profile
 from hlbl.integrate.results import Estimate
 from hlbl.lattice.analysis import result_file
 from hlbl.lattice.analysis.core import Curve, Integral
-from hlbl.lattice.analysis.result_file import Parts
+from hlbl.lattice.analysis.ledger import Ledger, Parts
 from hlbl.lattice.analysis.tail_fit import FitReport
 from hlbl.lattice.analysis.trapezoid import running_integral
 
@@ -35,7 +34,8 @@ TailModel: TypeAlias = Profile | tuple[float, float] | None
 class LatticeAmu:
     """a_μ from lattice data, with its parts and its error budget. It prints as a table.
 
-    Results add, subtract and scale with all their correlations. A sum has no curves.
+    Results add, subtract and scale with all their correlations. A factor may be a gvar or an Obs, whose
+    error then counts as a parameter's. A sum has no curves.
 
     For several variants every attribute but `y`, `cut` and `unit` starts with that axis, and
     `result[k]` is the result for one.
@@ -99,8 +99,11 @@ class LatticeAmu:
     share: str = ""
     lepton: float = M_MU
     distance: str = "y"
-    _parts: Parts | None = field(default=None, repr=False)
+    _parts: Ledger | None = field(default=None, repr=False)
     __array_ufunc__ = None  # so that a numpy scalar times a result comes here
+
+    def __post_init__(self) -> None:
+        outrank_gvars(type(self))
 
     @classmethod
     def stacked(cls, variants: list["LatticeAmu"]) -> "LatticeAmu":
@@ -130,15 +133,14 @@ class LatticeAmu:
     @property
     def tau_int(self) -> dict[str, float]:
         """For each ensemble, in steps between its measurements. It is ½ without autocorrelation."""
-        return {chain.name: chain.autocorrelation().tau for chain in chains_of(total_of(self))}
+        return {name: chain.autocorrelation.tau for name, chain in main_chains(total_of(self)).items()}
 
     @property
     def configurations(self) -> int:
         """How many configurations, or resamples, the data's error comes from."""
-        sources = _row(parts_of(self), "data").independent()
-        return max(
-            (len(source.shifts) for source in sources if isinstance(source, Chain | Samples)), default=1
-        )
+        ensembles, others = _row(parts_of(self), "data").of_category("statistics").split()
+        counts = [len({label for term in terms for label in term.labels}) for terms in ensembles.values()]
+        return max([1, *counts, *(len(source.shifts) for source in others if isinstance(source, Samples))])
 
     @property
     def quadrature(self) -> Estimate:
@@ -157,7 +159,7 @@ class LatticeAmu:
     def to_gvar(self) -> Any:
         """As a gvar, which stays correlated with gvar parameters and with other converted results.
 
-        Between two results only equal configurations count as correlated, so add before you convert.
+        It warns if it cannot keep the correlation with a result that was converted before.
         """
         return conversions.to_gvar(total_of(self))
 
@@ -167,22 +169,19 @@ class LatticeAmu:
 
     def save(self, path: PathLike, overwrite: bool = False) -> None:
         """Writes JSON that keeps all correlations, as `hlbl lattice analyse --save` does."""
-        result_file.write(path, result_file.record_of(self, parts_of(self)), overwrite)
+        result_file.write(path, result_file.record_of(self, ledger_of(self)), overwrite)
 
     @staticmethod
     def load(path: PathLike) -> "LatticeAmu":
         """A saved result, without its curves. It adds to others like the original."""
-        return of_parts(*result_file.read(path))
+        return of_ledger(*result_file.read(path))
 
     def __add__(self, other: "LatticeAmu") -> "LatticeAmu":
         if not isinstance(other, LatticeAmu):
             return NotImplemented
         if self.lepton != other.lepton:
             raise ValueError(f"the results are for leptons of {self.lepton:g} and {other.lepton:g} MeV")
-        _check_statistics(total_of(self), total_of(other))
-        ours, theirs = parts_of(self), parts_of(other)
-        parts = {key: ours.get(key, ZERO) + theirs.get(key, ZERO) for key in ours | theirs}
-        return of_parts(conversions.in_one_form(parts), self.lepton)
+        return of_ledger(ledger_of(self) + ledger_of(other), self.lepton)
 
     def __radd__(self, other: int) -> "LatticeAmu":
         return self if isinstance(other, int) and other == 0 else NotImplemented  # the start of sum()
@@ -190,16 +189,15 @@ class LatticeAmu:
     def __sub__(self, other: "LatticeAmu") -> "LatticeAmu":
         return self + -other if isinstance(other, LatticeAmu) else NotImplemented
 
-    def __mul__(self, factor: float) -> "LatticeAmu":
-        if not isinstance(factor, numbers.Real):
-            return NotImplemented
-        checked = bounded_number(factor, "the factor of a result", -math.inf, math.inf)
-        return of_parts({key: part * checked for key, part in parts_of(self).items()}, self.lepton)
+    def __mul__(self, factor: float | Uncertain) -> "LatticeAmu":
+        scale = as_factor(factor, "a result")
+        return NotImplemented if scale is None else of_ledger(ledger_of(self) * scale, self.lepton)
 
     __rmul__ = __mul__
 
-    def __truediv__(self, divisor: float) -> "LatticeAmu":
-        return self * (1 / divisor)
+    def __truediv__(self, divisor: float | Uncertain) -> "LatticeAmu":
+        scale = as_factor(divisor, "a result")
+        return NotImplemented if scale is None else of_ledger(ledger_of(self) * scale.inverse(), self.lepton)
 
     def __neg__(self) -> "LatticeAmu":
         return self * -1
@@ -217,13 +215,8 @@ class LatticeAmu:
         return f"{name:<24}{text:>20}"
 
     def _rows(self) -> list[str]:
-        rows = [
-            (
-                "data"
-                + f", to {'R = ' * (self.distance != 'y')}{self.cut:.4g} {self.unit}" * (len(self.y) > 0),
-                self.data,
-            )
-        ]
+        end = f"{self.cut:.4g} {self.unit}" if self.distance == "y" else f"R = {self.cut:.4g} {self.unit}"
+        rows = [(f"data, to {end}" if len(self.y) else "data", self.data)]
         for name, row in (("finite volume", self.finite_volume), ("tail", self.tail)):
             terms = self.parts[name]
             rows += [(name, row), *((f"  {term}", part) for term, part in terms.items() if len(terms) > 1)]
@@ -242,30 +235,39 @@ class LatticeAmu:
                 *(f"  {k:<12}{v / 10.0**unit:10.3g}" for k, v in self.budget.items()),
             ]
             lines += [f"tau_int = {tau:.2f} on {name}" for name, tau in self.tau_int.items()]
+            lines += ledger_of(self).notes()
         if self.fit is not None:
             tails = ", ".join(
                 f"{1e11 * tail:.4g} from {start:.3g}" for start, tail in self.fit.windows.items()
             )
             lines += [f"fit: chi2/dof = {self.fit.chi2:.3g}/{self.fit.dof}; the tail in 1e-11 is {tails}"]
-        return lines + [f"model: {self.share}"] * bool(self.share)
+        if self.share:
+            lines.append(f"model: {self.share}")
+        return lines
+
+
+def ledger_of(result: LatticeAmu) -> Ledger:
+    if np.ndim(result.error):
+        raise TypeError("pick one variant, as result[k]")
+    if isinstance(result._parts, Ledger):
+        return result._parts
+    # A result that the user has made has no parts, and a pickle of release 0.3 has nothing else.
+    own = Linear.exact(float(result)).with_error(result.error, "statistics", "data")
+    return Ledger(result._parts or {("data", ""): own})
 
 
 def parts_of(result: LatticeAmu) -> Parts:
-    if np.ndim(result.error):
-        raise TypeError("pick one variant, as result[k]")
-    return result._parts or {
-        ("data", ""): Linear.exact(float(result)).with_error(result.error, "statistics", "data")
-    }
+    return ledger_of(result).parts
 
 
 def total_of(result: LatticeAmu) -> Linear:
-    return sum(parts_of(result).values(), ZERO)
+    return ledger_of(result).total
 
 
-def chains_of(number: Linear) -> list[Chain]:
-    return number.only(
-        lambda source: isinstance(source, Chain) and source.category == "statistics"
-    ).independent()
+def main_chains(number: Linear) -> dict[str, Chain]:
+    """For each ensemble, the term with the largest statistical error."""
+    ensembles, _ = number.of_category("statistics").split()
+    return {name: max(terms, key=Chain.error) for name, terms in ensembles.items()}
 
 
 def _row(parts: Parts, row: str) -> Linear:
@@ -276,8 +278,8 @@ def _estimate(number: Linear, lepton: float) -> Estimate:
     return Estimate(float(number), number.error(), parameter_error=number.error("parameters"), lepton=lepton)
 
 
-def of_parts(parts: Parts, lepton: float) -> LatticeAmu:
-    total = sum(parts.values(), ZERO)
+def of_ledger(ledger: Ledger, lepton: float) -> LatticeAmu:
+    parts, total = ledger.parts, ledger.total
     data, volume, tail = (_estimate(_row(parts, row), lepton) for row in ("data", "finite volume", "tail"))
     return LatticeAmu(
         float(total),
@@ -291,7 +293,7 @@ def of_parts(parts: Parts, lepton: float) -> LatticeAmu:
         finite_volume=volume,
         spacing_error=total.error("spacing"),
         lepton=lepton,
-        _parts=parts,
+        _parts=ledger,
     )
 
 
@@ -302,11 +304,12 @@ def with_curves(
     corrections: dict[str, Linear],
     profile: Profile | None,
     lepton: float,
+    about: dict[str, Any],
 ) -> LatticeAmu:
-    sums, fit = curve.f.mapped(lambda f: running_integral(curve.lengths, f)), integral.fit
+    sums, fit = curve.f.apply_linear(lambda f: running_integral(curve.lengths, f)), integral.fit
     unusable, beyond = (np.where(flags, 0, np.nan) for flags in (curve.usable, np.cumprod(curve.usable)))
     return replace(
-        of_parts(integral.parts, lepton),
+        of_ledger(Ledger(integral.parts, [about] if about else []), lepton),
         y=curve.lengths,
         f=curve.f.value + unusable,
         f_error=curve.f.errors() + unusable,
@@ -318,22 +321,3 @@ def with_curves(
         cut=cut,
         unit=curve.unit,
     )
-
-
-def _check_statistics(first: Linear, second: Linear) -> None:
-    """Both may come from one ensemble, and then must say so in the same way."""
-    ours, theirs = (
-        number.only(lambda s: s.category == "statistics").independent() for number in (first, second)
-    )
-    for a, b in ((a, b) for a in ours for b in theirs if a.key != b.key):
-        names = [getattr(source, "name", "") for source in (a, b)]
-        if Samples in (type(a), type(b)) and (names[0] == names[1] or not all(names)):
-            raise ValueError(
-                "the results' resamples differ, so their correlation is unknown; analyse each as an "
-                "Ensemble with its name and its configurations"
-            )
-        if isinstance(a, Chain) and isinstance(b, Chain) and a.lattice == b.lattice and a.lattice in names:
-            warn(
-                f"{a.name!r} and {b.name!r} count as independent; if they are one ensemble, give "
-                "both its name"
-            )

@@ -3,19 +3,17 @@
 import json
 from typing import Any
 
-import numpy as np
-
 from hlbl._support.arrays import bounded_number
-from hlbl._support.conversions import from_json, to_json
 from hlbl._support.files import Contents, PathLike, atomic_path
-from hlbl._support.formats import Format
-from hlbl._support.linear import Linear
+from hlbl._support.formats import Format, json_text
+from hlbl._support.stored_errors import from_json
+from hlbl._support.uncertain import centres
+from hlbl.lattice.analysis.ledger import Ledger
 
-FORMAT = Format("hlbl lattice result", 1)
-Parts = dict[tuple[str, str], Linear]
+FORMAT = Format("hlbl lattice result", 2)
 
 
-def record_of(result: Any, parts: Parts) -> dict[str, Any]:
+def record_of(result: Any, ledger: Ledger) -> dict[str, Any]:
     record = FORMAT.header() | {"value": float(result), "amu": float(result), "error": result.error}
     for name in ("data", "finite_volume", "tail", "quadrature"):
         record[name] = {"value": float(getattr(result, name)), "error": getattr(result, name).error}
@@ -26,21 +24,19 @@ def record_of(result: Any, parts: Parts) -> dict[str, Any]:
     for name in ("budget", "tau_int", "share", "spacing_error", "lepton", "unit", "cut", "distance"):
         record[name] = getattr(result, name)
     for name in ("y", "f", "f_error", "partial_sums", "partial_errors"):
-        record[name] = np.asarray(getattr(result, name), dtype=float).tolist()
+        record[name] = centres(getattr(result, name)).tolist()
     if result.fit is not None:
         record["fit"] = {name: getattr(result.fit, name) for name in ("chi2", "dof", "windows")}
-    return record | {
-        "sources": [{"row": row, "term": term, **to_json(part)} for (row, term), part in parts.items()]
-    }
+    return record | {"analyses": ledger.analyses, "sources": ledger.tolist()}
 
 
 def write(path: PathLike, record: dict[str, Any], overwrite: bool) -> None:
     with atomic_path(path, overwrite) as partial:
-        partial.write_text(json.dumps(record, default=lambda value: value.tolist()) + "\n")
+        partial.write_text(json_text(record) + "\n")
 
 
-def read(path: PathLike) -> tuple[Parts, float]:
-    """The parts, and the lepton's mass."""
+def read(path: PathLike) -> tuple[Ledger, float]:
+    """With the lepton's mass."""
     contents = Contents.of(path)
     try:
         stored = json.loads(contents.data)
@@ -52,6 +48,8 @@ def read(path: PathLike) -> tuple[Parts, float]:
         parts = {(part["row"], part["term"]): from_json(part) for part in stored["sources"]}
         if not parts or any(part.value.ndim for part in parts.values()):
             raise ValueError("its sources of error are damaged")
-        return parts, bounded_number(stored["lepton"], "lepton", 1e-300, 1e300)
+        return Ledger(parts, stored.get("analyses", [])), bounded_number(
+            stored["lepton"], "lepton", 1e-300, 1e300
+        )
     except (ValueError, KeyError, TypeError) as error:
         raise ValueError(f"{path} cannot be read as a result: {error}") from None

@@ -14,6 +14,8 @@ from hlbl.lattice.analysis.measurements import SAME_LENGTH
 
 # The values of B |y|, at the end of the window, among which the best is sought.
 _SLOPES = np.geomspace(0.3, 100, 60)
+# Chance may move the tail by so many standard errors when the window changes.
+_NOISE = 3.5
 
 
 @dataclass(frozen=True)
@@ -69,13 +71,18 @@ class FitReport(NamedTuple):
     @property
     def systematic_error(self) -> float:
         """Twice the largest shift: for the pole, a window at the cut keeps half the default one's miss."""
-        return 2 * max(map(float, self.shifts), key=abs)
+        return 2 * max(map(_beyond_noise, self.shifts), key=abs)
 
     @property
     def is_doubtful(self) -> bool:
         """Whether the data contradict the form. By chance that happens about once in a hundred."""
-        moves = any(abs(float(shift)) > 3 * shift.error() for shift in self.shifts)
-        return bool(moves or chdtrc(self.dof, self.chi2) < 0.003)
+        return bool(self.systematic_error or chdtrc(self.dof, self.chi2) < 0.003)
+
+
+def _beyond_noise(shift: Linear) -> float:
+    """A short window is noisy, and its noise is no sign of a bias."""
+    noise = _NOISE * shift.error("statistics")
+    return math.copysign(math.sqrt(max(float(shift) ** 2 - noise**2, 0)), float(shift))
 
 
 def fitted_tail(
@@ -86,7 +93,9 @@ def fitted_tail(
 
     def tail_from(first: int) -> Linear:
         part = slice(first, inside[-1] + 1)
-        return f[part].through(lambda rows: beyond(*fit_tails(lengths[part], rows, errors[part]), cut))
+        return f[part].apply_nonlinear(
+            lambda rows: beyond(*fit_tails(lengths[part], rows, errors[part]), cut)
+        )
 
     tails = {inside[0]: tail_from(inside[0])}
     earlier = min(np.searchsorted(lengths, 0.75 * lengths[inside[0]]), inside[0] - 1)

@@ -49,7 +49,7 @@ def disconnected_integrand(
 ) -> ResampledIntegrand:
     """f(|y|) of the (2+2) diagram. The ensemble's mean loop is taken off anew inside each resample.
 
-    As in any covariance, that subtraction makes the result too small by a fraction 1/configurations.
+    The value is that of an `Ensemble`, and has no bias. The error leaves out autocorrelation beyond a bin.
 
     Parameters
     ----------
@@ -97,13 +97,18 @@ def disconnected_integrand(
         np.concatenate([products[..., None], kernels, np.broadcast_to(moments, kernels.shape)], axis=-1)
     )
     covariances = means[..., 0] - np.sum(means[..., 1:49] * means[..., 49:], axis=-1)
+    # Taking off the mean of n configurations costs a covariance 1/n of itself.
+    counts = scheme.counts(len(kernels))[:, None, None]
+    if counts.min() < 2:
+        raise ValueError(f"{len(kernels)} configurations are too few for the error of a covariance")
 
     def shaped(values: np.ndarray) -> Array:
         values = -factors * values.real
         values = values if several else values[..., 0, :]
         return np.asarray(values if vertices.ndim == 2 else values[..., 0])[()]
 
-    replicas, value = shaped(covariances), shaped(products.mean(axis=0))
+    replicas = shaped(covariances * counts / (counts - 1))
+    value = shaped(products.sum(axis=0) / (len(products) - 1))
     if resampling == "bootstrap":  # each draw has the subtraction's bias once more
         replicas = replicas - replicas.mean(axis=0) + value
     y = lengths if vertices.ndim == 2 else lengths[0]
