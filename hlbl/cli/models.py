@@ -1,6 +1,7 @@
 """The options that describe a model."""
 
 from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,6 @@ _LOOP = ("charge", "colours")
 _POLE = ("m_v", "f_pi", "form_factor", "z_coefficients", "z_m_pi", "z_q2_max", "z_resampled")
 _PARAMETERS = {"lepton": _LOOP, "scalar": _LOOP, "pole": _POLE, "eta": _POLE, "eta-prime": _POLE}
 MODELS = list(_PARAMETERS)
-_FLAVOURS = {"light": 2, "uds": 3, "2": 2, "3": 3}
 
 
 class _Sums(list[str]):
@@ -22,6 +22,23 @@ class _Sums(list[str]):
 
     def __contains__(self, text: object) -> bool:
         return set(str(text).split("+")) <= set(self)
+
+
+class _Flavours(list[str]):
+    """The usual choices, and any letters of quarks."""
+
+    def __contains__(self, text: object) -> bool:
+        from hlbl.lattice.factors import letters_of
+
+        try:
+            return bool(letters_of(str(text)))
+        except ValueError:
+            return False
+
+
+def _flavours(text: str) -> str:
+    """A count of degenerate quarks stands for their name."""
+    return {"2": "light", "3": "uds"}.get(text, text)
 
 
 def add_model(parser: Parser, name: str = "model", kinds: list[str] = MODELS, **settings: Any) -> None:
@@ -33,8 +50,18 @@ def add_model(parser: Parser, name: str = "model", kinds: list[str] = MODELS, **
         "the model's parameters", "A number may have an error, as in '860(20)'."
     )
     add, mass = group.add_argument, group.add_mutually_exclusive_group().add_argument
-    mass("--mass", type=uncertain, metavar="MEV", help="The mass (default: the muon's, or the meson's own).")
-    mass("--mass-ratio", type=uncertain, metavar="R", help="The mass in units of the muon's.")
+    mass(
+        "--mass",
+        type=partial(uncertain, flag="--mass"),
+        metavar="MEV",
+        help="The mass (default: the muon's, or the meson's own).",
+    )
+    mass(
+        "--mass-ratio",
+        type=partial(uncertain, flag="--mass-ratio"),
+        metavar="R",
+        help="The mass in units of the muon's.",
+    )
     add(
         "--loop-charge",
         dest="charge",
@@ -49,8 +76,8 @@ def add_model(parser: Parser, name: str = "model", kinds: list[str] = MODELS, **
         metavar="NAME",
         help="A pole's: VMD (default), LMD, LMD+V, or FILE.py:FUNCTION for F(u, v).",
     )
-    add("--m-v", type=uncertain, metavar="MEV", help="A pole's lightest vector mass.")
-    add("--f-pi", type=uncertain, metavar="MEV", help="A pole's decay constant.")
+    add("--m-v", type=partial(uncertain, flag="--m-v"), metavar="MEV", help="A pole's lightest vector mass.")
+    add("--f-pi", type=partial(uncertain, flag="--f-pi"), metavar="MEV", help="A pole's decay constant.")
     add(
         "--z-coefficients",
         nargs="+",
@@ -72,20 +99,15 @@ def add_model(parser: Parser, name: str = "model", kinds: list[str] = MODELS, **
     )
     add(
         "--flavours",
-        choices=_FLAVOURS,
-        metavar="{light,uds}",
-        help="The quarks of that diagram (default: light).",
+        type=_flavours,
+        choices=_Flavours(["light", "uds", "strange", "charm", "2", "3"]),
+        metavar="QUARKS",
+        help="The quarks of that diagram: light (default), strange, charm, or letters like uds.",
     )
-
-
-def flavour_count(options: Options) -> int:
-    return _FLAVOURS[str(options.flavours or 2)]
 
 
 def make_model(options: Options, kinds: str) -> Any:
     """In a sum, each term takes the parameters that it has, and all take the mass."""
-    from hlbl import models
-
     given = {name: getattr(options, name) for name in _LOOP + _POLE if getattr(options, name) is not None}
     for name in sorted(given.keys() - {name for kind in kinds.split("+") for name in _PARAMETERS[kind]}):
         raise UsageError(f"--{name.replace('_', '-')} does not apply to the {kinds} model")
@@ -99,11 +121,11 @@ def make_model(options: Options, kinds: str) -> Any:
     model = sum(terms[1:], terms[0])
     if options.diagram is None and options.flavours is not None:
         raise UsageError("--flavours needs --diagram")
-    return (
-        model
-        if options.diagram is None
-        else models.in_diagram(model, options.diagram, flavour_count(options))
-    )
+    if options.diagram is None:
+        return model
+    from hlbl.lattice.analysis.shares import with_share
+
+    return with_share(model, options.diagram, options.flavours or "light", None)
 
 
 def _term(kind: str, mass: Any, given: dict[str, Any]) -> Any:

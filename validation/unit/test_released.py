@@ -93,7 +93,11 @@ def test_results_of_0_3_open_and_add(expected, call):
     assert_same(call("lattice combine connected.json disconnected.json --json"), expected["sum"])
     model = f"--model pole {stored.POLE_FLAGS} --spacing-error 0.01"
     call(f"lattice analyse disconnected.jsonl {model} --save new.json")
-    assert_same(call("lattice combine connected.json new.json --json"), expected["sum"])
+    mixed = json.loads(call("lattice combine connected.json new.json --json").out)
+    for name in ("statistics", "parameters", "spacing"):
+        assert mixed["budget"][name] == pytest.approx(expected["sum"]["budget"][name], rel=1e-4)
+    nothing = json.loads(call("lattice combine disconnected.json new.json --factors 1 -1 --json").out)
+    assert nothing["error"] < 1e-6 * mixed["error"]
 
 
 def test_a_correction_of_0_3_keeps_its_parameter(expected, call):

@@ -1,18 +1,18 @@
 """`hlbl lattice analyse`: a shell over `Ensemble.analyse`."""
 
-import math
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from hlbl._support.errors import warn
 from hlbl._support.files import Contents, check_writable
 from hlbl._support.uncertain import RESAMPLINGS
 from hlbl.cli import parsing
-from hlbl.cli.lattice.options import expanded
-from hlbl.cli.models import add_model, flavour_count, make_model, refuse_parameters
+from hlbl.cli.lattice.data import model_and_share, read_data
+from hlbl.cli.lattice.options import add_geometry, expanded
+from hlbl.cli.models import add_model
 from hlbl.cli.parsing import Commands, Options, UsageError, check_plot, report
 
 if TYPE_CHECKING:
-    from hlbl.lattice import Ensemble, LatticeAmu
+    from hlbl.lattice import LatticeAmu
 
 
 def register(group: Commands) -> None:
@@ -54,10 +54,21 @@ def register(group: Commands) -> None:
     add(
         "--incomplete",
         choices=("refuse", "drop", "keep"),
-        default="refuse",
-        help="What to do with configurations that lack some |y| (default: %(default)s).",
+        help="What to do with configurations that lack some |y| (default: refuse, but keep for Obs).",
     )
     add("--drop-incomplete", action="store_const", const="drop", dest="incomplete", help=parsing.FORMER)
+
+    add_geometry(parser, "the geometry, for a table with the columns conf, y0, y1, y2, y3 and value", False)
+    add = parser.add_argument_group("the factors of such a table").add_argument
+    add("--bare", action="store_true", help="Its values are bare sums, which lack the prefactor.")
+    add("--charge-factor", type=float, metavar="NUMBER", help="Apply this in place of that of --flavours.")
+    add(
+        "--z-v",
+        type=partial(parsing.uncertain, flag="--z-v"),
+        default=1.0,
+        help="Renormalise each local current by this, such as '0.730(2)'.",
+    )
+    add("--local-currents", type=int, default=4, metavar="N", help="So many currents are local (default: 4).")
 
     section = parser.add_argument_group("the integral")
     add = section.add_argument
@@ -129,108 +140,24 @@ def register(group: Commands) -> None:
     parser.common("threads", "table", "save", "json", "plot", "force")
 
 
-def _read(options: Options) -> "Ensemble":
-    """It also settles `options.unit`."""
-    from hlbl.lattice.files.loading import VariantChoice, ensemble_of, merged
-    from hlbl.lattice.files.sums_file import is_sums_file
-
-    files = [Contents.of(path) for path in options.file]
-    if not any(map(is_sums_file, files)):
-        return _read_tables(files, options)
-    try:
-        data = ensemble_of(merged(files), options.variant, options.name)
-    except VariantChoice as error:
-        raise UsageError(str(error)) from None
-    if options.method not in (None, data.method) or options.resampled or options.rows or options.lengths:
-        raise UsageError(
-            f"{files[0].name} holds single configurations of method {data.method}, and is no table"
-        )
-    options.unit = options.unit or "1/m_mu"
-    return data
-
-
-def _read_tables(files: list[Contents], options: Options) -> "Ensemble":
-    from hlbl.lattice.files import tabulated
-    from hlbl.lattice.files.tables import read_table
-
-    is_obs = len(files) == 1 and tabulated.is_pyerrors(files[0])
-    if options.lengths and not is_obs:
-        raise UsageError("--lengths is for a file of pyerrors; a table names its own")
-    tables = [] if is_obs else [read_table(contents, options.rows) for contents in files]
-    for contents, table in zip(files, tables, strict=False):
-        if table.unit and options.unit not in (None, table.unit):
-            raise ValueError(
-                f"the header of {contents.name} says {table.unit}, but --unit says {options.unit}"
-            )
-        options.unit = options.unit or table.unit
-    if options.unit is None and (options.model or options.correction):
-        raise UsageError("with a model or a correction, --unit must say what the table's y is in")
-    if options.model and (options.variant is None or options.method is None):
-        raise UsageError("a model needs the --variant and the --method of the table's data")
-    if options.finite_volume:
-        raise UsageError(
-            "a table has no geometry; run 'hlbl lattice finite-volume --json', and pass --correction"
-        )
-    options.unit = options.unit or "1/m_mu"
-    meaning = {name: getattr(options, name) for name in ("method", "variant", "name", "unit", "resampled")}
-    if is_obs:
-        return tabulated.ensemble_of_obs(files[0], options.lengths, **meaning)
-    return tabulated.ensemble_of_tables(tables, **meaning)
-
-
-def _model_and_share(options: Options, data: "Ensemble", tail: Any) -> tuple[Any, float | None]:
-    """--diagram and --flavours say what the data do not, and must not contradict them."""
-    from hlbl.lattice.analysis.shares import DEGENERATE
-    from hlbl.lattice.factors import charge_factor, letters_of
-
-    if options.model is None:
-        refuse_parameters(options, "--model")
-        if tail == "model" or options.finite_volume:
-            raise UsageError("--tail model and --finite-volume need --model")
-        return None, options.share
-    own = data.flavours and DEGENERATE.get(letters_of(data.flavours))
-    if options.diagram not in (None, data.diagram) and (options.diagram != "3+1" or data.method != 1):
-        raise ValueError(
-            f"--diagram says {options.diagram}, but method {data.method} is for the {data.diagram} one"
-        )
-    if data.flavours and options.flavours and flavour_count(options) != own:
-        raise ValueError(f"--flavours says {options.flavours}, but the sums are for {data.flavours}")
-    if options.share is not None and (options.diagram or options.flavours):
-        raise UsageError("--share takes the place of --diagram and --flavours")
-    if options.diagram or options.flavours:
-        options.diagram, options.flavours = options.diagram or data.diagram, options.flavours or own
-        if data._charge is not None and set(options.model.split("+")) != {"lepton"}:
-            flavours = "light" if flavour_count(options) == 2 else "uds"
-            expected = charge_factor(data.diagram or "", flavours)
-            if not math.isclose(data._charge, expected, rel_tol=1e-3):
-                warn(
-                    f"the share is for data with the charge factor {expected:.4g} of {flavours} "
-                    "quarks, but the "
-                    f"sums were given {data._charge:.4g}; if the correlators hold the rest, give "
-                    "--share instead"
-                )
-        return make_model(options, options.model), 1.0
-    model = make_model(options, options.model)
-    if tail not in (None, "model") and not (options.finite_volume or options.subtract or data.flavours):
-        return (None, None) if options.share is None else (model, options.share)
-    return model, options.share
-
-
 def _run(options: Options) -> None:
     from hlbl.lattice import TailFit
+    from hlbl.lattice.analysis.ensemble import ensemble_of
     from hlbl.lattice.files.correction_file import load_correction
-    from hlbl.lattice.files.tabulated import read_weights
+    from hlbl.lattice.files.text import read_weights
 
     check_plot(options)
     if options.save:
         check_writable(options.save, options.force)
     if options.fit_window and options.tail not in (None, "fit"):
         raise UsageError("--fit-window needs --tail fit")
-    data = _read(options).select(options.configs and expanded(options.configs), first=options.first)
+    table = read_data(options)
+    data = ensemble_of(table).select(options.configs and expanded(options.configs), first=options.first)
     if options.weights:
         data = data.reweighted(read_weights(Contents.of(options.weights)))
     tail = TailFit(*options.fit_window) if options.fit_window else options.tail
-    model, share = _model_and_share(options, data, tail)
+    options.incomplete = options.incomplete or "refuse"
+    model, share = model_and_share(options, table.meaning, tail)
     names = (
         "subtract",
         "incomplete",
@@ -261,9 +188,9 @@ def _run(options: Options) -> None:
 
 def show_result(options: Options, result: "LatticeAmu", more: dict[str, Any]) -> None:
     from hlbl.lattice.analysis import result_file
-    from hlbl.lattice.analysis.result import parts_of
+    from hlbl.lattice.analysis.result import ledger_of
 
-    record = more | result_file.record_of(result, parts_of(result)) if options.save or options.json else {}
+    record = more | result_file.record_of(result, ledger_of(result)) if options.save or options.json else {}
     if options.save:
         result_file.write(options.save, record, options.force)
     report(options, record, str(result))

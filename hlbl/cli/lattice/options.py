@@ -28,17 +28,17 @@ _GEOMETRY = (
 _RANK_COUNTS = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE")
 
 
-def add_geometry(parser: Parser) -> None:
-    group = parser.add_argument_group("the geometry")
+def add_geometry(parser: Parser, title: str = "the geometry", required: bool = True) -> None:
+    group = parser.add_argument_group(title)
     group.add_argument(
         "--extents",
         type=int,
         nargs=4,
-        required=True,
+        required=required,
         metavar=("T", "X", "Y", "Z"),
         help="The lattice's four sizes, in the order of --axes.",
     )
-    spacing = group.add_mutually_exclusive_group(required=True)
+    spacing = group.add_mutually_exclusive_group(required=required)
     spacing.add_argument(
         "--spacing", type=float, metavar="AM", help="The lattice spacing times the muon's mass."
     )

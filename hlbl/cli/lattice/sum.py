@@ -134,20 +134,33 @@ def _sum(options: Options) -> int:
     return on_all_ranks(options, work, lambda _: _show(options))
 
 
+def _plain_mean(table: Any) -> tuple[Any, Any]:
+    """With the jackknife's error. One configuration has no error, and no (2+2) diagram."""
+    from hlbl._support.resampling import Resampling
+    from hlbl.lattice.analysis.budget import mean_of
+
+    try:
+        f, present = mean_of(table, Resampling())
+    except ValueError:
+        return None, None
+    errors = np.where(present > 1, f.errors(), np.nan) if f.sources else None
+    return np.where(present, f.value, np.nan), errors
+
+
 def _show(options: Options) -> None:
     """The means of all that the file holds, with errors that leave out the autocorrelation."""
-    from hlbl.lattice.analysis.budget import plain_mean
-    from hlbl.lattice.files.loading import ensemble_of, merged
+    from hlbl.lattice.files.loading import from_records, merged
 
     records = merged([Contents.of(options.file)], quiet=True)
-    ensembles = [ensemble_of(records, one) for one in options.variant]
-    first, (means, errors) = ensembles[0], zip(*map(plain_mean, ensembles), strict=True)
+    tables = [from_records(records, one) for one in options.variant]
+    means, errors = zip(*map(_plain_mean, tables), strict=True)
+    first, names = tables[0].meaning, tables[0].names
     columns = {"y": first.y}
     for name, mean, error in zip(options.variant, means, errors, strict=True):
         for label, values in ((str(name), mean), (f"error({name})", error)):
             columns[label] = np.full(len(first.y), np.nan) if values is None else values
-    comment = f"d a_mu/d|y| with |y| in 1/m_mu, from {len(first.configurations)} configurations"
-    record = {"y": first.y, "f": means, "error": errors, "configurations": first.configurations}
+    comment = f"d a_mu/d|y| with |y| in 1/m_mu, from {len(names)} configurations"
+    record = {"y": first.y, "f": means, "error": errors, "configurations": names}
     report(
         options,
         records[-1].settings | record | {"ys": first.ys.astype(int)},

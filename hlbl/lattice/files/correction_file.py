@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from hlbl._support.constants import M_MU
-from hlbl._support.conversions import from_json, to_json
 from hlbl._support.files import Contents, PathLike
 from hlbl._support.formats import Format
+from hlbl._support.stored_errors import from_json, to_json
 from hlbl.integrate.profile import UNITS
 from hlbl.lattice.geometry import Geometry
 from hlbl.lattice.volume.record import FiniteVolume, Term, corrections_of
 from hlbl.qed.variants import named_variant
 
-# Version 1 has no header, no geometry, and the model only as text.
-FORMAT = Format("hlbl finite volume", 2)
+# Version 1 has no header, no geometry, and the model only as text. Version 2 has no names for gvars.
+FORMAT = Format("hlbl finite volume", 3)
 COLUMNS = ("infinite", "finite", "correction", "error")
 _PRINTED_TERM = re.compile(r"(?:(-?[\d.]+(?:e[-+]?\d+)?) ?\* ?)?(PionPole|EtaPrime|Eta)\(mass=([\d.]+)")
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from hlbl._support.errors import warn
-from hlbl.lattice.analysis.labels import natural_order
+from hlbl._support.labels import natural_order
 from hlbl.lattice.files.stores import Place, Raw, open_array, open_raw
 from hlbl.lattice.geometry import Geometry
 from hlbl.lattice.reading.layout import AXIS_SIZES, FLAT_AXES, Stored, arrange

@@ -10,7 +10,7 @@ import numpy as np
 
 from hlbl._support.arrays import real_array
 from hlbl._support.files import Contents
-from hlbl.lattice.analysis.labels import natural_order, plain_name
+from hlbl._support.labels import natural_order, plain_name
 from hlbl.lattice.files.inputs import BY_VERTEX, Address, Pattern, PatternError, Source, Wanted
 from hlbl.lattice.files.sums_file import Key, vertex_keys
 from hlbl.lattice.files.text import label, named_columns, number

@@ -7,8 +7,11 @@ import numpy as np
 
 from hlbl._support.errors import warn
 from hlbl._support.files import Contents, PathLike
-from hlbl.lattice.analysis import Ensemble
-from hlbl.lattice.factors import charge_factor, flavours_with
+from hlbl.lattice.analysis.ensemble import Ensemble, ensemble_of
+from hlbl.lattice.analysis.intake import from_arrays
+from hlbl.lattice.analysis.meaning import Meaning
+from hlbl.lattice.analysis.table import MeasurementTable, RowLabels
+from hlbl.lattice.factors import Normalisation, charge_factor, flavours_with
 from hlbl.lattice.files.resuming import AGREEMENT, repeat_doubts
 from hlbl.lattice.files.sums_file import Key, Record, Site, SumsFile, difference, vertex_keys
 from hlbl.lattice.geometry import Geometry
@@ -58,7 +61,7 @@ def load_sums(
     """
     if not paths:
         raise TypeError("load_sums needs at least one file")
-    return ensemble_of(merged([Contents.of(path) for path in paths]), variant, name, flavours)
+    return ensemble_of(from_records(merged([Contents.of(path) for path in paths]), variant, name, flavours))
 
 
 def merged(files: list[Contents], quiet: bool = False) -> list[Record]:
@@ -88,9 +91,9 @@ def merged(files: list[Contents], quiet: bool = False) -> list[Record]:
     return records
 
 
-def ensemble_of(
+def from_records(
     records: list[Record], variant: Variant | None, name: str | None = None, flavours: str | None = None
-) -> Ensemble:
+) -> MeasurementTable:
     headers = list({id(record.settings): record.settings for record in records}.values())
     settings, variant = headers[0], _chosen(headers, variant)
     sums = _without_repeats(records, variant)
@@ -105,25 +108,26 @@ def ensemble_of(
     geometry = _geometry(
         Geometry(**settings["geometry"]), [origin for _, origin in rows], list(vertices.values())
     )
-    meaning: dict[str, Any] = {
-        "method": settings["method"],
-        "variant": variant,
-        "bins": settings.get("bins"),
-        "flavours": _flavours(headers, flavours),
-        "name": name or next((header["name"] for header in headers if header.get("name")), None),
-        "configurations": [conf for conf, _ in rows],
-        "sources": [str(origin) for _, origin in rows],
-    }
+    meaning = Meaning(
+        geometry,
+        list(vertices.values()),
+        settings["method"],
+        variant,
+        flavours=_flavours(headers, flavours),
+        name=name or next((header["name"] for header in headers if header.get("name")), None),
+        bins=settings.get("bins"),
+        charge=settings["factors"]["charge"],
+    )
+    labels = RowLabels([conf for conf, _ in rows], sources=[str(origin) for _, origin in rows])
     if settings["method"] != "2+2":
-        data = Ensemble(geometry, list(vertices.values()), values, **meaning)
-        data._charge = settings["factors"]["charge"]
-        return data
+        return replace(from_arrays(meaning, values, labels, Normalisation()), is_in_order=True)
     if geometry.open_time:
-        meaning["source_times"] = [origin[geometry.axes.index("t")] for _, origin in rows]
+        labels = labels._replace(times=[origin[geometry.axes.index("t")] for _, origin in rows])
     loops = DisconnectedSums(*np.moveaxis(values, 2, 0))
-    if meaning["bins"] is not None:
+    if meaning.bins is not None:
         loops = loops._replace(moment_0=loops.moment_0[:, :, 0], moment_y=loops.moment_y[:, :, 0])
-    return Ensemble(geometry, list(vertices.values()), loops, **meaning, **settings["factors"])
+    table = from_arrays(meaning, loops, labels, Normalisation(**settings["factors"]))
+    return replace(table, is_in_order=True)
 
 
 def _chosen(headers: list[dict[str, Any]], variant: Variant | None) -> Variant:

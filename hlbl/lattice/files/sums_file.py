@@ -18,7 +18,7 @@ import numpy as np
 
 from hlbl._support.files import Contents, PathLike, check_writable
 from hlbl._support.formats import Format
-from hlbl.lattice.analysis.labels import plain_name
+from hlbl._support.labels import plain_name
 from hlbl.lattice.geometry import Geometry
 
 FORMAT = Format("hlbl lattice sums", 2)

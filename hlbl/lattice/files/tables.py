@@ -11,7 +11,8 @@ import numpy as np
 from hlbl._support.arrays import Array
 from hlbl._support.errors import warn
 from hlbl._support.files import Contents
-from hlbl.lattice.files.text import NAMES, Row, TextRows, checked_name, label, number, replica_label
+from hlbl._support.labels import NAMES
+from hlbl.lattice.files.text import Row, TextRows, checked_name, label, number, replica_label
 
 _RESAMPLED = re.compile(r"jackknife|bootstrap")
 _ROLES = NAMES | {

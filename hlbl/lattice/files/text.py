@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from hlbl._support.files import Contents
+from hlbl._support.labels import NAMES
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8-sig"),
@@ -28,14 +29,6 @@ _SUMMARIES = {"mean", "average", "avg", "total", "sum", "error", "err", "std", "
 _OUTLIER = 1e3
 # None stands for blanks.
 _DELIMITERS = (";", "\t", "|", ",", None)
-_CONF = "conf|cfg|cnfg|config|configuration|traj|trajectory|sample"
-# The names that columns go by.
-NAMES = {
-    "conf": re.compile(rf"[in]?_?(?:{_CONF})s?(?:[ _.]?(?:id|no|nr|num|number|idx|index))?\.?"),
-    "origin": re.compile(r"i?_?(?:origin|source|src)(?:[ _.]?(?:id|no|nr|label))?"),
-    "replica": re.compile(r"i?_?(?:replica|replicum|rep|stream)"),
-    "weight": re.compile(r"w|weight|rwf?|reweighting(?:[ _]factor)?"),
-}
 
 
 def decoded(contents: Contents) -> str:
