@@ -155,3 +155,17 @@ def test_the_disconnected_diagram_is_method_1_of_the_subtracted_loops():
     stored.moment_y[3, 0, 1, 2] = np.nan
     with pytest.raises(ValueError, match=r"moment_y is NaN.*\(3, 0, 1, 2\)"):
         disconnected_integrand(GEOMETRY, [Y], stored)
+
+
+@pytest.mark.parametrize("levels", [[(4, 4), (2, 3)], [(4,), (4,), (2,), (3,)]])
+@pytest.mark.parametrize("number", ["f8", "c16", [("re", "f8"), ("im", "f8")]])
+def test_array_dtypes_of_any_depth(tmp_path, levels, number):
+    loops = PLAIN[..., :2, :3].real.copy() if number == "f8" else PLAIN[..., :2, :3].copy()
+    dtype = np.dtype(number)
+    for axes in reversed(levels):
+        dtype = np.dtype((dtype, axes))
+    with h5py.File(tmp_path / "loops.h5", "w") as file:
+        stored = file.create_dataset("loops", GEOMETRY.extents, dtype)
+        stored.id.write(h5py.h5s.ALL, h5py.h5s.ALL, loops, stored.id.get_type())
+        found = two_point_sums(GEOMETRY, Y, arrange(stored, "t z y x mu lambda a b", a=1, b=2))
+    assert found.xy == pytest.approx(two_point_sums(GEOMETRY, Y, loops[..., 1, 2]).xy)

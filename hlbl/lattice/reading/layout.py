@@ -23,6 +23,15 @@ _SITE_AXES = ("t", "x", "y", "z", *FLAT_AXES)
 _COMPLEX_FIELDS = (("r", "i"), ("re", "im"), ("real", "imag"), ("real", "imaginary"))
 
 
+def _unnested(dtype: np.dtype) -> tuple[np.dtype, tuple[int, ...]]:
+    """The type of one element of an array dtype of any depth, and its axes from the outermost on."""
+    shape: tuple[int, ...] = ()
+    while dtype.subdtype is not None:
+        dtype, axes = dtype.subdtype
+        shape += axes
+    return dtype, shape
+
+
 class Stored:
     """Any array-like, with the axes of an HDF5 array dtype appended to its shape."""
 
@@ -32,16 +41,17 @@ class Stored:
             data = storage.hdf5_dataset(data) or loaded(data, role)
         self.data, self.packing, self.fill = data, storage.packing(data), storage.fill_value(data)
         self.place, dtype = storage.origin_of(data), np.dtype(self.data.dtype)
-        names = {name.lower(): name for name in dtype.base.names or ()}
+        element, element_axes = _unnested(dtype)
+        names = {name.lower(): name for name in element.names or ()}
         pair = next((pair for pair in _COMPLEX_FIELDS if set(pair) == set(names)), ())
         self.fields = [names[name] for name in pair]
-        inner = dtype.base[self.fields[0]] if self.fields else dtype.base
-        if inner.base.kind not in ("fiu" if self.fields else "fciu") or self.data.shape is None:
+        inner, field_axes = _unnested(element[self.fields[0]] if self.fields else element)
+        if inner.kind not in ("fiu" if self.fields else "fciu") or self.data.shape is None:
             raise TypeError(f"{role}{self.place} must hold real or complex numbers, not {dtype}")
         self.outer_axes = len(self.data.shape)
-        self.shape = (*self.data.shape, *dtype.shape, *inner.shape)
+        self.shape = (*self.data.shape, *element_axes, *field_axes)
         self.is_complex = bool(self.fields) or inner.kind == "c"
-        self.number_bytes = inner.base.itemsize * max(1, len(self.fields))
+        self.number_bytes = inner.itemsize * max(1, len(self.fields))
 
     def parts(self, index: Block, name: str) -> list[np.ndarray]:
         """The real part, and any imaginary part, of a box; perhaps masked."""
