@@ -13,6 +13,7 @@ import pytest
 
 import hlbl
 from hlbl.lattice import Geometry, method1_sum, method2_sum, two_point_sums, write_kernel
+from hlbl.lattice.files.stores import Raw, open_raw
 from hlbl.lattice.reading import passes
 
 GEOMETRY, Y = Geometry((8, 4, 4, 6), 0.1), [1, 1, 1, 1]
@@ -269,3 +270,35 @@ def test_xarrays_names_are_followed_or_contradicted():
     assert first_sum(turned) == same(first_sum(MOMENT))
     with pytest.raises(ValueError, match="call their axes 't y x z"):
         hlbl.lattice.arrange(turned, names)
+
+
+def reopened(path, values, written_as, read_as):
+    values.astype(written_as).tofile(path)
+    return open_raw(str(path), Raw(read_as, 0), [-1])
+
+
+@pytest.mark.parametrize("stored_as", ["<f4", ">f4", "<f8", ">f8", "<c8", ">c16"])
+@pytest.mark.parametrize("computed_as", ["i4", "f4", "f8"])
+@pytest.mark.parametrize("scale", [2.0**-80, 1, 2.0**60])
+def test_a_raw_file_of_the_other_byte_order(tmp_path, stored_as, computed_as, scale):
+    values = scale * (9 * HALF).astype(computed_as).astype(float)
+    other = np.dtype(stored_as).newbyteorder().str
+    with pytest.raises(ValueError, match=f"byte order.*--raw '{stored_as}'"):
+        reopened(tmp_path / "a.bin", values, stored_as, other)
+
+
+@pytest.mark.parametrize("stored_as", ["<f4", ">f4", "<f8", ">f8"])
+def test_raw_files_of_any_magnitude_are_taken(tmp_path, stored_as):
+    noise = MOMENT.ravel()[:4096]
+    limits = np.finfo(stored_as)
+    decaying = noise * np.exp(-np.linspace(0, 800, len(noise)))
+    marked = [np.where(noise < 2, mark, noise) for mark in (0, np.nan, np.inf, 9.97e36)]
+    exponents = np.linspace(limits.minexp - 10, limits.maxexp - 8, 40).round()
+    scaled = [
+        2.0**n * shape
+        for n in exponents
+        for shape in (noise, noise.astype("f4").astype(float), noise.round())
+    ]
+    for k, values in enumerate([decaying, 0 * noise, np.ones(16), *marked, *scaled]):
+        found = reopened(tmp_path / f"{k}.bin", values, stored_as, stored_as)
+        assert np.array_equal(found, values.astype(stored_as), equal_nan=True)

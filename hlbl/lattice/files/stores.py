@@ -13,6 +13,9 @@ import numpy as np
 
 from hlbl._support.storage import hdf5_dataset
 
+# The byte order is judged from this many runs of numbers, spread over the file.
+_RUNS, _RUN_LENGTH = 16, 256
+
 
 class Place(NamedTuple):
     """A file, and a dataset or a member in it."""
@@ -49,7 +52,44 @@ def open_raw(path: str, raw: Raw, shape: list[int]) -> Any:
             f"{path} has {size} bytes after the offset {raw.offset}, but the shape {shape} of {raw.dtype} "
             f"takes {'a multiple of ' * (-1 in shape)}{unit}"
         )
-    return np.memmap(path, raw.dtype, "r", raw.offset, tuple(size // unit if n < 0 else n for n in shape))
+    data = np.memmap(path, raw.dtype, "r", raw.offset, tuple(size // unit if n < 0 else n for n in shape))
+    if _has_other_byte_order(data):
+        raise ValueError(
+            f"{path} has the other byte order: its numbers are absurd as {data.dtype.str!r}, and ordinary "
+            f"with their bytes reversed. Pass --raw {data.dtype.newbyteorder().str!r}"
+        )
+    return data
+
+
+def _has_other_byte_order(data: np.ndarray) -> bool:
+    """Whether floats are absurd as they are read, and ordinary with their bytes reversed.
+
+    Reversed bytes take the exponent from the last digits. If those are random, one number in eight is huge.
+    If they are zero, the numbers are subnormal. So sound data of any size never look ordinary in reverse.
+    """
+    if data.dtype.kind not in "fc" or data.real.itemsize not in (4, 8):
+        return False
+    numbers = np.asarray(data).reshape(-1).view(data.real.dtype)
+    starts = np.arange(_RUNS) * len(numbers) // _RUNS
+    sample = np.concatenate([numbers[start : start + _RUN_LENGTH] for start in starts], dtype=numbers.dtype)
+    # Each pattern of bits counts once, so that zeros and fill values carry no weight.
+    patterns = np.unique(sample.view(f"u{sample.itemsize}"))
+    as_read = patterns[patterns != 0].view(numbers.dtype)
+    if not len(as_read):
+        return False
+    is_absurd = sum(_extreme_shares(as_read)) > 0.04
+    huge, subnormal = _extreme_shares(as_read.byteswap())
+    return is_absurd and huge < 0.01 and subnormal < 0.5
+
+
+def _extreme_shares(numbers: np.ndarray) -> tuple[float, float]:
+    """The share of finite numbers in the top eighth of the type's exponents, and that of subnormal ones."""
+    limits = np.finfo(numbers.dtype)
+    with np.errstate(invalid="ignore"):
+        sizes = np.abs(numbers)
+        is_huge = np.isfinite(sizes) & (sizes > limits.max**0.75)
+        is_subnormal = (sizes > 0) & (sizes < limits.tiny)
+    return float(is_huge.mean()), float(is_subnormal.mean())
 
 
 def _dataset(place: Place, stack: ExitStack) -> Any:
