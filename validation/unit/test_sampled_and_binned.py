@@ -1,12 +1,23 @@
 """Sums over sampled sites, and sums that are binned in the longest side."""
 
 import json
+import warnings
 
+import h5py
 import numpy as np
 import pytest
 
 import hlbl
-from hlbl.lattice import Ensemble, Geometry, disconnected_sums, load_sums, method1_sum, method2_sum, run_sums
+from hlbl.lattice import (
+    Ensemble,
+    Geometry,
+    arrange,
+    disconnected_sums,
+    load_sums,
+    method1_sum,
+    method2_sum,
+    run_sums,
+)
 
 GEOMETRY = Geometry(
     (6, 4, 4, 8), 0.1, axes="zyxt", origin=(1, 2, 0, 3), wrap_weight="zero", wrap_difference=True
@@ -123,3 +134,50 @@ def test_from_files_to_partial_sums(call, method):
     assert in_fm.y * hlbl.FM == pytest.approx(found["y"]) and in_fm.partial_sums == pytest.approx(expected)
     assert "edge of the bins" in call("lattice analyse s.jsonl --distance longest --cut 0.35", 1).err
     assert "--bins" in call("lattice analyse whole.jsonl --distance longest", 1).err
+
+
+def verdict(data, **options):
+    """What a sum says about its data, from the cause on."""
+    with pytest.raises((ValueError, UserWarning), match="written") as caught, warnings.catch_warnings():
+        warnings.simplefilter("error")
+        method1_sum(GEOMETRY, Y, data, **options)
+    return str(caught.value).partition(" has ")[2].partition(": ")[0]
+
+
+@pytest.mark.parametrize("storage", [{}, {"fillvalue": 7.0}, {"chunks": True}])
+def test_a_sample_has_the_lattice_s_rule_for_unwritten_data(tmp_path, storage):
+    half = len(EVERY) // 2
+    rows = MOMENT.reshape(-1, 6, 4, 4, 4)
+    if "chunks" in storage:
+        storage = {"chunks": (half, 6, 4, 4, 4)}
+    with h5py.File(tmp_path / "half.h5", "w") as file:
+        stored = file.create_dataset("pihat", rows.shape, float, **storage)
+        stored[:half] = rows[:half]
+        assert verdict(stored, sites=EVERY) == verdict(arrange(stored, "site pair mu nu lambda"))
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            skipped = method1_sum(GEOMETRY, Y, stored, sites=EVERY, skip_sites=EVERY[half:])
+            allowed = method1_sum(GEOMETRY, Y, stored, sites=EVERY, allow_fill=True)
+        assert allowed.value == pytest.approx(
+            method1_sum(GEOMETRY, Y, stored[:].reshape(MOMENT.shape), allow_fill=True).value
+        )
+    assert skipped.value == pytest.approx(method1_sum(GEOMETRY, Y, rows[:half], sites=EVERY[:half]).value)
+
+
+@pytest.mark.filterwarnings("error")
+def test_blank_entries_of_a_sample_are_named_by_their_site_unless_they_have_no_weight():
+    sites, rows = EVERY[[700, 30, 500]], MOMENT[0, 0, 0, :3].copy()
+    rows[2] = 0
+    assert str(tuple(sites[2].tolist())) in verdict(rows, sites=sites)
+    padded = method1_sum(GEOMETRY, Y, rows, sites=sites, weights=[1, 1, 0])
+    assert padded.value == pytest.approx(method1_sum(GEOMETRY, Y, rows[:2], sites=sites[:2]).value)
+
+
+@pytest.mark.parametrize("skip_sites", [None, EVERY[:9]])
+def test_a_long_sample_does_not_depend_on_the_threads(skip_sites):
+    generator = np.random.default_rng(0)
+    chosen = generator.integers(len(EVERY), size=5000)
+    weights = generator.random(5000)
+    one, three = (sampled(chosen, weights, threads=n, skip_sites=skip_sites).value for n in (1, 3))
+    merged = sampled(slice(None), np.bincount(chosen, weights, len(EVERY)), skip_sites=skip_sites)
+    assert one == three == pytest.approx(merged.value)

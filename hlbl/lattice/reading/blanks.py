@@ -17,6 +17,15 @@ class BlankSiteWarning(UserWarning):
     """A correlator may be incomplete."""
 
 
+def may_be_unwritten(correlator: Correlator, has_level_rows: bool, has_zero_sums: bool) -> bool:
+    """Whether `Blanks` has to see a correlator, from what a compiled sum notes on its way.
+
+    has_level_rows: a few entries of some site are equal. has_zero_sums: a component adds up to exactly zero.
+    """
+    may_lack_components = correlator.splits_sites and (correlator.view.stored.fill != 0 or has_zero_sums)
+    return has_level_rows or may_lack_components or any(correlator.gaps())
+
+
 class Blanks:
     """Watches the rows of one correlator. A site is blank if its real and its imaginary part are."""
 

@@ -13,9 +13,9 @@ from hlbl.lattice.factors import prefactor
 from hlbl.lattice.geometry import Geometry, check_geometry
 from hlbl.lattice.reading.correlator import UNSYMMETRISED, Correlator
 from hlbl.lattice.sums.bins import Bins
-from hlbl.lattice.sums.sampled import on_sites, sampled_sum
+from hlbl.lattice.sums.sampled import checked_sample, on_sites
 from hlbl.lattice.sums.site_kernel import SiteKernel
-from hlbl.lattice.sums.sweep import Job, SweepOptions, sweep
+from hlbl.lattice.sums.sweep import SweepOptions, SweepTask, sweep
 from hlbl.qed.table import Table
 from hlbl.qed.variants import Variant
 
@@ -195,7 +195,7 @@ def connected_sum(
     sites: ArrayLike | None = None,
     site_weights: ArrayLike | None = None,
 ) -> LatticeSum:
-    def prepare() -> Job:
+    def prepare() -> SweepTask:
         kernel, split = SiteKernel(check_geometry(geometry), y, variants, table), Bins.of(bins, distance)
         if sites is None and site_weights is not None:
             raise ValueError("weights are those of sampled sites, and need sites=")
@@ -222,7 +222,7 @@ def connected_sum(
             home = split.of_sites(kernel, x)
             return np.array([np.bincount(home, by_site, len(split)) for by_site in terms])
 
-        return Job(
+        return SweepTask(
             correlators,
             summand,
             {
@@ -233,13 +233,10 @@ def connected_sum(
                 "the charge and Z_V": prefactor(geometry, y, *factors),
             },
             kernel.position,
+            None if sites is None else checked_sample(geometry, sites, site_weights, correlators, options),
         )
 
-    both = (
-        sweep(geometry, prepare, options)
-        if sites is None
-        else sampled_sum(geometry, prepare, options, sites, site_weights)
-    )
+    both = sweep(geometry, prepare, options)
     total, local = (sums * prefactor(geometry, y, *factors) for sums in both)
     if isinstance(variants, Variant):
         total, local = total[:, 0], local[:, 0]

@@ -4,8 +4,9 @@ A pair's result is [(the loop from 0, from y), (the moment, then each variant), 
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,13 +17,14 @@ from hlbl._support.arrays import Array, truth
 from hlbl._support.files import PathLike
 from hlbl._support.indices import RHO, SIGMA
 from hlbl._support.progress import progress_bar
-from hlbl._support.threads import chunks, parallel_map
+from hlbl._support.threads import chunks
 from hlbl.lattice.geometry import Block, Geometry, blocks
 from hlbl.lattice.reading import passes
+from hlbl.lattice.reading.blanks import may_be_unwritten
 from hlbl.lattice.reading.correlator import Correlator
 from hlbl.lattice.sums.bins import Bins
 from hlbl.lattice.sums.site_kernel import SiteKernel
-from hlbl.lattice.sums.sweep import Job, SweepOptions, sweep
+from hlbl.lattice.sums.sweep import SweepOptions, SweepTask, site_vectors, sweep, walk
 from hlbl.qed.table import Table
 from hlbl.qed.variants import Variant
 
@@ -49,7 +51,7 @@ def one_pair(
     )
 
     def one_loop(data: Any, role: str) -> np.ndarray:
-        def prepare() -> Job:
+        def prepare() -> SweepTask:
             kernel, split = SiteKernel(geometry, y, variants, table), Bins.of(bins, "longest")
 
             def one_bin(x: Array, weights: Array, loop: np.ndarray) -> Array:
@@ -65,7 +67,9 @@ def one_pair(
                 )
 
             settings = {"the sum": role, "bins": split.edges, **kernel.settings()}
-            return Job([Correlator(data, role + label, geometry, (4, 4))], summand, settings, kernel.position)
+            return SweepTask(
+                [Correlator(data, role + label, geometry, (4, 4))], summand, settings, kernel.position
+            )
 
         parts = sweep(geometry, prepare, options)[0]
         return np.asarray(parts[0] if len(parts) == 1 else parts[0] + 1j * parts[1]).reshape(
@@ -156,25 +160,25 @@ class _Products:
             return {}
         corners = [[along.min(), along.max()] for along in self.geometry.coordinates()]
         self.kernel.check_range(np.array(np.meshgrid(*corners)).reshape(4, -1).T)
-        kernel, moments, suspect = map(sum, zip(*map(self._add_slab, self._slabs()), strict=True))
+        with np.errstate(invalid="ignore", over="ignore"):
+            total = walk(self._slabs(), self._read, self.threads)
+        suspect, moments, kernel = np.split(total, [1, 1 + 64], axis=2)
         whole = np.reshape(moments, (2, -1, 4, 4, 4))
         moment = (whole[:, :, RHO, SIGMA] - whole[:, :, SIGMA, RHO])[:, :, None] / 2
         sums = np.concatenate([moment, np.reshape(kernel, (2, len(self.shifts), -1, 6, 4))], axis=2).swapaxes(
             0, 1
         )
-        return {k: sums[k] for k in range(len(sums)) if self._is_sound(k, sums[k], np.asarray(suspect)[k])}
+        return {k: sums[k] for k in range(len(sums)) if self._is_sound(k, sums[k], bool(suspect[0, k, 0]))}
 
-    def _is_sound(self, pair: int, sums: np.ndarray, suspect: int) -> bool:
+    def _is_sound(self, pair: int, sums: np.ndarray, is_suspect: bool) -> bool:
         if not np.isfinite(sums).all():
             return False
-        # Components that were never written leave a moment of exactly zero.
         loops = self.loops[2 * pair : 2 * pair + 2]
-        is_split = any(
-            loop.splits_sites and (loop.view.stored.fill or not sums[:, 0].all()) for loop in loops
-        )
-        return self.allow_fill or not (suspect or is_split or any(any(loop.gaps()) for loop in loops))
+        # Components that were never written leave a moment of exactly zero.
+        has_zero_sums = not sums[:, 0].all()
+        return self.allow_fill or not any(may_be_unwritten(loop, is_suspect, has_zero_sums) for loop in loops)
 
-    def _slabs(self) -> Iterable[Block]:
+    def _slabs(self) -> Iterator[Block]:
         """Each axis is whole or one site long, so that a shifted slab is a box again."""
         extents = self.geometry.extents
         # The rest of the budget is for putting one at a time in order.
@@ -189,7 +193,8 @@ class _Products:
     def _is_in_place(self, loop: Correlator) -> bool:
         return loop.needs_no_copy and "".join(loop.view.site_axes) in ("site", self.geometry.axes)
 
-    def _add_slab(self, slab: Block) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _read(self, slab: Block) -> list[Callable[[], Array]]:
+        """Each block gives [loop, pair, (the suspect sites, 64 moments, the kernel's sums)]."""
         extents, shape, start = (
             self.geometry.extents,
             passes.sizes(slab),
@@ -211,14 +216,12 @@ class _Products:
         shifts = (self.shifts * is_whole).astype(np.intc)
         coordinates = [self.geometry.coordinates(), self.geometry.for_weights.coordinates()]
 
-        def add(run: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        def add(run: slice) -> Array:
             indices = np.stack(np.unravel_index(np.arange(run.start, run.stop), shape), axis=1)
             for site in self.skipped:
                 indices = indices[(indices + start != site).any(axis=1)]
-            sites = (indices + start)[:, self.geometry.axis_of_index]
-            x, weights = (
-                np.stack([along[k][sites[:, k]] for k in range(4)], axis=1) for along in coordinates
-            )
+            sites = list((indices + start).T)
+            x, weights = (site_vectors(self.geometry, along, sites) for along in coordinates)
             kernel, sums = self.kernel, []
             for loops in by_part:
                 sums.append(
@@ -227,15 +230,10 @@ class _Products:
                     )
                 )
                 sums[-1].add(loops, indices.astype(np.intc), shifts, shape, x, weights)
-            real, *imaginary = sums
-            return (
-                real.kernel + sum(1j * part.kernel for part in imaginary),
-                real.moments + sum(1j * part.moments for part in imaginary),
-                np.min([part.suspect for part in sums], axis=0),
-            )
+            real, *imaginary = (np.concatenate([part.moments, part.kernel], axis=2) for part in sums)
+            suspect = np.min([part.suspect for part in sums], axis=0)
+            with np.errstate(invalid="ignore", over="ignore"):
+                both = real + sum(1j * part for part in imaginary)
+            return np.insert(both, 0, suspect, axis=2)
 
-        with np.errstate(invalid="ignore", over="ignore"):
-            kernels, moments, suspects = zip(
-                *parallel_map(add, chunks(math.prod(shape), _SITES_PER_TASK), self.threads), strict=True
-            )
-            return np.sum(kernels, axis=0), np.sum(moments, axis=0), np.sum(suspects, axis=0)
+        return [partial(add, run) for run in chunks(math.prod(shape), _SITES_PER_TASK)]

@@ -1,9 +1,10 @@
-"""One pass over the sites of a lattice, or of a rank's part of it, in bounded memory."""
+"""The walk over the sites of a lattice, of a rank's part of it or of a sample, in bounded memory."""
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,18 +26,31 @@ _MOST_THREADS = 8
 
 
 @dataclass(frozen=True)
-class Job:
+class Sample:
+    """Listed sites as array indices [entry, 4], and how much each counts. Each rank has its own."""
+
+    sites: np.ndarray
+    weights: Array
+
+
+@dataclass(frozen=True)
+class SweepTask:
     """What to add up.
 
     summand: from x and its weights as [site, 4], and one real part of each correlator as
     [site, component], an array. A correlator that does not take part in this call is None.
     settings: all that the summand depends on, for the ranks to compare.
+    sample: the sites that the correlators' one site axis runs over. The summand then gets their weights too.
     """
 
     correlators: list[Correlator]
     summand: Callable[..., Array]
     settings: dict[str, Any]
     y: Array
+    sample: Sample | None = None
+
+
+Job = SweepTask  # its name in earlier releases
 
 
 @dataclass(frozen=True)
@@ -51,7 +65,7 @@ class SweepOptions:
     checksums: Sequence[Checksum] = ()  # one for each correlator, to be filled on the way
 
 
-def sweep(geometry: Geometry, prepare: Callable[[], Job], options: SweepOptions) -> tuple[Array, Array]:
+def sweep(geometry: Geometry, prepare: Callable[[], SweepTask], options: SweepOptions) -> tuple[Array, Array]:
     """The sum over all ranks, and this rank's own, as [real or also imaginary part, …].
 
     Checks go in `prepare`, so that ranks fail together.
@@ -61,36 +75,80 @@ def sweep(geometry: Geometry, prepare: Callable[[], Job], options: SweepOptions)
     local = on_each_rank(comm, lambda: _LocalSweep(check_geometry(geometry), prepare(), options, threads))
     if comm is not None:
         agree(comm, local.settings())
-        _check_tiling(geometry, comm.allgather((local.start, local.job.correlators[0].shape)))
+        if local.task.sample is None:
+            _check_tiling(geometry, comm.allgather((local.start, local.task.correlators[0].shape)))
     sums = gather_results(comm, local.total)
     return np.sum(sums, axis=0), sums[rank_and_size(comm)[0]]
 
 
+def walk(
+    slabs: Iterator[Block],
+    read: Callable[[Block], list[Callable[[], Array]]],
+    threads: int | None,
+    read_by_workers: bool = False,
+    done: Callable[[int], object] | None = None,
+) -> Array:
+    """Adds up all blocks of all slabs, in an order that does not depend on the threads.
+
+    read: fetches a slab, and returns for each of its blocks the function that sums it.
+    read_by_workers: whether each thread takes slabs of its own. Otherwise they share the blocks of one.
+    done: is told the numbers of sites that are finished.
+    """
+    outer, inner = (threads, 1) if read_by_workers else (1, threads)
+
+    def add_slab(slab: Block) -> Array:
+        work = read(slab)
+        if len(work) == 1:
+            return work[0]()
+        return np.asarray(np.sum(parallel_map(lambda add_block: add_block(), work, inner), axis=0))
+
+    total = np.zeros(())
+    while batch := list(itertools.islice(slabs, _SLABS_PER_ROUND if read_by_workers else 1)):
+        total = total + np.sum(parallel_map(add_slab, batch, outer), axis=0)
+        if done is not None:
+            done(sum(math.prod(sizes(slab)) for slab in batch))
+    return total
+
+
+def site_vectors(geometry: Geometry, coordinates: list[Array], sites: Sequence[np.ndarray]) -> Array:
+    """From array indices, as four axes that broadcast, to [site, 4] in Lorentz order."""
+    vectors = np.empty((*np.broadcast_shapes(*(index.shape for index in sites)), 4))
+    for k, axis in enumerate(geometry.axis_of_index):
+        vectors[..., k] = coordinates[k][sites[axis]]
+    return vectors.reshape(-1, 4)
+
+
 class _LocalSweep:
-    def __init__(self, geometry: Geometry, job: Job, options: SweepOptions, threads: int | None) -> None:
-        self.geometry, self.job, self.options = geometry, job, options
+    def __init__(
+        self, geometry: Geometry, task: SweepTask, options: SweepOptions, threads: int | None
+    ) -> None:
+        self.geometry, self.task, self.options = geometry, task, options
         self.workers = min(thread_count(threads), _MOST_THREADS)
-        self.start = _check_volume(geometry, job.correlators, options.offset, options.comm is not None)
-        self.skipped = check_sites(geometry, options.skip_sites)
-        self.parts = 1 + any(correlator.is_complex for correlator in job.correlators)
+        self.start: tuple[int, ...] = (0, 0, 0, 0)
+        if task.sample is None:
+            self.start = _check_volume(geometry, task.correlators, options.offset, options.comm is not None)
+        self.skipped = _check_sites(geometry, options.skip_sites)
+        self.parts = 1 + any(correlator.is_complex for correlator in task.correlators)
         self.coordinates = geometry.coordinates()
         self.weights = None if geometry.wrap_weight is None else geometry.for_weights.coordinates()
-        self.checksums = dict(zip(job.correlators, options.checksums, strict=False))
+        self.checksums = dict(zip(task.correlators, options.checksums, strict=False))
         self.blanks: dict[Correlator, Blanks] = {}
         if not truth(options.allow_fill, "allow_fill"):
             # Codes often leave out the contact points, and open boundaries may hold zeros.
-            innocent = np.ravel_multi_index(tuple(geometry.contact_sites(job.y).T), geometry.extents)
+            innocent = np.ravel_multi_index(tuple(geometry.contact_sites(task.y).T), geometry.extents)
             edges = geometry.axes.index("t") if geometry.open_time else None
-            for correlator in job.correlators:
+            for correlator in task.correlators:
                 self._check_written(correlator)
                 self.blanks[correlator] = Blanks(correlator, geometry.extents, innocent, edges)
 
     def settings(self) -> dict[str, Any]:
+        is_sampled = self.task.sample is not None  # then a rank's list and its treatment are its own
         return {
-            **self.job.settings,
+            **self.task.settings,
             **vars(self.geometry),
-            "skip_sites": self.skipped,
-            "allow_fill": bool(self.options.allow_fill),
+            "whether the sites are sampled": is_sampled,
+            "skip_sites": self.skipped[:0] if is_sampled else self.skipped,
+            "allow_fill": is_sampled or bool(self.options.allow_fill),
             "whether the correlator is complex": self.parts == 2,
         }
 
@@ -98,7 +156,7 @@ class _LocalSweep:
         skipped = set(map(tuple, self.skipped.tolist()))
         for gap in correlator.gaps():
             for index in itertools.product(*gap.box):
-                site = tuple(np.add(correlator.sites(index), self.start).tolist())
+                site = tuple(map(int, self._on_lattice(correlator, index)))
                 if site not in skipped:
                     raise ValueError(
                         f"{correlator.name} has no data at site {site}: {gap.cause}. "
@@ -106,8 +164,8 @@ class _LocalSweep:
                     )
 
     def total(self) -> Array:
-        passes, total = plan_passes(self.job.correlators), np.zeros(())
-        sites = len(passes) * math.prod(self.job.correlators[0].shape)
+        passes, total = plan_passes(self.task.correlators), np.zeros(())
+        sites = len(passes) * math.prod(self.task.correlators[0].shape)
         with progress_bar(sites, "sites", self.options.comm is None) as done:
             for one in passes:
                 total = total + self._add_pass(one, done)
@@ -116,9 +174,7 @@ class _LocalSweep:
         return total
 
     def _add_pass(self, one: Pass, done: Callable[[int], object]) -> Array:
-        outer, inner = (self.workers, 1) if one.read_by_workers else (1, self.workers)
-
-        def add_slab(slab: Block) -> Array:
+        def read(slab: Block) -> list[Callable[[], Array]]:
             fetched = {correlator: correlator.fetch(slab) for correlator in one.correlators}
 
             def add_block(block: Block) -> Array:
@@ -127,21 +183,20 @@ class _LocalSweep:
 
             # Leaving out sites takes a copy of the others.
             is_whole = one.in_place and not self._skips_some(one.correlators[0], slab)
-            work = list(blocks(sizes(slab), math.prod(one.slab) if is_whole else one.sites_per_block))
-            return (
-                add_block(work[0]) if len(work) == 1 else np.sum(parallel_map(add_block, work, inner), axis=0)
-            )
+            work = blocks(sizes(slab), math.prod(one.slab) if is_whole else one.sites_per_block)
+            return [partial(add_block, block) for block in work]
 
-        pending, total = one.slabs(), np.zeros(())
-        while batch := list(itertools.islice(pending, _SLABS_PER_ROUND if one.read_by_workers else 1)):
-            total = total + np.sum(parallel_map(add_slab, batch, outer), axis=0)
-            done(sum(math.prod(sizes(slab)) for slab in batch))
-        return total
+        return walk(one.slabs(), read, self.workers, one.read_by_workers, done)
+
+    def _on_lattice(self, correlator: Correlator, indices: Sequence[Any]) -> list[Any]:
+        """From indices into a correlator's `grid` to the array indices of the whole lattice."""
+        if self.task.sample is not None:
+            return list(self.task.sample.sites[indices[0]].T)
+        return [index + first for index, first in zip(correlator.sites(indices), self.start, strict=True)]
 
     def _sites(self, correlator: Correlator, block: Block) -> list[np.ndarray]:
         """The array indices of a block's sites, as axes that broadcast."""
-        local = correlator.sites(np.ix_(*(np.arange(part.start, part.stop) for part in block)))
-        return [index + first for index, first in zip(local, self.start, strict=True)]
+        return self._on_lattice(correlator, np.ix_(*(np.arange(part.start, part.stop) for part in block)))
 
     def _skips_some(self, correlator: Correlator, block: Block) -> bool:
         return len(self.skipped) > 0 and not isinstance(self._kept(self._sites(correlator, block)), slice)
@@ -149,8 +204,9 @@ class _LocalSweep:
     def _add_block(self, block: Block, pieces: dict[Correlator, list[np.ndarray]]) -> Array:
         sites = self._sites(next(iter(pieces)), block)
         kept = self._kept(sites)
-        x = self._vectors(self.coordinates, sites)[kept]
-        weights = x if self.weights is None else self._vectors(self.weights, sites)[kept]
+        x = site_vectors(self.geometry, self.coordinates, sites)[kept]
+        weights = x if self.weights is None else site_vectors(self.geometry, self.weights, sites)[kept]
+        counts = [] if self.task.sample is None else [self.task.sample.weights[block[0]][kept]]
         with np.errstate(invalid="ignore", over="ignore"):
             whole = {c: [c.rows(part) for part in parts] for c, parts in pieces.items()}
         rows, sums = {c: [part[kept] for part in parts] for c, parts in whole.items()}, []
@@ -161,12 +217,17 @@ class _LocalSweep:
         for k in range(self.parts):
             present = {c: parts[k] for c, parts in rows.items() if k < len(parts)}
             with np.errstate(invalid="ignore", over="ignore"):
-                sums.append(self.job.summand(x, weights, [present.get(c) for c in self.job.correlators]))
+                sums.append(
+                    self.task.summand(x, weights, [present.get(c) for c in self.task.correlators], *counts)
+                )
             if not np.isfinite(sums[-1]).all():
-                raise not_finite(present, [index.ravel()[kept] for index in np.broadcast_arrays(*sites)])
+                raise _not_finite(present, [index.ravel()[kept] for index in np.broadcast_arrays(*sites)])
+        # A list may be padded with entries of weight zero, which nobody has to write.
+        watched = np.flatnonzero(counts[0]) if counts and not counts[0].all() else slice(None)
         for correlator in pieces:
             if correlator in self.blanks:
-                self.blanks[correlator].watch(rows[correlator], lambda: places()[kept])
+                counted = [part[watched] for part in rows[correlator]]
+                self.blanks[correlator].watch(counted, lambda: places()[kept][watched])
             if correlator in self.checksums:
                 self.checksums[correlator].add(whole[correlator], places())
         return np.array(sums)
@@ -182,14 +243,8 @@ class _LocalSweep:
         dropped = np.isin(ours, skipped).ravel()
         return ~dropped if dropped.any() else slice(None)
 
-    def _vectors(self, coordinates: list[Array], sites: list[np.ndarray]) -> Array:
-        vectors = np.empty((*np.broadcast_shapes(*(index.shape for index in sites)), 4))
-        for k, axis in enumerate(self.geometry.axis_of_index):
-            vectors[..., k] = coordinates[k][sites[axis]]
-        return vectors.reshape(-1, 4)
 
-
-def not_finite(rows: dict[Correlator, np.ndarray], sites: list[np.ndarray]) -> Exception:
+def _not_finite(rows: dict[Correlator, np.ndarray], sites: list[np.ndarray]) -> Exception:
     for correlator, values in rows.items():
         finite = np.isfinite(values).all(axis=1)
         if not finite.all():
@@ -201,7 +256,7 @@ def not_finite(rows: dict[Correlator, np.ndarray], sites: list[np.ndarray]) -> E
     return OverflowError(f"the sum over {next(iter(rows)).name} overflows")
 
 
-def check_sites(geometry: Geometry, sites: ArrayLike | None) -> np.ndarray:
+def _check_sites(geometry: Geometry, sites: ArrayLike | None) -> np.ndarray:
     indices = real_array([] if sites is None else sites, "skip_sites")
     if indices.size and (indices.ndim > 2 or indices.shape[-1:] != (4,)):
         raise ValueError(f"skip_sites must be a list of array indices, four for each site, not {sites!r}")
