@@ -117,6 +117,12 @@ def _setting(obs: Any, setting: str, ensemble: str) -> float:
     return float(chosen.get(ensemble, getattr(obs, f"{setting}_global")))
 
 
+def no_attribute(owner: Any, name: str) -> AttributeError:
+    """`Obs * x` does not yield to x, but ends by asking it for its shape."""
+    hint = "; if an Obs is the factor, write it on the right" if name == "shape" else ""
+    return AttributeError(f"{type(owner).__name__!r} object has no attribute {name!r}{hint}")
+
+
 def outrank_gvars(kind: type) -> None:
     """Makes `gvar * x` call `x.__rmul__`. Otherwise gvar takes float(x), and the error of x is lost.
 

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from hlbl._support.error_sources import Chain, ErrorSource, Named, Samples
+from hlbl._support.error_sources import Chain, ErrorSource, Named, Samples, Window
 from hlbl._support.errors import warn
 from hlbl._support.linear import Linear
 
@@ -38,6 +38,7 @@ def reconciled(numbers: Mapping[Key, Linear]) -> dict[Key, Linear]:
         result = rewritten(result, rule(_sources(result.values())))
     _warn_of_twins(_sources(result.values()))
     _warn_of_spellings(_sources(result.values()))
+    _warn_of_counted_obs(_sources(result.values()))
     return result
 
 
@@ -212,3 +213,17 @@ def _warn_of_spellings(sources: list[Any]) -> None:
                     f"the replicas {alike[0][0]!r} and {alike[0][1]!r} of {name!r} count as independent; if "
                     "they are one, label their configurations alike"
                 )
+
+
+def _warn_of_counted_obs(sources: list[Any]) -> None:
+    """Without idl, pyerrors numbers the configurations from 1, whichever they are."""
+    chains = {(s.name, s.labels, isinstance(s.scheme, Window)) for s in sources if isinstance(s, Chain)}
+    for name, labels, _ in (chain for chain in chains if chain[2]):
+        is_counted = all((n == np.arange(len(n)) + 1).all() for _, n in labels.replicas.values())
+        if is_counted and any(
+            n == name and len(other) == len(labels) and other != labels for n, other, _ in chains
+        ):
+            warn(
+                f"an Obs on {name!r} has the configurations 1, 2, 3, ..., and the data have as many with "
+                "other numbers. They are matched by number; if they are the same ones, give the Obs its idl"
+            )

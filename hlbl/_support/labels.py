@@ -19,11 +19,12 @@ NAMES = {
     "conf": re.compile(rf"[in]?_?(?:{_CONF})s?(?:[ _.]?(?:id|no|nr|num|number|idx|index))?\.?"),
     "origin": re.compile(r"i?_?(?:origin|source|src)(?:[ _.]?(?:id|no|nr|label))?"),
     "replica": re.compile(r"i?_?(?:replica|replicum|rep|stream)"),
-    "weight": re.compile(r"w|weight|rwf?|reweighting(?:[ _]factor)?"),
+    "weight": re.compile(r"w|weights?|rwf?|reweighting(?:[ _]factor)?"),
 }
 # A sign or a decimal point counts only where the number stands alone, or after a bar or the n of r1n.
 _NUMBER = re.compile(r"(?:(.*(?=\|)|.*\d(?=n))[|n])?(-?\d{1,18}(?:\.\d*(?:[eE][-+]?\d{1,2})?)?)")
 _REPLICA_LAST = re.compile(r"(.*\d)[_.-]?((?:r|rep|replica|stream)\d+)", re.DOTALL)
+_SUFFIX = re.compile(r"\.(?:h5|hdf5|bz2)$")  # of a file, whose digit is no place in a chain
 _LAST_NUMBER = re.compile(r"(.*?)(\d{1,18})(\D*)", re.DOTALL)
 # What only announces the number: the n of r1n200, the cfg_ of cfg_200, the bar of r1|200.
 _BEFORE_NUMBER = re.compile(rf"[\W_]*(?:(?<![a-z])(?:n|{_CONF}))?[\W_]*$", re.IGNORECASE)
@@ -78,22 +79,23 @@ def text_of(name: Any) -> str:
 
 def plain_name(name: Any) -> str:
     """10, 10.0 and "0010" have one name."""
-    if isinstance(name, tuple):
-        return spelled(read_label(name))
+    if isinstance(name, tuple | list | np.ndarray):  # a replica and a number, or the site of a source
+        return "|".join(plain_name(part) for part in name if part != "")
     text = text_of(name)
     return str(int(text)) if text.isdecimal() else text
 
 
-def read_label(name: Any, replica: Any = None) -> Label:
+def read_label(name: Any, replica: Any = None, ensemble: str = "") -> Label:
     """The one place where a label is read. No other label has a say in it.
 
     8, "0008", "8.0" and "cfg8" are ("", 8). "r1n8", "r1|8" and "0008_r1" are ("r1", 8), and so is the pair
     ("r1", 8). Otherwise the last number is the place, and the text around it the replica. A `replica` that
-    is given apart is taken as it is.
+    is given apart is taken as it is. On the ensemble H101, the label "H101r1n8" is ("r1", 8).
     """
     if isinstance(name, tuple) and len(name) == 2:
         replica, name = name
-    own, number = _parts(text_of(name))
+    own, number = _parts(_SUFFIX.sub("", text_of(name)))
+    own = _without_ensemble(own, ensemble)
     given = "" if replica is None or replica == "" else text_of(replica)
     return " ".join(dict.fromkeys(filter(None, (given, own)))), number
 
@@ -104,9 +106,16 @@ def in_order(labels: Sequence[Label]) -> tuple[Labels, list[int]]:
     return Labels(labels[k] for k in order), order
 
 
-def labels_of_0_3(stored: Sequence[Any]) -> tuple[Labels, list[int]]:
+def labels_of_0_3(stored: Sequence[Any], ensemble: str) -> tuple[Labels, list[int]]:
     """Release 0.3 kept the n of r1n200 and the bar of r1|200 in the replica's name."""
-    return in_order([(_replica_in(str(replica)), int(number)) for replica, number in stored])
+    return in_order(
+        [(_without_ensemble(_replica_in(str(replica)), ensemble), int(n)) for replica, n in stored]
+    )
+
+
+def _without_ensemble(replica: str, ensemble: str) -> str:
+    found = re.fullmatch(rf"{re.escape(ensemble)}[\W_]?(r\d+)", replica)
+    return found[1] if found else replica
 
 
 def _replica_in(text: str) -> str:

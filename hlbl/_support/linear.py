@@ -169,6 +169,6 @@ def _from_0_3(source: Any) -> list[ErrorSource]:
         numbers = Linear.of(old["numbers"], old["category"])
         return list(numbers.apply_linear(lambda rows: np.tensordot(rows, old["shifts"], 1)).sources)
     if "step" in vars(source):
-        labels, order = labels_of_0_3(source.labels)
+        labels, order = labels_of_0_3(source.labels, source.name)
         return [replace(source, labels=labels, shifts=source.shifts[order])]
     return [source]

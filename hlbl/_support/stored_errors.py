@@ -55,7 +55,7 @@ def _source(record: dict[str, Any], shape: tuple[int, ...]) -> ErrorSource:
         scheme = Window(**scheme) if "tau_exp" in scheme else Resampling(**scheme)
     if "labels" in record:
         pairs = [(str(replica), number + 0) for replica, number in record["labels"]]
-        labels, order = labels_of_0_3(pairs) if "step" in record else in_order(pairs)
+        labels, order = labels_of_0_3(pairs, name) if "step" in record else in_order(pairs)
         shifts = shifts[order]
     if record["source"] == "chain" and labels:
         return Chain(category, shifts, name, labels, scheme)

@@ -73,7 +73,7 @@ class Resamples:
         if not (self.ensemble is None or (isinstance(self.ensemble, str) and self.ensemble)):
             raise ValueError(f"ensemble must be text, not {self.ensemble!r}")
         if self.configurations is not None:
-            labels = tuple(map(read_label, self.configurations))
+            labels = tuple(read_label(name, None, self.ensemble or "") for name in self.configurations)
             if self.kind != "jackknife" or self.ensemble is None:
                 raise ValueError("configurations= is for the jackknife samples of a named ensemble=")
             if not len(set(labels)) == len(labels) == len(self.values):
@@ -127,6 +127,12 @@ def _parts(thing: Any) -> dict[Any, Any]:
     return dict(thing) if isinstance(thing, Mapping) else {}
 
 
+def uncertain_parameters(thing: Any) -> list[Any]:
+    found: dict[int, Any] = {}
+    substituted(thing, lambda p: found.setdefault(id(p), p))
+    return list(found.values())
+
+
 def central(thing: Any) -> Any:
     """`thing` at the central values of its parameters."""
     return substituted(thing, lambda p: p.central if isinstance(p, Resamples) else central_value(p))
@@ -146,11 +152,10 @@ class Variations:
     """
 
     def __init__(self, model: Any) -> None:
-        found: dict[int, Any] = {}
-        substituted(model, lambda p: found.setdefault(id(p), p))
-        self.resamples = [p for p in found.values() if isinstance(p, Resamples)]
+        found = uncertain_parameters(model)
+        self.resamples = [p for p in found if isinstance(p, Resamples)]
         self.scheme = common_scheme(self.resamples)
-        self.numbers = [p for p in found.values() if not isinstance(p, Resamples)]
+        self.numbers = [p for p in found if not isinstance(p, Resamples)]
         self.steps = np.array([_STEP * _rough_error(p) for p in self.numbers])
         self.members = [
             substituted(model, partial(_shifted, moved=p, by=sign * step))

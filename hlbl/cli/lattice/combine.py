@@ -1,8 +1,10 @@
 """`hlbl lattice combine`."""
 
+from functools import partial
+
 from hlbl._support.files import check_writable
 from hlbl.cli.lattice.analyse import show_result
-from hlbl.cli.parsing import Commands, Options, UsageError
+from hlbl.cli.parsing import Commands, Options, UsageError, uncertain
 
 
 def register(group: Commands) -> None:
@@ -16,10 +18,10 @@ def register(group: Commands) -> None:
     )
     parser.add_argument(
         "--factors",
-        type=float,
+        type=partial(uncertain, flag="--factors"),
         nargs="+",
         metavar="C",
-        help="Multiply each by one of these; 1 -1 gives a difference.",
+        help="Multiply each by one of these; 1 -1 gives a difference, and '0.98(1)' has an error.",
     )
     parser.common("save", "json", "force")
 

@@ -40,7 +40,7 @@ _PASSED_ON = (
 def register(group: Commands) -> None:
     example = (
         "hlbl lattice sum sums.jsonl --pihat 'c{conf}_y{n}.npy' --extents 8 4 4 4 --spacing-fm 0.1 "
-        "--diagonal 1 2 --variant Lambda=0.4 --flavours light"
+        "--wrap-weight zero --diagonal 1 2 --variant Lambda=0.4 --flavours light"
     )
     parser = group.add("sum", "Sum stored correlators to f(|y|), for many configurations.", example, _sum)
     parser.add_argument(

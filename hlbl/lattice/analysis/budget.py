@@ -26,7 +26,8 @@ from hlbl.lattice.analysis.table import MeasurementTable
 from hlbl.lattice.analysis.tail_fit import TailFit
 from hlbl.lattice.geometry import warn_if_moved
 from hlbl.lattice.volume.record import named_terms
-from hlbl.models import LeptonLoop, ModelSum, PionPole, ScalarLoop
+from hlbl.models import LeptonLoop, ModelSum, PionPole, Resamples, ScalarLoop
+from hlbl.models.parameters import uncertain_parameters
 from hlbl.qed.table import Table, as_table
 
 
@@ -84,6 +85,7 @@ def analysed(table: MeasurementTable, model: Any, options: AnalysisOptions) -> L
     cut = check_cut(options.cut if radii is None else radii[-1], grid.lengths)
     needed = needed_lengths(grid.lengths, cut, options.fit)
     shared = None if model is None else with_share(model, meaning.diagram, meaning.flavours, options.share)
+    _check_order_of_samples(table, shared)
     table = _completed(table, grid, needed[grid.group], options.incomplete)
 
     def within(edge: int) -> Curve:
@@ -114,6 +116,19 @@ def analysed(table: MeasurementTable, model: Any, options: AnalysisOptions) -> L
             diagnostics.check_chain(chain)
     share = " + ".join(f"{_as_fraction(factor)} * {name}" for name, (factor, _) in terms.items())
     return replace(result, share="none in this diagram" if shared and not share else share)
+
+
+def _check_order_of_samples(table: MeasurementTable, model: Any) -> None:
+    resamples = [
+        one
+        for one in uncertain_parameters(model)
+        if isinstance(one, Resamples) and one.configurations is None
+    ]
+    if not table.is_in_order and any(one.ensemble == table.meaning.name for one in resamples):
+        warn(
+            "the model's samples are taken in the order of the ensemble's `configurations`, which is not the "
+            "order of your rows; give Resamples its configurations="
+        )
 
 
 def _about(table: MeasurementTable) -> dict[str, Any]:
@@ -154,7 +169,7 @@ def _completed(
         return table
     conf, k = first_index(gaps)
     is_complete = ~gaps.any(axis=1)
-    problem = f"configuration {table.names[conf]} has no finite value at |y| = {grid.y[k]:g}"
+    problem = f"configuration {table.name_of(conf)} has no finite value at |y| = {grid.y[k]:g}"
     if more := np.count_nonzero(~is_complete) - 1:
         problem += f", and {more} more lack some"
     if incomplete == "refuse" or not is_complete.any():
@@ -170,7 +185,7 @@ def _without_lone_loops(table: MeasurementTable, wanted: np.ndarray, incomplete:
         where = table.meaning.vertex_name(entries.vertex[matter[0]])
         if entries.family.any():
             where += f" on the time slice {entries.family[matter[0]]:g}"
-        conf = table.names[entries.configuration[matter[0]]]
+        conf = table.name_of(entries.configuration[matter[0]])
         problem = f"the mean loop of (2+2) needs two configurations, but only {conf} has {where}"
         if incomplete == "refuse":
             raise ValueError(f"{problem}; incomplete='keep' (--incomplete) leaves such sources out")

@@ -37,7 +37,7 @@ def check_table(table: MeasurementTable, wanted: np.ndarray) -> None:
         first = is_zero.argmax()
         warn(
             f"{is_zero.sum()} of {is_used.sum()} measurements are exactly zero, as configuration "
-            f"{table.names[entries.configuration[first]]} at "
+            f"{table.name_of(entries.configuration[first])} at "
             f"{table.meaning.vertex_name(entries.vertex[first])}; if they are missing, make them NaN or "
             "leave them out"
         )

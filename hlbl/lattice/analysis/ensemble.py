@@ -4,7 +4,7 @@ import copy
 import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from hlbl._support.arrays import Array, Method, bounded_number, truth
 from hlbl._support.errors import warn
 from hlbl._support.files import PathLike
-from hlbl._support.foreign import outrank_gvars
+from hlbl._support.foreign import no_attribute, outrank_gvars
 from hlbl._support.labels import read_label, text_of
 from hlbl._support.linear import as_factor
 from hlbl._support.resampling import binning_of
@@ -220,6 +220,14 @@ class Ensemble:
 
     __rmul__ = __mul__
 
+    def __truediv__(self, divisor: Any) -> "Ensemble":
+        return self * (1 / divisor)
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            raise no_attribute(self, name)
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state if "_table" in state else {"_table": intake.from_pickle_of_0_3(state)})
         outrank_gvars(type(self))
@@ -271,14 +279,19 @@ class Ensemble:
         numbers = np.array([number for _, number in labels])
         keep = np.ones(len(labels), bool)
         if configurations is not None:
-            wanted = set(
-                map(read_label, [configurations] if isinstance(configurations, str) else configurations)
-            )
+            listed = [configurations] if isinstance(configurations, str) else configurations
+            wanted = {read_label(name, None, self.name) for name in listed}
             keep &= [label in wanted or ("", label[1]) in wanted for label in labels]
         if replicas is not None:
-            names = list(map(text_of, [replicas] if isinstance(replicas, str) else replicas))
+            names = set(map(text_of, [replicas] if isinstance(replicas, str) else replicas))
             # Release 0.3 called the replica of r1n200 "r1n".
-            keep &= np.isin(self.replicas, [*names, *(name.rstrip("n|_") for name in names)])
+            names = {
+                name if name in labels.replicas else read_label(f"{name}|0", None, self.name)[0].rstrip("n")
+                for name in names
+            }
+            if unknown := sorted(names - set(labels.replicas)):
+                warn(f"there is no replica {unknown[0]!r}, only {', '.join(map(repr, labels.replicas))}")
+            keep &= np.isin(self.replicas, list(names))
         if first is not None:
             keep &= numbers >= bounded_number(first, "first", -1e300, 1e300)
         if last is not None:

@@ -92,15 +92,18 @@ def _as_frame(f: Any, rows: RowLabels) -> tuple[Any, RowLabels]:
             f"f has the axes {', '.join(map(str, f.dims))}; call that of the configurations 'conf'"
         )
     f = f.transpose(*by_role)
-    if any(column is not None for column in rows[:3]) or rows.times is not None:
+    is_stacked = f.ndim == 2 and getattr(f.indexes.get(by_role[0]), "nlevels", 1) > 1
+    if is_stacked or any(column is not None for column in rows[:3]) or rows.times is not None:
         return (f.to_pandas() if f.ndim == 2 else f), rows
     frame = f.stack(row=by_role[:-1]).T
+    if rows.weights is not None and not _is_by_label(rows.weights):
+        rows = rows._replace(weights=np.repeat(rows.weights, len(frame) // len(f)))
+    elif "replica" in map(role_of, by_role):
+        frame = frame.dropna("row", how="all")  # what pads the shorter replicas
     roles = {role_of(name): name for name in frame.coords if frame[name].dims == ("row",)}
     found = {field: frame[roles[role]].values for role, field in _FIELDS.items() if role in roles}
     if "sources" not in found and f.ndim > 2 + ("replicas" in found):
         found["sources"] = frame[by_role[-2]].values
-    if rows.weights is not None and not _is_by_label(rows.weights):
-        found["weights"] = np.repeat(rows.weights, len(frame) // len(f))
     return frame.drop_vars([name for name in frame.coords if name != by_role[-1]]), rows._replace(**found)
 
 
@@ -156,15 +159,22 @@ def _factors_of_products(sums: Any, meaning: Meaning, factors: Normalisation) ->
 def _is_by_label(weights: Any) -> bool:
     """A column of a DataFrame goes with the rows of f, unless its index names configurations."""
     names = getattr(weights, "dims", None) or getattr(getattr(weights, "index", None), "names", ())
-    return is_obs(weights) or isinstance(weights, Mapping) or "conf" in map(role_of, names)
+    return (
+        is_obs(weights)
+        or isinstance(weights, Mapping)
+        or hasattr(weights, "columns")
+        or "conf" in map(role_of, names)
+    )
 
 
 def weights_for(table: MeasurementTable, given: Any) -> Array:
     """One reweighting factor for each configuration: by label, or else in the order of the chains."""
     if hasattr(given, "to_series") and _is_by_label(given):
         given = given.to_series()
+    if hasattr(given, "columns"):
+        given = _series_of_weights(given)
     if is_obs(given) or hasattr(given, "items"):
-        by_label = _weights_of_obs(given, table.meaning) if is_obs(given) else _weights_by_label(given)
+        by_label = _weights_of_obs(given, table.meaning) if is_obs(given) else _weights_by_label(given, table)
         given = _looked_up(by_label, table)
     elif not table.is_in_order:
         warn(
@@ -182,15 +192,31 @@ def _weights_of_obs(obs: Any, meaning: Meaning) -> dict[Label, Any]:
     return dict(zip(labels, obs.value + deltas, strict=True))
 
 
-def _weights_by_label(given: Any) -> dict[Label, Any]:
-    levels = [role_of(name) for name in getattr(getattr(given, "index", None), "names", ())]
+def _series_of_weights(frame: Any) -> Any:
+    labels = [name for name in frame.columns if role_of(name) in ("conf", "replica")]
+    frame = frame.set_index(labels) if labels else frame
+    names = [name for name in frame.columns if role_of(name) == "weight" or len(frame.columns) == 1]
+    if len(names) != 1:
+        raise ValueError("a DataFrame of weights needs the columns conf and weight, and perhaps replica")
+    return frame[names[0]]
+
+
+def _weights_by_label(given: Any, table: MeasurementTable) -> dict[Label, Any]:
+    index = getattr(given, "index", None)
+    if type(index).__name__ == "RangeIndex" and not given.index.name and table.is_labelled:
+        warn(
+            "the weights' index only counts its rows, but is taken to hold the configurations' numbers; "
+            "name it 'conf'"
+        )
+    levels = [role_of(name) for name in getattr(index, "names", ())]
     found: dict[Label, Any] = {}
     for key, weight in given.items():
         if len(levels) > 1 and "conf" in levels:
             parts = dict(zip(levels, key, strict=True))
             key = parts.get("replica"), parts["conf"]
-        if found.setdefault(read_label(key), weight) is not weight and found[read_label(key)] != weight:
-            raise ValueError(f"configuration {spelled(read_label(key))} has two different weights")
+        label = read_label(key, None, table.meaning.name)
+        if found.setdefault(label, weight) is not weight and found[label] != weight:
+            raise ValueError(f"configuration {spelled(label)} has two different weights")
     return found
 
 
@@ -203,7 +229,8 @@ def _looked_up(weights: dict[Label, Any], table: MeasurementTable) -> list[Any]:
         weights = {label: by_number[label[1]] for label in table.labels if label[1] in by_number}
     missing = [label for label in table.labels if label not in weights]
     if missing:
-        hint = "; with replicas, the weights need them too, as in ('r1', 200)" if missing[0][0] else ""
+        replicas = sorted({replica for replica, _ in sides[0]})
+        hint = "" if missing[0][0] in replicas else f"; the weights have the replicas {replicas}"
         raise ValueError(f"configuration {spelled(missing[0])} has no reweighting factor{hint}")
     return [weights[label] for label in table.labels]
 
@@ -213,7 +240,7 @@ def from_pickle_of_0_3(old: dict[str, Any]) -> MeasurementTable:
     names = ("method", "variant", "diagram", "flavours", "name", "lepton", "resampled", "bins")
     ys = old["y"] if old["geometry"] is None else old["ys"]
     meaning = Meaning(old["geometry"], ys, charge=old["_charge"], **{name: old[name] for name in names})
-    labels, order = labels_of_0_3(old["_labels"])
+    labels, order = labels_of_0_3(old["_labels"], old["name"])
     entries = old["_entries"]
     values = np.stack([*old["_within"], entries.values], axis=1)
     entries = entries._replace(configuration=np.argsort(order)[entries.configuration], values=values)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from hlbl._support.arrays import Array
 from hlbl._support.constants import M_MU
 from hlbl._support.error_sources import Chain, Samples
 from hlbl._support.files import PathLike
-from hlbl._support.foreign import outrank_gvars
+from hlbl._support.foreign import no_attribute, outrank_gvars
 from hlbl._support.linear import ZERO, Linear, as_factor
 from hlbl._support.uncertain import Uncertain, central_value
 from hlbl.integrate.profile import Profile
@@ -202,6 +202,11 @@ class LatticeAmu:
     def __neg__(self) -> "LatticeAmu":
         return self * -1
 
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            raise no_attribute(self, name)
+
     def __float__(self) -> float:
         return central_value(self.value)
 
@@ -234,6 +239,8 @@ class LatticeAmu:
                 f"errors in 1e{unit}:",
                 *(f"  {k:<12}{v / 10.0**unit:10.3g}" for k, v in self.budget.items()),
             ]
+            if not math.isclose(math.hypot(*self.budget.values()), self.error, rel_tol=0.01):
+                lines.append("the entries are correlated, so the total is not their sum in quadrature")
             lines += [f"tau_int = {tau:.2f} on {name}" for name, tau in self.tau_int.items()]
             lines += ledger_of(self).notes()
         if self.fit is not None:

@@ -57,6 +57,11 @@ class MeasurementTable:
         """Labelled jackknife samples are as good as their configurations."""
         return not self.meaning.resampled or (self.meaning.resampled == "jackknife" and self.is_labelled)
 
+    def name_of(self, configuration: int) -> str:
+        """For messages, with its replica."""
+        replica, name = self.labels[configuration][0], self.names[configuration]
+        return name if replica in name else f"{name} of replica {replica}"
+
     def kept(self, keep: np.ndarray) -> "MeasurementTable":
         """With only the flagged configurations."""
         if keep.all():
@@ -102,7 +107,7 @@ def tabulate(
             raise ValueError(f"{name} must have one label for each of the {count} rows of f")
     given = range(count) if rows.configurations is None else rows.configurations
     replicas = [None] * count if rows.replicas is None else rows.replicas
-    by_row = [read_label(name, replica) for name, replica in zip(given, replicas, strict=True)]
+    by_row = [read_label(name, replica, meaning.name) for name, replica in zip(given, replicas, strict=True)]
     labels = Labels(sorted(set(by_row)))
     index = {label: k for k, label in enumerate(labels)}
     of_row = np.array([index[label] for label in by_row], int)

@@ -50,9 +50,6 @@ class SweepTask:
     sample: Sample | None = None
 
 
-Job = SweepTask  # its name in earlier releases
-
-
 @dataclass(frozen=True)
 class SweepOptions:
     """The arguments that all sums share; `method1_sum` explains them."""

@@ -13,7 +13,7 @@ from hlbl._support.indices import RHO, SIGMA
 from hlbl.lattice.geometry import Geometry
 from hlbl.lattice.reading.correlator import Correlator
 from hlbl.lattice.sums.site_kernel import SiteKernel
-from hlbl.lattice.sums.sweep import Job, SweepOptions, sweep
+from hlbl.lattice.sums.sweep import SweepOptions, SweepTask, sweep
 from hlbl.qed.table import Table
 from hlbl.qed.variants import Variant
 
@@ -90,7 +90,7 @@ def two_point_sums(
     (6, 4)
     """
 
-    def prepare() -> Job:
+    def prepare() -> SweepTask:
         kernel = SiteKernel(geometry, y, variants, table)
 
         def summand(x: Array, weights: Array, values: list[Any]) -> Array:
@@ -100,7 +100,7 @@ def two_point_sums(
                 return block.two_point_sums(values[0]).swapaxes(0, 1)
 
         correlator = Correlator(two_point, "two_point", geometry, (4, 4))
-        return Job([correlator], summand, {"the method": "2+2", **kernel.settings()}, kernel.position)
+        return SweepTask([correlator], summand, {"the method": "2+2", **kernel.settings()}, kernel.position)
 
     def unpack(parts: Array, local: TwoPointSums | None) -> TwoPointSums:
         sums = (parts[0] if len(parts) == 1 else parts[0] + 1j * parts[1]).reshape(8, -1, 6, 4)
