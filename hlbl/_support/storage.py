@@ -1,4 +1,4 @@
-"""What a stored array says about itself: its chunks, its axes' names, its packing, and its gaps.
+"""What a stored array says about itself: its chunks, its axes' names, and its gaps.
 
 Libraries return a fill value for unwritten parts, and seldom say so. Only what HDF5 states plainly is asked
 here. The sums judge the values themselves.
@@ -9,7 +9,6 @@ import math
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -72,33 +71,6 @@ def fill_value(data: Any) -> float:
     return float(np.real(dataset.fillvalue))
 
 
-def packing(data: Any) -> dict[str, np.ndarray]:
-    """netCDF's attributes for scale and mask, which h5py does not apply."""
-    names = (
-        "scale_factor",
-        "add_offset",
-        "_FillValue",
-        "missing_value",
-        "valid_min",
-        "valid_max",
-        "valid_range",
-    )
-    attributes = {} if hdf5_dataset(data) is None else hdf5_dataset(data).attrs
-    return {name: np.ravel(attributes[name]) for name in names if name in attributes}
-
-
-def unpacked(raw: np.ndarray, packing: dict[str, np.ndarray], fill: float) -> np.ndarray:
-    """The numbers that netCDF means, with NaN for those that it masks."""
-    low, high = packing.get("valid_range", (-np.inf, np.inf))
-    marks = [*packing.get("_FillValue", [fill] * bool(fill)), *packing.get("missing_value", ())]
-    masked = (
-        np.isin(raw, marks) | (raw < packing.get("valid_min", low)) | (raw > packing.get("valid_max", high))
-    )
-    if {"scale_factor", "add_offset"} & set(packing):
-        raw = raw.astype(float) * packing.get("scale_factor", 1) + packing.get("add_offset", 0)
-    return np.where(masked, np.nan, raw) if masked.any() else raw
-
-
 def gaps(data: Any, box: Box | None = None) -> Iterator[Gap]:
     """The parts of `data` within `box` for which HDF5 has no storage."""
     dataset = hdf5_dataset(data)
@@ -107,12 +79,13 @@ def gaps(data: Any, box: Box | None = None) -> Iterator[Gap]:
     box, chunks = box or tuple(map(range, dataset.shape)), dataset.chunks
     if dataset.external:
         left = dataset.nbytes
-        for name, offset, size in dataset.external:
+        for name, offset, size in external_files(dataset):
             if os.path.exists(name) and os.path.getsize(name) < offset + min(size, left):
                 yield Gap(box, f"its external file {name!r} is too short")
             left = max(left - size, 0)
     elif not chunks:
-        yield from [Gap(box, "it was created but never written")] * (dataset.id.get_storage_size() == 0)
+        if dataset.id.get_storage_size() == 0:
+            yield Gap(box, "it was created but never written")
     elif dataset.id.get_num_chunks() < math.prod(
         -(-n // c) for n, c in zip(dataset.shape, chunks, strict=True)
     ):
@@ -133,18 +106,52 @@ def lacks_a_source(data: Any) -> bool:
 
 
 def _source_chunks(dataset: Any) -> Iterator[tuple[int, ...] | None]:
-    """The chunks of each source, which is looked for where HDF5 looks; None if there is none."""
+    """The chunks of each source; None if it cannot be opened."""
     import h5py
 
-    own, creation = Path(dataset.file.filename), dataset.id.get_create_plist()
-    prefixes = os.environ.get("HDF5_VDS_PREFIX", "").replace("${ORIGIN}", str(own.parent)).split(":")
-    folders = [*map(Path, filter(None, prefixes)), own.parent, Path(), own.resolve().parent]
-    for k in range(creation.get_virtual_count()):
-        file_name, name, found = creation.get_virtual_filename(k), creation.get_virtual_dsetname(k), None
-        places = [folder / part for folder in folders for part in (file_name, Path(file_name).name)]
-        for path in [own] if file_name == "." else places:
-            with suppress(OSError, KeyError), h5py.File(path, dataset.file.mode) as file:
-                found = file[name].chunks or ()
+    # HDF5 refuses to open a file twice with different flags or locks.
+    own = dataset.file.id
+    for path, name in virtual_sources(dataset):
+        try:
+            with h5py.File(
+                h5py.h5f.open(os.fsencode(path), own.get_intent(), own.get_access_plist())
+            ) as file:
+                chunks = file[name].chunks or ()
+        except (OSError, KeyError):
+            chunks = None
+        yield chunks
+
+
+def virtual_sources(dataset: Any) -> Iterator[tuple[str, str]]:
+    """The file and the name of each source."""
+    own = dataset.file.filename
+    creation = dataset.id.get_create_plist()
+    for k in range(creation.get_virtual_count() if dataset.is_virtual else 0):
+        patterns = creation.get_virtual_filename(k), creation.get_virtual_dsetname(k)
+        # %b counts the blocks of a growing dataset, which ends where its files end.
+        is_series = "%b" in "".join(patterns)
+        for block in itertools.count():
+            file_name, name = (text.replace("%b", str(block)).replace("%%", "%") for text in patterns)
+            path = own if file_name == "." else located(file_name, own, "HDF5_VDS_PREFIX")
+            if is_series and not os.path.exists(path):
                 break
-        if "%b" not in file_name + name:  # a pattern ends where its sources end
-            yield found
+            yield path, name
+            if "%b" not in patterns[0]:
+                break
+
+
+def located(name: str, referrer: str, variable: str) -> str:
+    """Where HDF5 finds a file that another one names; if nowhere, beside that one."""
+    own, target = Path(referrer), Path(name)
+    prefixes = os.environ.get(variable, "").replace("${ORIGIN}", str(own.parent)).split(":")
+    folders = [*map(Path, filter(None, prefixes)), own.parent, Path(), own.resolve().parent]
+    places = [folder / name for folder in folders]
+    if target.is_absolute():
+        places = [target, *(folder / target.name for folder in folders)]
+    return str(next(filter(os.path.exists, places), own.parent / name))
+
+
+def external_files(dataset: Any) -> list[tuple[str, int, int]]:
+    """The path, offset and size of each raw file that holds a part of the numbers."""
+    prefix = os.fsdecode(dataset.id.get_access_plist().get_efile_prefix())
+    return [(os.path.join(prefix, name), offset, size) for name, offset, size in dataset.external or ()]

@@ -253,16 +253,6 @@ def test_complete_data_pass_in_silence():
     assert first_sum(without_contact) == same(first_sum(MOMENT, skip_sites=[0, 0, 0, 0]))
 
 
-def test_netcdfs_scale_and_mask_apply_through_hdf5():
-    with h5py.File("a.nc", "w") as file:
-        packed = file.create_dataset("p", data=np.round(1000 * (MOMENT - 2)).astype("i2"))
-        packed.attrs.update(scale_factor=1e-3, add_offset=2.0, _FillValue=np.int16(-32767))
-        assert first_sum(packed) == pytest.approx(first_sum(MOMENT.round(3)))
-        packed[1, 2, 3, 0, 0, 0, 0, 0] = -32767
-        with pytest.raises(ValueError, match=r"masked entry at site \(1, 2, 3, 0\)"):
-            first_sum(packed)
-
-
 def test_xarrays_names_are_followed_or_contradicted():
     names = "t x y z pair mu nu lambda"
     named = pytest.importorskip("xarray").DataArray(MOMENT, dims=names.split())

@@ -2,16 +2,17 @@
 
 import os
 import shutil
-import struct
 import tempfile
 import zipfile
 import zlib
 from contextlib import ExitStack
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hlbl._support.storage import hdf5_dataset
+from hlbl.lattice.reading.references import referred_files
 
 # The byte order is judged from this many runs of numbers, spread over the file.
 _RUNS, _RUN_LENGTH = 16, 256
@@ -39,9 +40,17 @@ def open_array(place: Place, stack: ExitStack) -> Any:
     if not place.path.endswith((".npy", ".npz")):
         return _dataset(place, stack)
     try:
-        return _member(place, stack) if place.path.endswith(".npz") else np.load(place.path, mmap_mode="r")
-    except (ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        return _member(place) if place.path.endswith(".npz") else np.load(place.path, mmap_mode="r")
+    except (ValueError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
         raise ValueError(f"{place} cannot be read: {error}") from None
+
+
+def files_behind(place: Place) -> list[str]:
+    """The other files that hold an HDF5 dataset's numbers or lead to them, even if they are missing."""
+    if not place.name or place.path.endswith((".npy", ".npz")):
+        return []
+    paths = dict.fromkeys(map(os.path.abspath, referred_files(place.path, place.name)))
+    return [path for path in paths if path != os.path.abspath(place.path)]
 
 
 def open_raw(path: str, raw: Raw, shape: list[int]) -> Any:
@@ -99,35 +108,33 @@ def _dataset(place: Place, stack: ExitStack) -> Any:
         dataset = stack.enter_context(h5py.File(place.path, "r")).get(place.name)
     except OSError as error:
         raise OSError(f"{place.path} cannot be opened as HDF5: {error}") from None
-    if hdf5_dataset(dataset) is None:
-        raise ValueError(f"{place.path} has no dataset {place.name!r}")
-    return dataset
+    except RuntimeError as error:
+        raise ValueError(f"{place} cannot be reached: {error}") from None
+    if hdf5_dataset(dataset) is not None:
+        return dataset
+    if targets := files_behind(place):
+        raise OSError(f"{place} is a link to {targets[-1]}, which is missing, locked or without that dataset")
+    raise ValueError(f"{place.path} has no dataset {place.name!r}")
 
 
-def _member(place: Place, stack: ExitStack) -> Any:
-    """As a memory map: in the archive itself, or in a temporary file if it is compressed."""
+def _member(place: Place) -> np.memmap:
     with zipfile.ZipFile(place.path) as archive:
-        names = [name.removesuffix(".npy") for name in archive.namelist()]
-        if place.name not in names and (place.name or len(names) != 1):
-            raise ValueError(f"it holds {', '.join(names)}; name one, as in FILE.npz:NAME")
-        member = archive.infolist()[names.index(place.name or names[0])]
-        with archive.open(member) as source:
-            if member.compress_type != zipfile.ZIP_STORED:
-                copy = stack.enter_context(tempfile.NamedTemporaryFile(suffix=".npy"))  # noqa: SIM115
-                shutil.copyfileobj(source, copy)
-                copy.flush()
-                return np.load(copy.name, mmap_mode="r")
-            version = np.lib.format.read_magic(source)
-            header = (
-                np.lib.format.read_array_header_1_0
-                if version == (1, 0)
-                else np.lib.format.read_array_header_2_0
-            )
-            (shape, is_fortran, dtype), start = header(source), source.tell()
-    if dtype.hasobject:
-        raise ValueError("it holds objects, not numbers")
-    with open(place.path, "rb") as file:
-        # A member's header has 30 bytes, which end with the lengths of the two fields that follow.
-        file.seek(member.header_offset + 26)
-        start += member.header_offset + 30 + sum(struct.unpack("<HH", file.read(4)))
-    return np.memmap(place.path, dtype, "r", start, shape, "F" if is_fortran else "C")
+        members = {member.filename.removesuffix(".npy"): member for member in archive.infolist()}
+    if place.name not in members and (place.name or len(members) != 1):
+        raise ValueError(f"it holds {', '.join(members)}; name one, as in FILE.npz:NAME")
+    member = members[place.name or next(iter(members))]
+    return _unpacked(place, member.filename, (member.CRC, os.stat(place.path).st_ctime_ns))
+
+
+@lru_cache(maxsize=2)  # many sums in a row may take their one or two inputs from the same members
+def _unpacked(place: Place, member: str, version: tuple[int, int]) -> np.memmap:
+    """zipfile checks the CRC on the way. The map outlives the name of its temporary file."""
+    with zipfile.ZipFile(place.path) as archive, tempfile.NamedTemporaryFile() as copy:
+        try:
+            shutil.copyfileobj(archive.open(member), copy)
+            copy.flush()
+        except OSError as error:
+            raise OSError(f"{place} cannot be unpacked to {copy.name} (see TMPDIR): {error}") from None
+        array = np.lib.format.open_memmap(copy.name, "r")
+    array.filename = str(place)
+    return array

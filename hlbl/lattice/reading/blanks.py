@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from hlbl._support import storage
 from hlbl._support.errors import warn
 from hlbl.lattice.reading.correlator import Correlator
 
@@ -88,7 +87,7 @@ class Blanks:
                 f"{name} has its fill value {self.fill:g} at {sites('fill')}: they were never "
                 f"written. {_REMEDY}"
             )
-        if "zeros" in self.found and storage.lacks_a_source(stored.data):
+        if "zeros" in self.found and self.correlator.lacks_a_source:
             raise ValueError(
                 f"{name} has only zeros at {sites('zeros')}, and a source of it is missing. {_REMEDY}"
             )

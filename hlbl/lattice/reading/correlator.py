@@ -20,6 +20,14 @@ UNSYMMETRISED = (4, 4, 4, 4, 4)
 _READER_LOCK = threading.RLock()
 
 
+class Held(Arranged):
+    """A copy in memory, with what the storage said about the original; made by `held`."""
+
+    gaps: list[storage.Gap]
+    splits_sites: bool
+    lacks_a_source: bool
+
+
 class Correlator:
     """An `Arranged`, or any array-like of shape (four site axes, *one of `site_shapes`).
 
@@ -59,7 +67,8 @@ class Correlator:
             self.shape = tuple(self.grid[self.view.site_axes.index(name)] for name in geometry.axes)
         self.is_complex = stored.is_complex or self.view.has_parts
         self.is_array = isinstance(stored.data, np.ndarray)
-        self.thread_safe = self.is_array or storage.hdf5_dataset(stored.data) is not None
+        is_read_by_h5py = storage.hdf5_dataset(stored.data) is not None and stored.netcdf is None
+        self.thread_safe = self.is_array or is_read_by_h5py
         # What is fixed within an array dtype has to be read all the same.
         read = [*self.view.index((slice(0, 1),) * len(self.grid))[: stored.outer_axes]]
         inner = math.prod(stored.shape[stored.outer_axes :])
@@ -83,6 +92,8 @@ class Correlator:
     @property
     def splits_sites(self) -> bool:
         """Whether a site's numbers lie apart in storage, so that some may be missing at every site."""
+        if isinstance(self.view, Held):
+            return self.view.splits_sites
         stored, names = self.view.stored, self.view.names
         places = [names.index(name) for name in self.view.lorentz_axes]
         if isinstance(stored.data, np.ndarray) and stored.data.flags.f_contiguous:
@@ -90,6 +101,12 @@ class Correlator:
         chunk = storage.chunk_shape(stored.data) or ()
         is_cut = any(chunk[k] < stored.shape[k] for k in places if k < len(chunk))
         return is_cut or min(places) < max(map(names.index, self.view.site_axes))
+
+    @property
+    def lacks_a_source(self) -> bool:
+        if isinstance(self.view, Held):
+            return self.view.lacks_a_source
+        return storage.lacks_a_source(self.view.stored.data)
 
     def _on_sites(self, by_axis: Sequence[Any]) -> tuple[Any, ...]:
         return tuple(by_axis[self.view.names.index(name)] for name in self.view.site_axes)
@@ -102,6 +119,8 @@ class Correlator:
 
     def gaps(self) -> Iterator[storage.Gap]:
         """Boxes of `grid` at which the storage lacks data."""
+        if isinstance(self.view, Held):
+            yield from self.view.gaps
         stored = self.view.stored
         used = [
             range(part.start, part.stop) for part in self.view.index(tuple(slice(0, n) for n in self.grid))

@@ -8,6 +8,7 @@ import numpy as np
 from hlbl._support import storage
 from hlbl._support.arrays import loaded, whole_number
 from hlbl.lattice.geometry import Block, four_integers
+from hlbl.lattice.reading.netcdf import netcdf_reader
 
 # The Lorentz axes in the order that the sums use: with a pair, with ρ and σ, with σ alone.
 _FOUR_POINT = (
@@ -39,7 +40,8 @@ class Stored:
         if not (hasattr(data, "dtype") and hasattr(data, "shape")):
             # The result of astype() has no shape before h5py 3.10.
             data = storage.hdf5_dataset(data) or loaded(data, role)
-        self.data, self.packing, self.fill = data, storage.packing(data), storage.fill_value(data)
+        self.data = data
+        self.fill = storage.fill_value(data)
         self.place, dtype = storage.origin_of(data), np.dtype(self.data.dtype)
         element, element_axes = _unnested(dtype)
         names = {name.lower(): name for name in element.names or ()}
@@ -48,6 +50,7 @@ class Stored:
         inner, field_axes = _unnested(element[self.fields[0]] if self.fields else element)
         if inner.kind not in ("fiu" if self.fields else "fciu") or self.data.shape is None:
             raise TypeError(f"{role}{self.place} must hold real or complex numbers, not {dtype}")
+        self.netcdf = netcdf_reader(data, role + self.place)
         self.outer_axes = len(self.data.shape)
         self.shape = (*self.data.shape, *element_axes, *field_axes)
         self.is_complex = bool(self.fields) or inner.kind == "c"
@@ -55,12 +58,10 @@ class Stored:
 
     def parts(self, index: Block, name: str) -> list[np.ndarray]:
         """The real part, and any imaginary part, of a box; perhaps masked."""
-        raw = self.data[index[: self.outer_axes]]
+        raw = self.netcdf(index) if self.netcdf else self.data[index[: self.outer_axes]]
         raw = raw if isinstance(raw, np.ndarray) else loaded(raw, name)
         if raw.dtype.kind == "c" and not self.is_complex:
             raise TypeError(f"{name} returned complex numbers, although its dtype is {self.data.dtype}")
-        if self.packing:
-            raw = storage.unpacked(raw, self.packing, self.fill)
         parts = [raw[field] for field in self.fields] or ([raw.real, raw.imag] if self.is_complex else [raw])
         expected = (
             *(part.stop - part.start for part in index[: self.outer_axes]),
