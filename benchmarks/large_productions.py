@@ -16,6 +16,7 @@ import numpy as np
 from ratios import ONE, show
 
 from hlbl.lattice import Ensemble, Geometry, estimate_amu, load_sums, run_sums
+from hlbl.lattice.files.sums_file import line_of
 
 RELEASED = Path(__file__).resolve().parents[1] / "validation" / "released" / "0.3.0" / "connected.jsonl"
 YS, SOURCES, EXTENT = [[n] * 4 for n in range(1, 9)], 25, 32
@@ -43,7 +44,24 @@ def lines_of_version_2(count):
         yield json.dumps(record | own | checksums)
 
 
-LINES = {2: lines_of_version_2}  # by the version of the format
+def lines_of_version_3(count):
+    header, record = map(json.loads, itertools.islice(lines_of_version_2(count), 2))
+    del header["settings"]["ys"]
+    yield line_of(header | {"format_version": 3})[1].decode().strip()
+    for number, (conf, source, site, k, f) in enumerate(invented_sums(count)):
+        own = {
+            "conf": str(conf),
+            "source": str(source),
+            "y": YS[k],
+            "origin": site,
+            "vertex": k,
+            "run": "0" * 8,
+        }
+        checksums = {"input": [f"{number:016x}"], "stamp": f"{count + number:016x}"}
+        yield line_of(record | own | checksums | {"real": {"f": [f]}})[1].decode().strip()
+
+
+LINES = {2: lines_of_version_2, 3: lines_of_version_3}  # by the version of the format
 
 
 def write_sums(count, version):
@@ -124,10 +142,11 @@ def loop_reads():
 def bootstrap():
     y = np.linspace(0.1, 2, 20)
     f = np.random.default_rng(0).normal(size=(500, 20))
+    seeds = itertools.count()  # the draws of one seed are kept
     show(
         "the bootstrap in Ensemble.analyse over that in estimate_amu",
-        lambda: Ensemble(None, y, f).analyse(resampling="bootstrap"),
-        lambda: estimate_amu(y, f, resampling="bootstrap"),
+        lambda: Ensemble(None, y, f).analyse(resampling="bootstrap", seed=next(seeds)),
+        lambda: estimate_amu(y, f, resampling="bootstrap", seed=next(seeds)),
         rounds=3,
     )
 

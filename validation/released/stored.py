@@ -61,6 +61,9 @@ def record():
         path.write_text(path.read_text().replace(os.getcwd(), "/data"))
         expected[diagram] = load_sums(path).f.tolist()
         command(f"analyse {path} --model pole {POLE_FLAGS} --spacing-error 0.01 --save {diagram}.json")
+    for replace, conf in enumerate(LABELS[:2]):
+        run_sums("replaced.jsonl", BOX, YS[:1], pihat=f"p{conf}_a_0.npy", replace=bool(replace))
+    Path("replaced.jsonl").write_text(Path("replaced.jsonl").read_text().replace(os.getcwd(), "/data"))
     correction = command(f"finite-volume {POLE_FLAGS} --diagram connected {BOX_FLAGS} --unit fm --json")
     Path("correction.json").write_text(correction)
     for name, line in {

@@ -45,7 +45,7 @@ def assert_complete(call):
     assert (found["amu"], found["budget"]["statistics"]) == pytest.approx(
         (expected.value, expected.error), rel=1e-12
     )
-    assert len(Path("sums.jsonl").read_text().splitlines()) == 11
+    assert Path("sums.jsonl").read_text().count('{"conf": ') == 10
 
 
 def test_from_files_to_amu_in_two_runs(call):
@@ -53,7 +53,7 @@ def test_from_files_to_amu_in_two_runs(call):
     assert np.loadtxt(call(COMMAND).out.splitlines())[:, 1] == pytest.approx(F.mean(axis=0))
     assert_complete(call)
     header = json.loads(Path("sums.jsonl").read_text().splitlines()[0])
-    assert (header["format_version"], header["settings"]["geometry"]["spacing"]) == (2, GEOMETRY.spacing)
+    assert (header["format_version"], header["settings"]["geometry"]["spacing"]) == (3, GEOMETRY.spacing)
 
 
 def test_a_killed_run_resumes(call):
@@ -130,7 +130,7 @@ def test_the_share_follows_from_the_file_or_is_asked_for(call):
     assert (derived["amu"], derived["share"]) == (given["amu"], "34/9 * PionPole(900)")
     assert "--diagram says 2+2" in call("lattice analyse sums.jsonl --model pole --diagram 2+2", 1).err
     call(f"lattice sum bare.jsonl {INPUTS} {BOX} --charge-factor 0.3")
-    assert "--share" in call("lattice analyse bare.jsonl --model pole --mass 900", 1).err
+    assert "--share" in call("lattice analyse bare.jsonl --model pole --mass 900").err
     assert (
         "were given 0.3" in call("lattice analyse bare.jsonl --model pole --mass 900 --diagram connected").err
     )

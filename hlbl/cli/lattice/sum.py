@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from hlbl._support.files import Contents
 from hlbl.cli.lattice.options import (
     add_geometry,
     add_vertices,
@@ -70,7 +69,7 @@ def register(group: Commands) -> None:
     )
     add("--skip-contact", action="store_true", help="Leave out the sites x = 0 and x = y.")
     add("--allow-fill", action="store_true", help="Accept sites that seem never to have been written.")
-    add("--replace", action="store_true", help="Do a sum anew if its input has changed.")
+    add("--replace", action="store_true", help="Redo or drop the sums whose input or origin has changed.")
     add_geometry(parser)
     add_vertices(parser)
     add = parser.add_argument_group("the meaning of the sums").add_argument
@@ -123,13 +122,17 @@ def _arguments(options: Options) -> dict[str, Any]:
 def _sum(options: Options) -> int:
     from hlbl.lattice import run_sums
     from hlbl.lattice.files.inputs import PatternError
+    from hlbl.lattice.files.production import REFUSES_DOUBTS
 
     def work(comm: Any) -> None:
         geometry, ys = make_geometry(options), make_vertices(options)
+        before = REFUSES_DOUBTS.set(True)
         try:
             run_sums(options.file, geometry, ys, options.variant, comm=comm, **_arguments(options))
         except PatternError as error:
             raise UsageError(str(error)) from None
+        finally:
+            REFUSES_DOUBTS.reset(before)
 
     return on_all_ranks(options, work, lambda _: _show(options))
 
@@ -151,7 +154,7 @@ def _show(options: Options) -> None:
     """The means of all that the file holds, with errors that leave out the autocorrelation."""
     from hlbl.lattice.files.loading import from_records, merged
 
-    records = merged([Contents.of(options.file)], quiet=True)
+    records = merged([options.file], quiet=True)
     tables = [from_records(records, one) for one in options.variant]
     means, errors = zip(*map(_plain_mean, tables), strict=True)
     first, names = tables[0].meaning, tables[0].names
@@ -163,6 +166,6 @@ def _show(options: Options) -> None:
     record = {"y": first.y, "f": means, "error": errors, "configurations": names}
     report(
         options,
-        records[-1].settings | record | {"ys": first.ys.astype(int)},
+        records[-1].header.settings | record | {"ys": first.ys.astype(int)},
         columns_text([comment], columns),
     )

@@ -117,20 +117,35 @@ def tabulate(
         _warn_of_many_replicas(labels, names)
 
     row, within_row, vertex = places
-    sources = [""] * count if rows.sources is None else [plain_name(name) for name in rows.sources]
-    keys = np.array([of_row[row], np.unique(sources, return_inverse=True)[1][row], within_row, vertex])
-    order = _order_of_entries(keys, names, meaning)
-    flat = values[order].reshape(len(order), -1)
+    source = np.zeros(count, int)
+    if rows.sources is not None:
+        source = np.unique([plain_name(name) for name in rows.sources], return_inverse=True)[1]
+    conf = of_row[row]
+    # Sorted by configuration, source and vertex, so that the order of the rows leaves no trace.
+    keys = (vertex, within_row, source[row], conf)
+    order = np.lexsort(keys)
+    is_repeat = np.logical_and.reduce([np.diff(key[order]) == 0 for key in keys])
+    if is_repeat.any():
+        first = order[is_repeat.argmax()]
+        times = np.count_nonzero(np.logical_and.reduce([key == key[first] for key in keys]))
+        raise ValueError(
+            f"configuration {names[conf[first]]} occurs {times} times at "
+            f"{meaning.vertex_name(vertex[first])}; tell its rows apart with sources=, or with replicas= if "
+            "they come from different chains. In a table these are the columns source and replica"
+        )
+    flat = values.reshape(len(order), -1)
     if np.isinf(flat).any():
-        conf, *_, k = keys[:, order[np.isinf(flat).any(axis=1).argmax()]]
-        raise ValueError(f"configuration {names[conf]} is infinite at {meaning.vertex_name(k)}")
-    order = order[~np.isnan(flat).any(axis=1)]
+        first = np.isinf(flat).any(axis=1).argmax()
+        raise ValueError(
+            f"configuration {names[conf[first]]} is infinite at {meaning.vertex_name(vertex[first])}"
+        )
+    order = order[~np.isnan(flat).any(axis=1)[order]]
     if meaning.resampled and (
         values.ndim > 2 or rows.weights is not None or len(labels) < count or any(within_row)
     ):
         raise ValueError("resamples are one row of numbers each, without weights")
-    times = np.zeros(len(row)) if rows.times is None else rows.times
-    entries = Entries(keys[0, order], vertex[order], values[order], times[order])
+    family = np.zeros(len(order), np.int8) if rows.times is None else rows.times[order]
+    entries = Entries(conf[order], vertex[order], values[order], family)
     return MeasurementTable(
         meaning,
         labels,
@@ -156,19 +171,6 @@ def weights_of_rows(given: Any, of_row: np.ndarray, names: Sequence[str]) -> Arr
         if len(differing):
             raise ValueError(f"the sources of configuration {names[differing[0]]} have different weights")
     return weights
-
-
-def _order_of_entries(keys: np.ndarray, names: Sequence[str], meaning: Meaning) -> np.ndarray:
-    """Sorted by configuration, source and vertex, so that the order of the rows leaves no trace."""
-    distinct, order, counts = np.unique(keys, axis=1, return_index=True, return_counts=True)
-    if counts.max() > 1:
-        conf, *_, vertex = distinct[:, counts.argmax()]
-        raise ValueError(
-            f"configuration {names[conf]} occurs {counts.max()} times at {meaning.vertex_name(vertex)}; tell "
-            "its rows apart with sources=, or with replicas= if they come from different chains. In a table "
-            "these are the columns source and replica"
-        )
-    return order
 
 
 def _warn_of_many_replicas(labels: Sequence[Label], names: Sequence[str]) -> None:

@@ -6,12 +6,13 @@ import os
 import re
 from collections import Counter
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from hlbl._support.errors import warn
 from hlbl._support.labels import natural_order
-from hlbl.lattice.files.stores import Place, Raw, open_array, open_raw
+from hlbl.lattice.files.stores import Place, Raw, files_behind, open_array, open_raw
 from hlbl.lattice.geometry import Geometry
 from hlbl.lattice.reading.layout import AXIS_SIZES, FLAT_AXES, Stored, arrange
 
@@ -25,7 +26,7 @@ class PatternError(ValueError):
     """The arguments do not fit together, whatever the files hold."""
 
 
-class Source(NamedTuple):
+class PointSource(NamedTuple):
     """A label, and the array index."""
 
     label: str
@@ -36,7 +37,7 @@ class Wanted(NamedTuple):
     """One correlator: for the vertex y, which is number k. `slot` is its index along an axis "source"."""
 
     conf: str
-    source: Source
+    source: PointSource
     k: int
     y: list[int]
     slot: str
@@ -59,8 +60,9 @@ class Pattern:
     fixed: dict[str, int]
     raw: Raw | None
     geometry: Geometry
+    _behind: dict[Place, list[str]] = field(default_factory=dict, compare=False, repr=False)
 
-    @property
+    @cached_property
     def axes(self) -> list[str]:
         if self.layout is None:
             return [*self.geometry.axes, *_INDICES.get(self.role, "mu lambda").split()] if self.raw else []
@@ -96,16 +98,18 @@ class Pattern:
 
     def stamp(self, address: Address) -> list[Any]:
         """While this stays the same, so does the correlator."""
-        status = os.stat(address.place.path)
-        times = [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
-        return [
-            os.path.realpath(address.place.path),
-            address.place.name,
+        place = address.place
+        stamp = [
+            os.path.realpath(place.path),
+            place.name,
             address.indices,
             self.axes,
             self.raw,
-            *times,
+            *_times(place.path),
         ]
+        if place not in self._behind:
+            self._behind[place] = [] if self.raw else files_behind(place)
+        return stamp + [_times(path) for path in self._behind[place] if os.path.exists(path)]
 
     def _stored(self, place: Place, stack: ExitStack) -> Any:
         if self.raw is None:
@@ -124,17 +128,16 @@ class Pattern:
         indices: dict[str, Any] = dict(address.indices)
         return arrange(arrays[address.place], self.axes, **indices) if self.axes else arrays[address.place]
 
-    def configurations(self, wanted: Wanted) -> list[str]:
-        """All that exist: from the axis `conf`, or from the names of the files."""
-        place = self._place(wanted._replace(conf=_ANY))
+    def configurations(self, wanted: list[Wanted]) -> list[str]:
+        """All that exist, for any of those: from the axis `conf`, or from the names of the files."""
+        place, *others = (self._place(one._replace(conf=_ANY)) for one in wanted)
         if _ANY in place.path:
-            matching = re.compile(re.escape(place.path).replace(_ANY, "(.+)", 1).replace(_ANY, r"\1"))
-            found = [
-                matching.fullmatch(file) for file in glob.glob(glob.escape(place.path).replace(_ANY, "*"))
-            ]
-            if not any(found):
+            names = {
+                name for path in {place.path, *(other.path for other in others)} for name in _matches(path)
+            }
+            if not names:
                 raise FileNotFoundError(f"no file matches {place.path.replace(_ANY, '{conf}')!r}")
-            return _without_leftovers(natural_order([match[1] for match in found if match]))
+            return _without_leftovers(natural_order(list(names)))
         if _ANY in place.name:
             raise ValueError("name the configurations with --configs")
         if not self.varies_with("conf"):
@@ -142,6 +145,17 @@ class Pattern:
         with ExitStack() as stack:
             shape = Stored(self._stored(place, stack), place.path).shape
         return [str(k) for k in range(shape[min(self.axes.index("conf"), len(shape) - 1)])]
+
+
+def _times(path: str) -> list[int]:
+    status = os.stat(path)
+    return [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
+
+
+def _matches(path: str) -> list[str]:
+    matching = re.compile(re.escape(path).replace(_ANY, "(.+)", 1).replace(_ANY, r"\1"))
+    found = map(matching.fullmatch, glob.glob(glob.escape(path).replace(_ANY, "*")))
+    return [match[1] for match in found if match]
 
 
 def _whole(value: Any, user: str) -> int:

@@ -1,5 +1,6 @@
 """Merges files of sums into an `Ensemble`."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -8,14 +9,14 @@ import numpy as np
 from hlbl._support.errors import warn
 from hlbl._support.files import Contents, PathLike
 from hlbl.lattice.analysis.ensemble import Ensemble, ensemble_of
-from hlbl.lattice.analysis.intake import from_arrays
 from hlbl.lattice.analysis.meaning import Meaning
-from hlbl.lattice.analysis.table import MeasurementTable, RowLabels
+from hlbl.lattice.analysis.table import MeasurementTable, RowLabels, tabulate
 from hlbl.lattice.factors import Normalisation, charge_factor, flavours_with
-from hlbl.lattice.files.resuming import AGREEMENT, repeat_doubts
-from hlbl.lattice.files.sums_file import Key, Record, Site, SumsFile, difference, vertex_keys
+from hlbl.lattice.files.records import NONE, Header, Records
+from hlbl.lattice.files.resuming import AGREEMENT, warn_of_blank_sites
+from hlbl.lattice.files.settings import Storage, difference
+from hlbl.lattice.files.sums_file import source_of
 from hlbl.lattice.geometry import Geometry
-from hlbl.lattice.sums import DisconnectedSums
 from hlbl.qed.variants import Variant, check_variant, named_variant
 
 
@@ -61,73 +62,74 @@ def load_sums(
     """
     if not paths:
         raise TypeError("load_sums needs at least one file")
-    return ensemble_of(from_records(merged([Contents.of(path) for path in paths]), variant, name, flavours))
+    return ensemble_of(from_records(merged(list(map(source_of, paths))), variant, name, flavours))
 
 
-def merged(files: list[Contents], quiet: bool = False) -> list[Record]:
-    """The current records, which share their meaning. Some may be of one sum."""
-    stored = SumsFile()
-    for contents in files:
-        before = len(stored.records)
-        if len(stored.read(contents).records) == before:
-            if len(files) == 1:
-                raise ValueError(f"{contents.name} holds no sums yet")
-            warn(f"{contents.name} holds no sums yet")
-    records = stored.current()
-    if not records:
-        raise ValueError("the files hold no sums yet")
-    firsts = list({id(record.settings): record for record in reversed(records)}.values())
-    named = max(firsts, key=lambda record: bool(record.settings.get("name")))
+def merged(sources: list[PathLike | Contents], quiet: bool = False) -> Records:
+    """The records share their meaning. Some may be of one sum."""
+    records = Records.of(*sources)
+    if records.damaged:
+        remedy = "; run its job again to mend that" if records.headers else ""
+        raise ValueError(next(iter(records.damaged.values())) + remedy)
+    if not len(records.rows):
+        cause = "".join(f"; {place} is cut off" for place in records.cut_off.values())
+        raise ValueError(f"{', '.join(records.names)} holds no sums yet{cause}")
+    for name in records.empty_files():
+        warn(f"{name} holds no sums yet")
+    firsts = records.firsts()
+    named = max(firsts, key=lambda record: bool(record.header.settings.get("name")))
     for record in firsts:
-        if found := difference(record.settings, named.settings):
+        if found := difference(record.header.settings, named.header.settings):
             raise ValueError(
                 f"{record.place} was made with {found} like {named.place}; they cannot be merged"
             )
+    _check_labels(records)
     _check_copies(records)
-    if not quiet and stored.cut_off:
-        warn(f"{stored.cut_off[0]} is cut off and left out; is its job finished?")
+    if not quiet and records.cut_off:
+        warn(f"{next(iter(records.cut_off.values()))} is cut off and left out; is its job finished?")
     if not quiet:
-        repeat_doubts(records)
+        warn_of_blank_sites(list(records.doubts.values()))
     return records
 
 
 def from_records(
-    records: list[Record], variant: Variant | None, name: str | None = None, flavours: str | None = None
+    records: Records, variant: Variant | None, name: str | None = None, flavours: str | None = None
 ) -> MeasurementTable:
-    headers = list({id(record.settings): record.settings for record in records}.values())
-    settings, variant = headers[0], _chosen(headers, variant)
-    sums = _without_repeats(records, variant)
-    vertices = _listed_vertices(records)
-    rows = {row: k for k, row in enumerate(dict.fromkeys(key[:2] for key in sums))}
-    columns, first = {vertex: k for k, vertex in enumerate(vertices)}, next(iter(sums.values()))
-    values = np.full(
-        (len(rows), len(columns), *first.shape), np.nan, np.result_type(*{v.dtype for v in sums.values()})
-    )
-    for key, value in sums.items():
-        values[rows[key[:2]], columns[key.vertex]] = value
-    geometry = _geometry(
-        Geometry(**settings["geometry"]), [origin for _, origin in rows], list(vertices.values())
-    )
+    headers = [record.header for record in records.firsts()]
+    every = [header.settings for header in headers]
+    settings, variant = every[0], _chosen(every, variant)
+    values = _values(records, headers, str(variant))
+    kept = _without_repeats(records, values)
+    # The vertices come in the order in which the runs have listed them.
+    listed = list(records.ys.values())
+    used = sorted(np.flatnonzero(np.bincount(records.rows["vertex"])), key=lambda k: listed[k][1])
+    column = np.zeros(len(listed), np.int32)
+    column[used] = range(len(used))
+    ys, vertex = [listed[k][0] for k in used], column[records.rows["vertex"][kept]]
+    geometry, sites, times = headers[0].geometry, records.rows["site"][kept], None
+    if geometry.open_time:
+        times = np.unravel_index(sites, geometry.extents)[geometry.axes.index("t")]
+        geometry = _nearest_to_boundary(geometry, np.unique(times).tolist(), ys)
     meaning = Meaning(
         geometry,
-        list(vertices.values()),
+        ys,
         settings["method"],
         variant,
-        flavours=_flavours(headers, flavours),
-        name=name or next((header["name"] for header in headers if header.get("name")), None),
+        flavours=_flavours(every, flavours),
+        name=name or next((one["name"] for one in every if one.get("name")), None),
         bins=settings.get("bins"),
         charge=settings["factors"]["charge"],
     )
-    labels = RowLabels([conf for conf, _ in rows], sources=[str(origin) for _, origin in rows])
-    if settings["method"] != "2+2":
-        return replace(from_arrays(meaning, values, labels, Normalisation()), is_in_order=True)
-    if geometry.open_time:
-        labels = labels._replace(times=[origin[geometry.axes.index("t")] for _, origin in rows])
-    loops = DisconnectedSums(*np.moveaxis(values, 2, 0))
-    if meaning.bins is not None:
-        loops = loops._replace(moment_0=loops.moment_0[:, :, 0], moment_y=loops.moment_y[:, :, 0])
-    table = from_arrays(meaning, loops, labels, Normalisation(**settings["factors"]))
-    return replace(table, is_in_order=True)
+    values = values[kept]
+    if settings["method"] == "2+2":
+        values[:, :, 0] *= Normalisation(**settings["factors"]).at(geometry, meaning.ys, "2+2")[
+            vertex, None, None
+        ]
+    names, conf = records.confs
+    labels = RowLabels(names, times=times if settings["method"] == "2+2" else None)
+    return replace(
+        tabulate(meaning, labels, len(names), (conf[kept], sites, vertex), values), is_in_order=True
+    )
 
 
 def _chosen(headers: list[dict[str, Any]], variant: Variant | None) -> Variant:
@@ -141,60 +143,110 @@ def _chosen(headers: list[dict[str, Any]], variant: Variant | None) -> Variant:
     return variant
 
 
-def _without_repeats(records: list[Record], variant: Variant) -> dict[Key, np.ndarray]:
-    def value(record: Record) -> np.ndarray:
-        k = record.settings["variants"].index(str(variant))
-        if "f" in record.sums:
-            return np.asarray(record.sums["f"][k].real)
-        own = [record.sums[n][k] if "kernel" in n else record.sums[n] for n in DisconnectedSums._fields]
-        return np.array(np.broadcast_arrays(*own))  # every bin gets the moments
+def _values(records: Records, headers: list[Header], variant: str) -> np.ndarray:
+    """As `Entries` has them, but for the factors of (2+2)."""
+    rows, values = records.rows, None
+    is_complex = any(
+        ((rows["header"] == one.number) & (rows["stop"] - rows["start"] > one.size)).any() for one in headers
+    )
+    for header in headers:
+        own, k = rows["header"] == header.number, header.settings["variants"].index(variant)
+        ends = np.cumsum([math.prod(shape) for shape in header.shapes.values()])
+        # Where each number of the result lies among those of a record.
+        members = np.split(np.arange(header.size), ends[:-1])
+        places = members[0].reshape(len(header.settings["variants"]), -1)[k]
+        if len(members) > 1:
+            kernels = np.concatenate(
+                [one.reshape(len(header.settings["variants"]), -1, 24)[k] for one in members[:2]], axis=1
+            )
+            places = np.stack(np.broadcast_arrays(kernels, np.concatenate(members[:1:-1])), axis=1)
+        if values is None:
+            values = np.zeros((len(rows), *places.shape), complex if is_complex else float)
+        values[own] = records.values[np.add.outer(rows["start"][own], places)]
+        own &= rows["stop"] - rows["start"] > header.size
+        if own.any():
+            values[own] += 1j * records.values[np.add.outer(rows["start"][own] + header.size, places)]
+    assert values is not None
+    by_bin = values if values.ndim == 2 else values[:, :, 0]
+    np.cumsum(by_bin, axis=1, out=by_bin)
+    return values
 
-    values, sizes = [value(record) for record in records], dict[Site, list[np.ndarray]]()
-    for record, one in zip(records, values, strict=True):
-        sizes.setdefault(record.key.vertex, []).append(
-            np.abs(one).max(axis=tuple(range(one.ndim > 1, one.ndim)), keepdims=True)
+
+def _pairs(*columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Rows that are equal in all those columns: each one, and the one before it."""
+    order = np.lexsort(columns)
+    is_same = np.ones(len(order) - 1, bool)
+    for column in columns:
+        is_same &= np.diff(column[order]) == 0
+    return order[1:][is_same], order[:-1][is_same]
+
+
+def _without_repeats(records: Records, values: np.ndarray) -> np.ndarray:
+    vertex = records.rows["vertex"]
+    later, earlier = _pairs(records.confs[1], records.rows["site"], vertex)
+    axes = (1,) if values.ndim == 2 else (1, 3)
+    for k in np.unique(vertex[later]):
+        # A single sum may be small by accident.
+        typical = np.median(np.abs(values[vertex == k]).max(axis=axes), axis=0)
+        first, second = earlier[vertex[later] == k], later[vertex[later] == k]
+        differ = np.nonzero(np.abs(values[first] - values[second]).max(axis=axes) > AGREEMENT * typical)[0]
+        if len(differ):
+            a, b = records[first[differ[0]]], records[second[differ[0]]]
+            raise ValueError(
+                f"{a.place} and {b.place} disagree on {a.key}; run the job of the wrong one with --replace"
+            )
+    kept = np.ones(len(vertex), bool)
+    kept[later] = False
+    return kept
+
+
+def _check_labels(records: Records) -> None:
+    """With one pattern, a source's label stands for one site."""
+    rows = records.rows
+    patterns = [Storage.of_header(header.settings).paths for header in records.headers.values()]
+    pattern = np.array([patterns.index(one) for one in patterns], np.int32)[rows["header"]]
+    later, earlier = _pairs(records.confs[1], rows["source"], pattern)
+    moved = np.flatnonzero((rows["site"][later] != rows["site"][earlier]) & (rows["source"][later] != NONE))
+    if len(moved):
+        a, b = records[earlier[moved[0]]], records[later[moved[0]]]
+        raise ValueError(
+            f"{a.place} and {b.place} give the source {a.source} of configuration {a.key.conf} two origins; "
+            "run the job of the wrong one again, with the right origins and --replace"
         )
-    # A single sum may be small by accident.
-    typical = {vertex: np.median(own, axis=0) for vertex, own in sizes.items()}
-    firsts: dict[Key, int] = {}
-    for k, record in enumerate(records):
-        first = firsts.setdefault(record.key, k)
-        if (np.abs(values[k] - values[first]) > AGREEMENT * typical[record.key.vertex]).any():
-            raise ValueError(f"{records[first].place} and {record.place} disagree on {record.key}")
-    return {key: values[k] for key, k in firsts.items()}
 
 
-def _check_copies(records: list[Record]) -> None:
-    """One input cannot have two origins, and two configurations should not share it."""
-    firsts, copies = dict[Any, Record](), []
-    for record in (record for record in records if "input" in record.content):
-        twin = firsts.setdefault((*record.content["input"], record.key.vertex), record)
-        if twin.key != record.key:
-            copies.append(f"{twin.key} and {record.key} were made from the same numbers")
-            if twin.key.conf == record.key.conf:
-                raise ValueError(f"{copies[-1]}; see {twin.place} and {record.place}")
-    if copies:
-        warn(f"{copies[0]}, so the error is too small")
+def _check_copies(records: Records) -> None:
+    """One input cannot have two origins or two y, and two configurations should not share it."""
+    rows, conf = records.rows, records.confs[1]
+    later, earlier = _pairs(rows["input"], rows["vertex"])
+    is_other = (conf[later] != conf[earlier]) | (rows["site"][later] != rows["site"][earlier])
+    copies = np.flatnonzero(is_other & (rows["input"][later] != 0))
+    if len(copies):
+        k = copies[np.argmax(conf[later[copies]] == conf[earlier[copies]])]
+        a, b = records[earlier[k]], records[later[k]]
+        if a.key.conf == b.key.conf:
+            raise ValueError(
+                f"{a.key} and {b.key} were made from the same numbers; see {a.place} and {b.place}"
+            )
+        warn(f"{a.key} and {b.key} were made from the same numbers, so the error is too small")
+    later, earlier = _pairs(rows["input"], rows["stamp"])
+    mistyped = np.flatnonzero(
+        (rows["vertex"][later] != rows["vertex"][earlier]) & (rows["input"][later] != 0)
+    )
+    if len(mistyped):
+        a, b = records[earlier[mistyped[0]]], records[later[mistyped[0]]]
+        warn(
+            f"{a.key} and {b.key} were made from one stored array; a run with the right y and --replace "
+            "drops the other"
+        )
 
 
-def _listed_vertices(records: list[Record]) -> dict[Site, list[int]]:
-    """In the order of the headers. A y that a run has begun with and not reached is missing, not absent."""
-    vertices: dict[Site, list[int]] = {}
-    for settings in {id(record.settings): record.settings for record in records}.values():
-        keys = vertex_keys(Geometry(**settings["geometry"]), settings["ys"])
-        vertices |= {key: y for key, y in zip(keys, settings["ys"], strict=True) if key not in vertices}
-    return vertices
-
-
-def _geometry(geometry: Geometry, origins: list[Site], ys: list[list[int]]) -> Geometry:
-    """With open time, the origin that is nearest to a boundary while every y still fits."""
-    if not geometry.open_time:
-        return geometry
+def _nearest_to_boundary(geometry: Geometry, times: list[int], ys: list[list[int]]) -> Geometry:
+    """With open time, the origin is on the slice that is nearest to a boundary while every y still fits."""
     axis, steps = geometry.axes.index("t"), [0, *(y[geometry.lorentz.index("t")] for y in ys)]
-    room = {o: min(o[axis] + min(steps), geometry.extents[axis] - 1 - o[axis] - max(steps)) for o in origins}
-    fitting = [origin for origin in room if room[origin] >= 0]
-    lowest = tuple(-min(steps) * (k == axis) for k in range(4))
-    return replace(geometry, origin=min(fitting, key=room.__getitem__, default=lowest))
+    room = {t: min(t + min(steps), geometry.extents[axis] - 1 - t - max(steps)) for t in times}
+    time = min((t for t in times if room[t] >= 0), key=room.__getitem__, default=-min(steps))
+    return replace(geometry, origin=tuple(time if k == axis else 0 for k in range(4)))
 
 
 def _flavours(headers: list[dict[str, Any]], given: str | None) -> str | None:

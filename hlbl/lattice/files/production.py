@@ -1,8 +1,10 @@
 """Runs the sums of many configurations and sources, and keeps each in a file when it is done."""
 
+import math
 import os
-import re
+from collections import Counter
 from collections.abc import Iterable, Mapping
+from contextvars import ContextVar
 from functools import partial
 from typing import Any
 
@@ -15,12 +17,13 @@ from hlbl._support.files import PathLike
 from hlbl._support.progress import progress_bar
 from hlbl._support.threads import chunks
 from hlbl.lattice import mpi
-from hlbl.lattice.factors import charge_factor, prefactor
-from hlbl.lattice.files.inputs import Pattern, PatternError
+from hlbl.lattice.factors import Normalisation
+from hlbl.lattice.files import resuming
+from hlbl.lattice.files.appender import Appender
 from hlbl.lattice.files.jobs import Job, Jobs
-from hlbl.lattice.files.resuming import foreign_records, repeat_doubts, sorted_out
-from hlbl.lattice.files.stores import Raw
-from hlbl.lattice.files.sums_file import Appender
+from hlbl.lattice.files.records import Key, Record
+from hlbl.lattice.files.settings import Settings, Storage, inputs_of, layouts_of, raw_of
+from hlbl.lattice.files.sums_file import digest
 from hlbl.lattice.files.worker import Outcome, Worker
 from hlbl.lattice.geometry import Geometry, check_geometry
 from hlbl.lattice.reading.blanks import BlankSiteWarning
@@ -29,8 +32,12 @@ from hlbl.lattice.sums.loop_pairs import PAIRS_AT_ONCE
 from hlbl.qed.table import Table, as_table
 from hlbl.qed.variants import Variant, check_variants
 
-# The correlators of each method.
-ROLES: dict[Any, tuple[str, ...]] = {1: ("pihat",), 2: ("moment", "plain"), "2+2": ("from_origin", "from_y")}
+# A command's status cannot carry a warning, so there a sum over blank sites fails.
+REFUSES_DOUBTS = ContextVar("refuses_doubts", default=False)
+# Loops of several configurations are held in memory up to so many bytes. Those of a single one may take this
+# fraction of the machine's memory, which the ranks share. Beyond that they are read anew for each y.
+_HELD_BYTES, _HELD_FRACTION = 1 << 30, 0.25
+_LOOP_BYTES_PER_SITE = 16 * 16  # if it is complex, in double precision
 
 
 def run_sums(
@@ -105,7 +112,8 @@ def run_sums(
     skip_contact : bool
         Whether to leave out the sites x = 0 and x = y.
     replace : bool
-        Whether a sum whose input has changed is done anew. Otherwise that is an error.
+        Whether a sum whose input or origin has changed is done anew, and one that the table of origins no
+        longer gives is dropped. Otherwise those are errors.
     comm : mpi4py communicator, optional
         Its ranks share the sums.
 
@@ -131,118 +139,167 @@ def run_sums(
     given = {"pihat": pihat, "moment": moment, "plain": plain, "from_origin": from_origin, "from_y": from_y}
 
     def prepare() -> Worker:
-        method, texts = _method_and_texts(given, loops, origins)
-        vertices, layouts = _vertices(ys), _layouts(method, layout, plain_layout)
+        inputs = inputs_of(given, loops, origins is not None)
         indices = {axis: whole_number(k, axis, -(1 << 62)) for axis, k in (fixed or {}).items()}
-        binary = _raw(raw, raw_offset)
-        patterns = [Pattern(role, texts[role], layouts[role], indices, binary, geometry) for role in texts]
-        for axis in (axis for axis in indices if not any(axis in pattern.axes for pattern in patterns)):
-            raise PatternError(f"the layout has no axis {axis!r} to fix")
-        if not (name is None or (isinstance(name, str) and name)):
-            raise ValueError(f"name must be text, not {name!r}")
-        factors: dict[str, Any] = {
-            "charge": _charge(method, flavours, charge),
-            "z_v": z_v,
-            "local_currents": local_currents,
-        }
-        prefactor(check_geometry(geometry), [0] * 4, **factors)
-        settings = {
-            "method": method,
-            "geometry": vars(geometry),
-            "ys": vertices,
-            "variants": [str(one) for one in check_variants(variants)],
-            "factors": factors | {"z_v": float(z_v), "local_currents": int(local_currents)},
-            "name": name,
-            "flavours": flavours,
-            "inputs": texts,
-            "folder": os.getcwd(),
-            "layouts": layouts,
-            "fixed": indices,
-            "raw": binary,
-            "skip_sites": real_array([] if skip_sites is None else skip_sites, "skip_sites").tolist(),
-            "bins": None if bins is None else Bins.of(bins, "longest").edges.tolist(),
-            "skip_contact": truth(skip_contact, "skip_contact"),
-            "allow_fill": truth(allow_fill, "allow_fill"),
-            "table": as_table(table).identity,
-        }
-        jobs = Jobs(geometry, vertices, patterns, configurations, origins)
-        return Worker(jobs, settings, as_table(table), own_threads)
+        settings = Settings(
+            geometry=check_geometry(geometry),
+            variants=list(check_variants(variants)),
+            storage=Storage(
+                inputs, layouts_of(inputs, layout, plain_layout), indices, raw_of(raw, raw_offset)
+            ),
+            factors=Normalisation(flavours, charge if charge is None else float(charge), z_v, local_currents),
+            name=name,
+            skip_sites=real_array([] if skip_sites is None else skip_sites, "skip_sites").tolist(),
+            bins=None if bins is None else Bins.of(bins, "longest").edges.tolist(),
+            skip_contact=truth(skip_contact, "skip_contact"),
+            allow_fill=truth(allow_fill, "allow_fill"),
+            table=as_table(table),
+        )
+        jobs = Jobs(geometry, _vertices(ys), settings.storage.patterns(geometry), configurations, origins)
+        return Worker(jobs, settings, own_threads, REFUSES_DOUBTS.get())
 
-    if isinstance(variants, Iterable) and not isinstance(variants, str):
-        variants = list(variants)
     own_threads = mpi.threads_per_rank(comm, threads)
-    return _run(path, mpi.on_each_rank(comm, prepare), truth(replace, "replace"), comm)
+    worker = mpi.on_each_rank(comm, prepare)
+    request = {
+        "ys": worker.jobs.ys,
+        "configurations": None if configurations is None else worker.jobs.configurations,
+        "origins": os.fspath(origins)
+        if isinstance(origins, str | os.PathLike)
+        else worker.jobs.rows_of_origins(),
+        "table": os.fspath(table) if isinstance(table, str | os.PathLike) else None,
+    }
+    return _Run(path, worker, request, truth(replace, "replace"), comm).added()
 
 
-def _run(path: PathLike, worker: Worker, replace: bool, comm: Any) -> int:
-    (rank, ranks), jobs = mpi.rank_and_size(comm), mpi.on_each_rank(comm, worker.jobs.all)
-    mpi.agree(comm, {**worker.settings, "the configurations": worker.jobs.configurations})
-    writer = mpi.on_each_rank(comm, lambda: Appender(path, worker.settings))
-    records = writer.stored.current()
-    mpi.on_each_rank(comm, lambda: None if rank else foreign_records(worker, records, jobs))
-    shares = mpi.gather_results(comm, lambda: sorted_out(worker, jobs[rank::ranks], records, replace))
-    replaced = {key: identities for share in shares for key, identities in share.items()}
-    kept = {job.key for job in jobs} - set(replaced)
-    mpi.on_each_rank(comm, lambda: None if rank else repeat_doubts([r for r in records if r.key in kept]))
-    batches = _batches([job for job in jobs if job.key in replaced], worker.settings["method"], ranks)
+class _Run:
+    """All ranks review and sum their shares, and the first one writes."""
 
-    def attempt(own: list[list[Job]]) -> Outcome:
-        return worker.attempt(own[rank]) if rank < len(own) else Outcome([], None)
+    def __init__(
+        self, path: PathLike, worker: Worker, request: dict[str, Any], replace: bool, comm: Any
+    ) -> None:
+        self.worker, self.jobs, self.replace, self.comm = worker, worker.jobs, replace, comm
+        self.rank, self.ranks = mpi.rank_and_size(comm)
+        every, header = mpi.on_each_rank(comm, self.jobs.all), worker.settings.header()
+        if comm is not None:
+            places = {
+                "inputs": worker.settings.storage.paths,
+                "folder": None,
+                "the file": os.path.realpath(path),
+            }
+            plan = {"ys": self.jobs.ys, "the configurations": self.jobs.configurations}
+            mpi.agree(
+                comm,
+                header | places | plan | {"the origins": digest([(job.key, job.source) for job in every])},
+            )
+        self.writer = mpi.on_each_rank(comm, lambda: Appender(path, header, request))
+        self.replaced: dict[Key, list[int]] = {}
 
-    def save(outcomes: list[Outcome]) -> None:
+    def added(self) -> int:
+        self._on_first_rank(lambda: resuming.check_other_folders(self.worker, self.writer.stored))
+        reviews = mpi.gather_results(self.comm, self._review)
+        self._on_first_rank(self.writer.pass_over_damage)
+        self.same = [one for review in reviews for one in review.same]
+        self._on_first_rank(
+            lambda: resuming.warn_of_blank_sites([one for review in reviews for one in review.doubts])
+        )
+        stale = [one for review in reviews for one in review.stale]
+        for record, _, job in stale:
+            if job is not None:
+                self.replaced.setdefault(job.key, []).append(record.identity)
+        keys = {job.key for review in reviews for job in review.pending}
+        pending = [job for conf in self.jobs.configurations for job in self.jobs.of(conf) if job.key in keys]
+        batches = _batches(pending, self.worker, self.ranks)
+        with progress_bar(len(pending), "sums", self.rank == 0) as done:
+            for part in chunks(len(batches), self.ranks):
+                outcomes = mpi.gather_results(self.comm, partial(self._attempt, batches[part]))
+                self._on_first_rank(partial(self._save, outcomes))
+                done(sum(len(batch) for batch, _ in batches[part]))
+        self._on_first_rank(lambda: self._finish([record for record, _, job in stale if job is None]))
+        return len(pending)
+
+    def _on_first_rank(self, work: Any) -> None:
+        mpi.on_each_rank(self.comm, lambda: None if self.rank else work())
+
+    def _review(self) -> resuming.Review:
+        worker, confs = self.worker, self.jobs.configurations[self.rank :: self.ranks]
+        doubts_count = not (worker.settings.allow_fill or worker.refuses_doubts)
+        found = resuming.review(
+            self.jobs, confs, self.writer.stored, partial(resuming.is_same_input, worker), doubts_count
+        )
+        if not self.replace:
+            resuming.refuse_stale(found, worker.settings.storage)
+        return found
+
+    def _attempt(self, batches: list[tuple[list[Job], bool]]) -> Outcome:
+        return self.worker.attempt(*batches[self.rank]) if self.rank < len(batches) else Outcome([], [])
+
+    def _save(self, outcomes: list[Outcome]) -> None:
         """What has been done is kept, even if some sum has failed."""
-        finished: list[dict[str, Any]] = [
-            record | ({"replaces": replaced[key]} if replaced[key] else {})
+        records: list[dict[str, Any]] = [
+            record | {"replaces": self.replaced.get(job.key, [])}
             for outcome in outcomes
-            for key, record in outcome.records
+            for job, record in outcome.records
         ]
-        if finished and not rank:
-            writer.add(finished)
-            for doubt in (record["doubt"] for record in finished if "doubt" in record):
-                warn(doubt, BlankSiteWarning)
-        for failure in (outcome.failure for outcome in outcomes if outcome.failure):
-            raise ValueError(failure)
+        if records:
+            self.writer.add(records)
+        for record in records:
+            if "doubt" in record:
+                warn(record["doubt"], BlankSiteWarning)
+        failures = [failure for outcome in outcomes for failure in outcome.failures]
+        for job, cause in failures:
+            conf, origin, vertex = job.key
+            self.writer.note(
+                "failed", conf=conf, origin=origin, y=vertex[:4], stamp=self.jobs.stamp(job), cause=cause
+            )
+        if failures:
+            self.writer.note_inputs(self.same)
+            raise ValueError(failures[0][1])
 
-    with progress_bar(len(replaced), "sums", rank == 0) as done:
-        for own in (batches[part] for part in chunks(len(batches), ranks)):
-            mpi.on_each_rank(comm, partial(save, mpi.gather_results(comm, partial(attempt, own))))
-            done(sum(map(len, own)))
-    mpi.on_each_rank(comm, lambda: writer.verify() if writer.written else None)
-    return len(replaced)
+    def _finish(self, unwanted: list[Record]) -> None:
+        """Only a run that has succeeded drops the sums that nothing takes the place of."""
+        self.writer.note_inputs(self.same)
+        if not (self.writer.written or self.replace):
+            return
+        stored = self.writer.read()
+        self.writer.verify(stored)
+        for twin, record in resuming.twins_of(self.jobs, stored):
+            if self.replace:
+                unwanted.append(twin)
+            elif twin.key.vertex == record.key.vertex:
+                raise ValueError(
+                    f"the input of {record.key} was summed with another origin too; see {twin.place}. "
+                    "If the new one is right, pass replace=True (--replace)"
+                )
+        self.writer.note("dropped", dict.fromkeys(record.identity for record in unwanted))
+        if unwanted:
+            warn(f"the inputs no longer give {unwanted[0].key}; that sum is dropped, as are all such")
 
 
-def _batches(jobs: list[Job], method: Any, ranks: int) -> list[list[Job]]:
-    """The pairs of loops at one y share their kernel, whichever configuration they are from."""
-    size = max(1, min(PAIRS_AT_ONCE, len(jobs) // ranks)) if method == "2+2" else 1
-    batches, filling = list[list[Job]](), dict[int, list[Job]]()
+def _batches(jobs: list[Job], worker: Worker, ranks: int) -> list[tuple[list[Job], bool]]:
+    """Each with whether its loops are held in memory. The pairs of loops of a configuration stay together."""
+    if worker.settings.storage.method != "2+2":
+        return [([job], False) for job in jobs]
+    loop_bytes = _LOOP_BYTES_PER_SITE * math.prod(worker.geometry.extents)
+    memory = _HELD_FRACTION * os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / ranks
+    by_conf: dict[str, list[Job]] = {}
     for job in jobs:
-        if job.k not in filling or len(filling[job.k]) == size:
-            filling[job.k] = []
-            batches.append(filling[job.k])
-        filling[job.k].append(job)
-    return batches
+        by_conf.setdefault(job.conf, []).append(job)
+    groups: list[list[Job]] = []
+    for own in by_conf.values():
+        both = groups[-1] + own if groups else own
+        is_small = (
+            max(Counter(job.k for job in both).values()) <= PAIRS_AT_ONCE and len(both) <= len(jobs) / ranks
+        )
+        fits = _loops(both) * loop_bytes <= min(_HELD_BYTES, memory) or _loops(own) * loop_bytes > memory
+        if groups and is_small and fits:
+            groups[-1] = both
+        else:
+            groups.append(own)
+    return [(group, _loops(group) * loop_bytes <= memory) for group in groups]
 
 
-def _method_and_texts(given: dict[str, Any], loops: Any, origins: Any) -> tuple[Any, dict[str, str]]:
-    texts = {role: os.fspath(text) for role, text in given.items() if text}
-    if loops and not texts:
-        texts = dict.fromkeys(ROLES["2+2"], os.fspath(loops))
-    elif loops:
-        texts = {}
-    elif origins is not None and list(texts) == ["from_origin"]:
-        texts["from_y"] = texts["from_origin"]
-    for method in (method for method, roles in ROLES.items() if roles == tuple(texts)):
-        return method, texts
-    raise PatternError("give --pihat, or --moment and --plain, or --from-origin and --from-y, or --loops")
-
-
-def _layouts(method: Any, layout: str | None, plain_layout: str | None) -> dict[str, str | None]:
-    layouts: dict[str, str | None] = dict.fromkeys(ROLES[method], layout)
-    if method == 2:
-        if layout and "pair" in layout and not plain_layout:
-            raise PatternError("with an axis pair in --layout, --plain-layout must say where sigma is")
-        layouts["plain"] = plain_layout or (layout and re.sub(r"\brho\b", "", layout))
-    return layouts
+def _loops(jobs: list[Job]) -> int:
+    return len({address for job in jobs for address in job.addresses})
 
 
 def _vertices(ys: ArrayLike) -> list[list[int]]:
@@ -256,25 +313,3 @@ def _vertices(ys: ArrayLike) -> list[list[int]]:
     ):
         raise ValueError("ys must be a list of vertices, four integers each")
     return [[int(component) for component in vector] for vector in vectors]
-
-
-def _charge(method: Any, flavours: str | None, charge: float | None) -> float:
-    if flavours is None:
-        return 1.0 if charge is None else float(charge)
-    if charge is not None:
-        raise PatternError("give the flavours or their charge factor, not both")
-    return charge_factor("2+2" if method == "2+2" else "connected", flavours)
-
-
-def _raw(dtype: str | None, offset: int) -> Raw | None:
-    if dtype is None:
-        if offset:
-            raise PatternError("an offset is for raw files, whose type --raw must give")
-        return None
-    try:
-        kind: str = np.dtype(dtype).kind
-    except TypeError:
-        kind = ""
-    if kind not in ("f", "c"):
-        raise PatternError(f"a raw type is like '<f8', '>f4' or '>c16', with > for big-endian, not {dtype!r}")
-    return Raw(np.dtype(dtype).str, whole_number(offset, "the offset", 0))

@@ -1,111 +1,176 @@
-"""Decides which sums a file still needs, and notices inputs that are not the ones that it was made from."""
+"""Decides which sums a file still needs, and which of its records the inputs no longer give."""
 
 import os
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from hlbl._support.errors import warn
-from hlbl.lattice.files.jobs import Job
-from hlbl.lattice.files.sums_file import Key, Record
+from hlbl.lattice.files.jobs import Job, Jobs
+from hlbl.lattice.files.records import Key, Record, Records
+from hlbl.lattice.files.settings import Storage
 from hlbl.lattice.files.worker import FAULTS, Worker
 from hlbl.lattice.reading.blanks import BlankSiteWarning
 
-_STORAGE = ("inputs", "layouts", "fixed")
 # Sums of one input differ by less than this, whichever instructions and precision have made them.
 AGREEMENT = 1e-4
+_OTHER_ORIGIN = "was summed with another origin"
 
 
-def sorted_out(worker: Worker, jobs: list[Job], records: list[Record], replace: bool) -> dict[Key, list[str]]:
-    """The jobs that are left to do, each with the records that it will replace."""
-    known, moved = dict[Key, list[Record]](), dict[Any, list[Record]]()
-    for record in records:
-        known.setdefault(record.key, []).append(record)
-        moved.setdefault((record.key.conf, record.key.vertex), []).append(record)
-    left: dict[Key, list[str]] = {}
-    for job in jobs:
-        own = known.get(job.key, [])
-        # The same files under another origin: the table of origins has been changed.
-        others = [] if own else moved.get((job.key.conf, job.key.vertex), [])
-        stamp = _stamp(worker, job) if others else None
-        stale = [record for record in others if stamp and record.content.get("stamp") == stamp]
-        stale += [record for record in own if not _is_from(worker, job, record)]
-        if stale and not replace:
-            what = "was summed with another origin" if others else "has changed, or is another ensemble's"
+@dataclass
+class Review:
+    """stale: records that are wrong now, each with the cause and any job that takes its place.
+
+    same: records whose input has a new stamp and the old numbers, with that stamp.
+    doubts: what the records that stay have to say of blank sites.
+    """
+
+    pending: list[Job] = field(default_factory=list)
+    stale: list[tuple[Record, str, Job | None]] = field(default_factory=list)
+    same: list[tuple[int, str]] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+
+
+def review(
+    jobs: Jobs,
+    confs: Iterable[str],
+    records: Records,
+    is_from: Callable[[Job, Record], bool],
+    doubts_count: bool,
+) -> Review:
+    """`is_from` judges a record whose input has a new stamp. With `doubts_count`, a doubtful one is kept."""
+    found = Review()
+    for conf in confs:
+        planned = {job.key: job for job in jobs.of(conf)}
+        done, stale = set[Key](), list[tuple[Record, str, Job | None]]()
+        for record in records.of_configuration(conf):
+            job = planned.get(record.key)
+            if _is_misplaced(jobs, conf, record, job):
+                named = (
+                    one
+                    for one in planned.values()
+                    if (one.source, one.key.vertex) == (record.source, record.key.vertex)
+                )
+                stale.append((record, _OTHER_ORIGIN, next(named, job)))
+            elif job is None:
+                continue
+            elif not _is_current(jobs, job, record, is_from, found):
+                stale.append((record, "has changed, or is another ensemble's", job))
+            elif record.identity in records.doubts and not doubts_count:
+                stale.append((record, "", job))
+            else:
+                done.add(job.key)
+                if record.identity in records.doubts:
+                    found.doubts.append(records.doubts[record.identity])
+        found.pending += [job for key, job in planned.items() if key not in done]
+        found.stale += [
+            (record, why, job if job and job.key not in done else None) for record, why, job in stale
+        ]
+    return found
+
+
+def _is_current(
+    jobs: Jobs,
+    job: Job,
+    record: Record,
+    is_from: Callable[[Job, Record], bool],
+    found: Review,
+) -> bool:
+    """Inputs may be deleted once they are summed."""
+    stamp = jobs.stamp(job)
+    if stamp is None or hash(stamp) in record.stamps:
+        return True
+    if not is_from(job, record):
+        return False
+    found.same.append((record.identity, stamp))
+    return True
+
+
+def _is_misplaced(jobs: Jobs, conf: str, record: Record, job: Job | None) -> bool:
+    """Whether the table of origins now has one of the record's sources elsewhere."""
+    _, origin, vertex = record.key
+    if record.source is None:  # then only its files tell which sources these were
+        return job is None and bool(record.stamps & jobs.stamps_at(conf, vertex))
+    sites = jobs.sites(conf)
+    theirs = {record.source: origin, record.partner: jobs.moved(origin, vertex[:4])}
+    return any(sites.get(label or "", site) != site for label, site in theirs.items())
+
+
+def refuse_stale(found: Review, storage: Storage) -> None:
+    """Without `replace`. Another pattern may give its sources the same labels, and then adds to them."""
+    for record, cause, job in found.stale:
+        is_apart = record.source and Storage.of_header(record.header.settings).paths != storage.paths
+        if cause == _OTHER_ORIGIN and is_apart:
+            warn(f"the label {record.source!r} is at another site in {record.place}; both count as sources")
+        elif cause:
             raise ValueError(
-                f"the input of {job.key} ({job.addresses[0].place}) {what}; see {stale[0].place}. "
-                "If the new one is right, pass replace=True (--replace), or else use a file of its own"
+                f"the input of {(job or record).key} ({job.addresses[0].place if job else record.source}) "
+                f"{cause}; see {record.place}. If the new one is right, pass replace=True (--replace), or "
+                "else use a file of its own"
             )
-        if worker.settings["allow_fill"]:
-            stale += [record for record in own if "doubt" in record.content]
-        if stale or not own:
-            left[job.key] = [record.identity for record in stale]
-    return left
+    found.stale = [(record, cause, job) for record, cause, job in found.stale if not cause]
 
 
-def repeat_doubts(records: list[Record]) -> None:
-    """A warning about blank sites comes again whenever its sum is used."""
-    if doubts := [record.content["doubt"] for record in records if "doubt" in record.content]:
+def is_same_input(worker: Worker, job: Job, record: Record) -> bool:
+    """A record of version 1 has no checksum. Unless its pattern is the same, its sum is done again."""
+    if record.input:
+        try:
+            return hash(tuple(worker.checksums(job))) == record.input
+        except FAULTS as error:
+            raise ValueError(f"{job.key}: {error}") from None
+    theirs, ours = record.header.settings, worker.settings.storage
+    is_alike = all(theirs[name] == getattr(ours, name) for name in ("inputs", "layouts", "fixed"))
+    if is_alike and theirs["ys"][job.k : job.k + 1] == [worker.jobs.ys[job.k]]:
+        return True
+    found, failures = worker.attempt([job])
+    if failures:
+        raise ValueError(failures[0][1])
+    sums = record.header.flat({name: part.real for name, part in found[0][1]["sums"].items()})
+    return bool(np.abs(sums - record.values[: len(sums)]).max() <= AGREEMENT * np.abs(sums).max())
+
+
+def twins_of(jobs: Jobs, records: Records) -> list[tuple[Record, Record]]:
+    """Unwanted records, each with a wanted one from the same numbers: a y or an origin was mistyped."""
+    found = []
+    for conf in jobs.configurations:
+        keys, own = {job.key for job in jobs.of(conf)}, records.of_configuration(conf)
+        wanted = {record.input: record for record in own if record.key in keys and record.input}
+        found += [(one, wanted[one.input]) for one in own if one.key not in keys and one.input in wanted]
+    return found
+
+
+def warn_of_blank_sites(doubts: list[str]) -> None:
+    """The warning comes again whenever its sum is used."""
+    if doubts:
         warn(f"{len(doubts)} of the sums are in doubt, as this one: {doubts[0]}", BlankSiteWarning)
 
 
-def foreign_records(worker: Worker, records: list[Record], jobs: list[Job]) -> None:
+def check_other_folders(worker: Worker, records: Records) -> None:
     """Looks for one sum of each other folder among this run's inputs, which may be another ensemble's."""
-    folder, ours = _folder(worker.settings), {job.key for job in jobs}
-    by_folder: dict[str, list[Record]] = {}
-    for record in records:
-        by_folder.setdefault(_folder(record.settings), []).append(record)
-    for other, theirs in by_folder.items():
-        if other == folder or any(record.key in ours for record in theirs):
-            continue
-        try:
-            job = next(
-                (job for job in worker.jobs.of(theirs[0].content["conf"]) if job.key == theirs[0].key), None
-            )
-        except ValueError:
-            job = None
-        if job is None or _stamp(worker, job) is None:
+    jobs, folder = worker.jobs, _folder(worker.settings.storage)
+    theirs = {_folder(Storage.of_header(record.header.settings)): record for record in records.firsts()}
+    theirs.pop(folder, None)
+    for conf in jobs.configurations if theirs else ():
+        keys = {job.key for job in jobs.of(conf)}
+        for record in records.of_configuration(conf):
+            if record.key in keys:  # the review compares that one
+                theirs.pop(_folder(Storage.of_header(record.header.settings)), None)
+    for other, record in theirs.items():
+        job: Any = None
+        if jobs.origins is None or jobs.sites(record.spelling):
+            job = next((job for job in jobs.of(record.spelling) if job.key == record.key), None)
+        if job is None or jobs.stamp(job) is None:
             warn(
                 f"the file has sums from {other}, and this run adds some from {folder}; is that one ensemble?"
             )
-        elif not _is_from(worker, job, theirs[0]):
+        elif not is_same_input(worker, job, record):
             raise ValueError(
-                f"{job.addresses[0].place} is not what {theirs[0].place} was made from; "
+                f"{job.addresses[0].place} is not what {record.place} was made from; "
                 "another ensemble needs a file of its own"
             )
 
 
-def _folder(settings: dict[str, Any]) -> str:
-    pattern = os.path.join(settings.get("folder", os.getcwd()), next(iter(settings["inputs"].values())))
-    return os.path.dirname(os.path.abspath(pattern.partition("{")[0].partition(":")[0] + "_"))
-
-
-def _stamp(worker: Worker, job: Job) -> str | None:
-    try:
-        return worker.stamp(job)
-    except FileNotFoundError:
-        return None
-
-
-def _is_from(worker: Worker, job: Job, record: Record) -> bool:
-    """Inputs may be deleted once they are summed. A record of version 1 is checked by doing its sum again."""
-    stamp = _stamp(worker, job)
-    if stamp is None or stamp == record.content.get("stamp"):
-        return True
-    if "input" in record.content:
-        try:
-            return bool(worker.checksums(job) == record.content["input"])
-        except FAULTS as error:
-            raise ValueError(f"{job.key}: {error}") from None
-    if (
-        all(record.settings[name] == worker.settings[name] for name in _STORAGE)
-        and record.content["vertex"] == job.k
-    ):
-        return True
-    found, failure = worker.attempt([job])
-    if failure:
-        raise ValueError(failure)
-    return all(
-        np.abs(sums - record.sums[name]).max() <= AGREEMENT * np.abs(sums).max()
-        for name, sums in found[0][1]["sums"].items()
-    )
+def _folder(storage: Storage) -> str:
+    return os.path.dirname(storage.paths[0].partition("{")[0].partition(":")[0] + "_")

@@ -1,223 +1,120 @@
-"""The file of `run_sums`: lines of JSON, each a header with settings or the record of one sum.
-
-A record names its header, and lines are only appended. So files can be joined, and jobs can share one.
-"""
+"""The lines of a file of sums: JSON, each with a checksum. They are only appended, so files can be joined."""
 
 import fcntl
+import gzip
 import hashlib
+import io
 import json
 import os
 import re
-from collections.abc import Iterable, Iterator
+import zlib
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
-from hlbl._support.files import Contents, PathLike, check_writable
+from hlbl._support.files import Contents, PathLike
 from hlbl._support.formats import Format
-from hlbl._support.labels import plain_name
-from hlbl.lattice.geometry import Geometry
 
-FORMAT = Format("hlbl lattice sums", 2)
-# All sums of one ensemble and diagram share these settings. The rest says how the correlators were stored.
-MEANING = ("method", "geometry", "factors", "skip_sites", "skip_contact", "bins", "name", "flavours")
+FORMAT = Format("hlbl lattice sums", 3)
 # A writer that cannot remove a killed job's last words ends their line with this.
 _CUT_OFF = b" (cut off)"
-_GLUED = b" (glued)"
-_START = re.compile(rb'(?=\{"format": "hlbl|\{"conf": ")')
-Site = tuple[int, ...]
+_START = re.compile(rb'(?=\{"format": "hlbl|\{"conf": "|\{"note": ")')
+# A line ends with this key, 16 digits, a quote and a brace.
+_CHECK, _END = b', "check": "', 30
+_decode = json.JSONDecoder().decode
 
 
-class Key(NamedTuple):
-    """What a sum is of. `vertex` is y's nearest image, and then how often that was listed before."""
-
-    conf: str
-    origin: Site
-    vertex: Site
-
-    def __str__(self) -> str:
-        origin = f", origin {list(self.origin)}" * any(self.origin)
-        return f"configuration {self.conf}{origin}, y = {list(self.vertex[:4])}"
+class Fragment(str):
+    """Why a line, or a piece of one, cannot be read."""
 
 
-@dataclass(frozen=True, eq=False)
-class Record:
-    """sums: "f", or the four sums of the (2+2) diagram. `content` is the rest of its line."""
-
-    key: Key
-    settings: dict[str, Any]
-    sums: dict[str, np.ndarray]
-    content: dict[str, Any]
-    identity: str
-    place: str
+class CutOff(Fragment):
+    """The start of a line, which a killed job has left."""
 
 
 def digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def vertex_keys(geometry: Geometry, ys: Iterable[Any]) -> list[Site]:
-    half, images = geometry.periods // 2, list[Site]()
-    for y in ys:
-        images.append(tuple(np.where(geometry.is_open, y, half - (half - y) % geometry.periods).tolist()))
-    return [(*image, images[:k].count(image)) for k, image in enumerate(images)]
+def identity_of(text: bytes) -> int:
+    """The checksum, by which later lines name this one."""
+    return int.from_bytes(hashlib.blake2b(text, digest_size=8).digest(), "big") >> 1
 
 
-def is_sums_file(contents: Contents) -> bool:
-    return FORMAT.name.encode() in contents.data[:200]
+def line_of(content: dict[str, Any]) -> tuple[int, bytes]:
+    text = json.dumps(content).encode()[:-1]
+    identity = identity_of(text)
+    return identity, b'%s%s%016x"}\n' % (text, _CHECK, identity)
 
 
-def difference(first: dict[str, Any], second: dict[str, Any], names: Iterable[str] = MEANING) -> str | None:
-    """The first setting that differs. Each record has its own origin, and a name may be left out."""
-    for name in names:
-        ours, theirs = first.get(name), second.get(name)
-        if isinstance(ours, dict) and isinstance(theirs, dict):
-            if found := difference(ours, theirs, [inner for inner in ours | theirs if inner != "origin"]):
-                return found
-        elif ours != theirs and not (name in ("name", "flavours") and None in (ours, theirs)):
-            return f"{name} = {ours}, not {theirs}"
-    return None
+def source_of(path: PathLike) -> PathLike | Contents:
+    """A pipe can be read only once, and so is kept in memory."""
+    return path if os.path.isfile(path) else Contents.of(path)
 
 
-@dataclass
-class SumsFile:
-    """The headers and the records of one or more files. `cut_off` names the lines that a kill has left."""
-
-    headers: dict[str, dict[str, Any]] = field(default_factory=dict)
-    records: list[Record] = field(default_factory=list)
-    cut_off: list[str] = field(default_factory=list)
-    _vertices: dict[str, list[Site]] = field(default_factory=dict)
-    _latest: str = ""
-
-    def read(self, contents: Contents) -> "SumsFile":
-        for number, content in _lines(contents.data):
-            place = f"line {number} of {contents.name}"
-            try:
-                if isinstance(content, bytes):
-                    self._add_fragment(content, place, number == contents.data.count(b"\n") + 1)
-                elif "format" in content or not self.headers:
-                    self._add_header(content)
-                else:
-                    self._add_record(content, place)
-            except (ValueError, LookupError, TypeError, AttributeError) as error:
-                cause = f"it lacks {error}" if isinstance(error, KeyError) else error
-                raise ValueError(
-                    f"{contents.name} cannot be read as lattice sums: line {number}: {cause}"
-                ) from None
-        return self
-
-    def current(self) -> list[Record]:
-        """Without the records that others replace."""
-        replaced = {identity for record in self.records for identity in record.content.get("replaces", ())}
-        return [record for record in self.records if record.identity not in replaced]
-
-    def _add_fragment(self, text: bytes, place: str, is_last: bool) -> None:
-        is_ours = self.headers or b'{"format": "hlbl lattice sums"'.startswith(text[:30])
-        if not (is_ours and (is_last or text.endswith((_CUT_OFF, _GLUED)))):
-            raise ValueError("it is no line of JSON")
-        self.cut_off += [place] * (not text.endswith(_CUT_OFF))
-
-    def _add_header(self, content: dict[str, Any]) -> None:
-        FORMAT.version_of(content)
-        settings = content["settings"]
-        self._latest = content.get("id", digest(settings))
-        self.headers[self._latest] = settings
-        self._vertices[self._latest] = vertex_keys(Geometry(**settings["geometry"]), settings["ys"])
-
-    def _add_record(self, content: dict[str, Any], place: str) -> None:
-        # Version 1 has one header and one origin, and knows nothing of its input.
-        header, identity = content.get("header", self._latest), digest(content)
-        if header not in self.headers:
-            raise ValueError("its header is missing")
-        settings, real, imaginary = self.headers[header], content.pop("real"), content.pop("imaginary", {})
-        origin = tuple(map(int, content.get("origin", settings["geometry"]["origin"])))
-        key = Key(plain_name(content["conf"]), origin, self._vertices[header][content["vertex"]])
-        sums = {
-            name: np.array(values, float) + (1j * np.array(imaginary[name]) if name in imaginary else 0.0)
-            for name, values in real.items()
-        }
-        shapes = _shapes(settings)
-        if any(sums[name].shape != shapes[name] or not np.isfinite(sums[name]).all() for name in shapes):
-            raise ValueError("its sums are damaged")
-        self.records.append(Record(key, settings, sums, content, identity, place))
+def name_of(source: PathLike | Contents) -> str:
+    return source.name if isinstance(source, Contents) else str(source)
 
 
-def _shapes(settings: dict[str, Any]) -> dict[str, tuple[int, ...]]:
-    lead = (len(settings["variants"]), *([] if settings.get("bins") is None else [len(settings["bins"]) + 1]))
-    if settings["method"] != "2+2":
-        return {"f": lead}
-    return {"kernel_0": (*lead, 6, 4), "kernel_y": (*lead, 6, 4), "moment_0": (6, 4), "moment_y": (6, 4)}
+def is_sums_file(source: PathLike | Contents) -> bool:
+    starts = (b'{"format": "hlbl lattice sums"', b'{"conf": "')
+    lines = zip(range(3), _raw_lines(source), strict=False)
+    return any(start in line for _, line in lines for start in starts)
 
 
-def _parsed(text: bytes) -> Any:
+def _raw_lines(source: PathLike | Contents) -> Iterator[bytes]:
+    if isinstance(source, Contents):
+        yield from io.BytesIO(source.data)
+        return
+    with open(source, "rb") as file:
+        try:
+            yield from gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
+        except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+            raise ValueError(f"{source} is a damaged gzip file: {error}") from None
+
+
+def read_lines(source: PathLike | Contents) -> Iterator[tuple[int, int, Any]]:
+    """The number, the identity and the content of each line, which is a dict or a `Fragment`."""
+    for number, line in enumerate(_raw_lines(source), start=1):
+        text = line.strip()
+        identity, content = _parsed(text)
+        if isinstance(content, dict):
+            yield number, identity, content
+            continue
+        # `cat` glues a file to the last line before it, if that has no end.
+        pieces = [piece for piece in _START.split(text) if piece]
+        for k, piece in enumerate(pieces, start=1):
+            identity, content = _parsed(piece.removesuffix(_CUT_OFF))
+            if isinstance(content, dict):
+                yield number, identity, content
+            elif not piece.endswith(_CUT_OFF.strip()):
+                is_unfinished = k < len(pieces) or not line.endswith(b"\n")
+                yield number, identity, CutOff(content) if is_unfinished else content
+
+
+def _parsed(text: bytes) -> tuple[int, Any]:
+    has_check = text[-_END : len(_CHECK) - _END] == _CHECK
+    identity = identity_of(text[:-_END] if has_check else text)
+    if has_check and text[len(_CHECK) - _END :] != b'%016x"}' % identity:
+        return identity_of(text), Fragment("it does not match its checksum")
     try:
-        return json.loads(text)
-    except ValueError:
-        return text
+        content = _decode(text.decode())
+    except (ValueError, RecursionError):
+        content = None
+    return identity, content if isinstance(content, dict) else Fragment("it is no line of JSON")
 
 
-def _lines(data: bytes) -> Iterator[tuple[int, Any]]:
-    """Bytes stand for what is no JSON. `cat` glues a file to the last line before it, if that has no end."""
-    for number, line in enumerate(data.split(b"\n"), start=1):
-        if not line.strip() or line == _CUT_OFF:
-            continue
-        if not isinstance(whole := _parsed(line), bytes):
-            yield number, whole
-            continue
-        *glued, last = (_parsed(piece.removesuffix(_CUT_OFF)) for piece in _START.split(line) if piece)
-        yield from ((number, piece + _GLUED if isinstance(piece, bytes) else piece) for piece in glued)
-        yield number, last + _CUT_OFF * line.endswith(_CUT_OFF) if isinstance(last, bytes) else last
-
-
-class Appender:
-    """Continues a file of the same meaning. A new one appears with its first record."""
-
-    def __init__(self, path: PathLike, settings: dict[str, Any]) -> None:
-        self.path, self.settings = Path(path), json.loads(json.dumps(settings))
-        if not self.path.is_file():
-            check_writable(path, overwrite=True)
-        self.id, self.written, self.stored = digest(self.settings), list[str](), self._stored()
-        self.has_header = self.id in self.stored.headers
-
-    def _stored(self) -> SumsFile:
-        stored = SumsFile().read(
-            Contents(str(self.path), self.path.read_bytes() if self.path.exists() else b"")
-        )
-        for settings in {id(record.settings): record.settings for record in stored.records}.values():
-            if found := difference(settings, self.settings, (*MEANING, "variants", "table")):
-                raise ValueError(
-                    f"{self.path} was made with {found}; results of other settings need a file of their own"
-                )
-        return stored
-
-    def add(self, records: list[dict[str, Any]]) -> None:
-        """Each has its arrays under "sums". All go out in one write, which other jobs cannot part."""
-        lines = [] if self.has_header else [FORMAT.header() | {"id": self.id, "settings": self.settings}]
-        for record in map(dict, records):
-            sums = record.pop("sums")
-            record |= {"header": self.id, "real": {name: part.real.tolist() for name, part in sums.items()}}
-            if imaginary := {name: part.imag.tolist() for name, part in sums.items() if part.imag.any()}:
-                record["imaginary"] = imaginary
-            lines.append(record)
-            self.written.append(digest(record))
-        text = "".join(json.dumps(line) + "\n" for line in lines).encode()
-        with open(self.path, "a+b", buffering=0) as file:
-            text = _end_last_line(file) + text
-            if file.write(text) != len(text):
-                raise OSError(f"cannot write to {self.path}: the disk is full, or the file too large")
+def append(path: PathLike, lines: list[bytes]) -> None:
+    """All go out in one write, which other jobs cannot part."""
+    with open(path, "a+b", buffering=0) as file:
+        text = _end_last_line(file) + b"".join(lines)
+        try:
+            is_whole = file.write(text) == len(text)
             os.fsync(file.fileno())
-        self.has_header = True
-
-    def verify(self) -> None:
-        """Over NFS without locks, two hosts can append at one place."""
-        if lost := set(self.written) - {record.identity for record in self._stored().records}:
-            raise OSError(
-                f"another job has overwritten {len(lost)} sums in {self.path}; run this one again, "
-                "and give each job its own file"
-            )
+        except OSError as error:
+            raise OSError(f"cannot write to {path}: {error}") from None
+        if not is_whole:
+            raise OSError(f"cannot write to {path}: the disk is full, or the file too large")
 
 
 def _end_last_line(file: Any) -> bytes:
@@ -230,10 +127,10 @@ def _end_last_line(file: Any) -> bytes:
     if not size or os.pread(file.fileno(), 1, size - 1) == b"\n":
         return b""
     last = os.pread(file.fileno(), size, 0).rpartition(b"\n")[2]
-    if not isinstance(_parsed(last), bytes):
+    if isinstance(_parsed(last.strip())[1], dict):
         return b"\n"
     # A job on a host without locks may be writing, so the file must also have stayed as it was.
-    if is_locked and len(_START.findall(last)) < 2 and os.fstat(file.fileno()).st_size == size:
+    if is_locked and not _START.search(last, 1) and os.fstat(file.fileno()).st_size == size:
         file.truncate(size - len(last))
         return b""
     return _CUT_OFF + b"\n"

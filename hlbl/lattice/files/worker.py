@@ -10,8 +10,9 @@ import numpy as np
 from hlbl._support.errors import warn
 from hlbl.lattice.files.inputs import Address, Pattern
 from hlbl.lattice.files.jobs import Job, Jobs
+from hlbl.lattice.files.settings import Settings
 from hlbl.lattice.files.stores import Place
-from hlbl.lattice.files.sums_file import Key, digest
+from hlbl.lattice.reading import held
 from hlbl.lattice.reading.blanks import BlankSiteWarning
 from hlbl.lattice.reading.checksum import Checksum, checksum_of
 from hlbl.lattice.reading.correlator import Correlator, four_point
@@ -19,113 +20,121 @@ from hlbl.lattice.sums import DisconnectedSums
 from hlbl.lattice.sums.connected import connected_sum
 from hlbl.lattice.sums.loop_pairs import many_pairs, members, with_contact_skipped
 from hlbl.lattice.sums.sweep import SweepOptions
-from hlbl.qed.table import Table
-from hlbl.qed.variants import named_variant
 
 FAULTS = (ValueError, TypeError, OSError, OverflowError)
-_KEPT_CHECKSUMS = 10_000
 
 
 class Outcome(NamedTuple):
-    records: list[tuple[Key, dict[str, Any]]]
-    failure: str | None
+    records: list[tuple[Job, dict[str, Any]]]
+    failures: list[tuple[Job, str]]
 
 
 class Worker:
-    def __init__(self, jobs: Jobs, settings: dict[str, Any], table: Table, threads: int | None) -> None:
-        self.jobs, self.geometry, self.settings, self.table = jobs, jobs.geometry, settings, table
-        self.variants = [named_variant(name) for name in settings["variants"]]
-        self.options = SweepOptions(None, None, threads, settings["skip_sites"], settings["allow_fill"])
-        self._checksums: dict[str, str] = {}  # a loop takes part in many pairs
+    """refuses_doubts: whether a sum over blank sites fails, or is kept with its warning."""
 
-    def stamp(self, job: Job) -> str:
-        return digest([pattern.stamp(address) for pattern, address in self._inputs(job)])
+    def __init__(self, jobs: Jobs, settings: Settings, threads: int | None, refuses_doubts: bool) -> None:
+        self.jobs, self.geometry, self.settings = jobs, jobs.geometry, settings
+        self.options = SweepOptions(None, None, threads, settings.skip_sites, settings.allow_fill)
+        self.refuses_doubts = refuses_doubts
+        self._checksums: dict[Address, str] = {}  # a loop takes part in many pairs
 
     def checksums(self, job: Job) -> list[str]:
         with ExitStack() as stack:
             arrays: dict[Place, Any] = {}
-            return [self._checksum(*one, stack, arrays) for one in self._inputs(job)]
+            for pattern, address in self._inputs(job):
+                if address not in self._checksums:
+                    self._checksums[address] = self._checksum(
+                        pattern.opened(address, stack, arrays), pattern.role
+                    )
+        return [self._checksums[address] for address in job.addresses]
 
-    def attempt(self, batch: list[Job]) -> Outcome:
-        """A batch with a fault or a doubt is done again one by one, to find the sum that it belongs to."""
+    def attempt(self, batch: list[Job], hold: bool = False) -> Outcome:
+        """A batch with a fault or a doubt is done again in halves, to find the sum that it belongs to.
+
+        hold: whether its loops are read into memory once, for all y.
+        """
         failure, records = None, []
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             try:
-                records = self._records(batch)
+                records = self._records(batch, hold)
             except FAULTS as error:
                 failure = f"{batch[0].key}: {error}"
-        doubts = [str(one.message) for one in caught if one.category is BlankSiteWarning]
+        doubts = [f"{batch[0].key}: {one.message}" for one in caught if one.category is BlankSiteWarning]
         if len(batch) > 1 and (failure or doubts):
-            singles = [self.attempt([job]) for job in batch]
-            failures = [one.failure for one in singles if one.failure]
-            return Outcome([record for one in singles for record in one.records], next(iter(failures), None))
-        for other in (one for one in caught if one.category is not BlankSiteWarning):
-            warn(str(other.message), other.category)
-        doubt = {"doubt": f"{batch[0].key}: {doubts[0]}"} if doubts else {}
-        return Outcome(
-            [(job.key, record | doubt) for job, record in zip(batch, records, strict=False)], failure
-        )
+            first = self.attempt(batch[: len(batch) // 2])
+            second = self.attempt(batch[len(batch) // 2 :])
+            return Outcome(first.records + second.records, first.failures + second.failures)
+        for other in caught:
+            if other.category is not BlankSiteWarning:
+                warn(str(other.message), other.category)
+        if failure or (doubts and self.refuses_doubts):
+            return Outcome([], [(batch[0], failure or doubts[0])])
+        doubt = {"doubt": doubts[0]} if doubts else {}
+        return Outcome([(job, record | doubt) for job, record in zip(batch, records, strict=True)], [])
 
     def _inputs(self, job: Job) -> list[tuple[Pattern, Address]]:
         return list(zip(self.jobs.patterns, job.addresses, strict=True))
 
-    def _checksum(
-        self, pattern: Pattern, address: Address, stack: ExitStack, arrays: dict[Place, Any]
-    ) -> str:
-        stamp = digest(pattern.stamp(address))
-        if len(self._checksums) > _KEPT_CHECKSUMS:
-            self._checksums.clear()
-        if stamp not in self._checksums:
-            data, role = pattern.opened(address, stack, arrays), pattern.role
-            if role in ("pihat", "moment"):
-                correlator = four_point(data, role, self.geometry)
-            else:
-                correlator = Correlator(data, role, self.geometry, (4,) * (4 if role == "plain" else 2))
-            self._checksums[stamp] = checksum_of(correlator)
-        return self._checksums[stamp]
+    def _checksum(self, data: Any, role: str) -> str:
+        if role in ("pihat", "moment"):
+            return checksum_of(four_point(data, role, self.geometry))
+        return checksum_of(Correlator(data, role, self.geometry, (4,) * (4 if role == "plain" else 2)))
 
-    def _records(self, batch: list[Job]) -> list[dict[str, Any]]:
-        stamps, arrays = list(map(self.stamp, batch)), dict[Place, Any]()
+    def _records(self, batch: list[Job], hold: bool) -> list[dict[str, Any]]:
+        stamps = [self.jobs.stamp(job) for job in batch]  # before the reading, which a writer may overtake
+        data, checksums, arrays = dict[Address, Any](), dict[Address, str](), dict[Place, Any]()
         with ExitStack() as stack:
-            data = [[p.opened(address, stack, arrays) for p, address in self._inputs(job)] for job in batch]
-            if self.settings["method"] == "2+2":
+            for pattern, address in (one for job in batch for one in self._inputs(job)):
+                if address not in data:
+                    data[address] = pattern.opened(address, stack, arrays)
+                    if hold:
+                        data[address] = held(data[address], pattern.role, self.geometry)
+            if self.settings.storage.method == "2+2":
                 sums = self._loop_sums(batch, data)
-                checksums = [
-                    [self._checksum(*one, stack, arrays) for one in self._inputs(job)] for job in batch
-                ]
+                checksums = {address: self._checksum(loop, "the loop") for address, loop in data.items()}
             else:
-                found = [Checksum() for _ in data[0]]
-                sums, checksums = [self._connected_sum(batch[0], data[0], found)], [list(map(str, found))]
-        return [
-            {
+                found = [Checksum() for _ in data]
+                sums = [self._connected_sum(batch[0], list(data.values()), found)]
+                checksums = dict(zip(data, map(str, found), strict=True))
+        records = []
+        for job, stamp, own in zip(batch, stamps, sums, strict=True):
+            name: dict[str, Any] = {
                 "conf": job.conf,
-                "origin": job.key.origin,
-                "vertex": job.k,
-                "input": own,
-                "stamp": stamp,
-                "sums": one,
+                "source": job.source,
+                "partner": job.partner,
+                "y": self.jobs.ys[job.k],
             }
-            for job, own, stamp, one in zip(batch, checksums, stamps, sums, strict=True)
-        ]
+            name |= {"repeat": job.key.vertex[4] or None, "origin": job.key.origin, "vertex": job.k}
+            made_from = {"input": [checksums[address] for address in job.addresses], "stamp": stamp}
+            records.append(
+                {key: value for key, value in (name | made_from).items() if value is not None} | {"sums": own}
+            )
+        return records
 
     def _connected_sum(self, job: Job, data: list[Any], checksums: list[Checksum]) -> dict[str, np.ndarray]:
-        geometry, y = replace(self.geometry, origin=job.key.origin), self.jobs.ys[job.k]
+        settings, y = self.settings, self.jobs.ys[job.k]
+        geometry = replace(self.geometry, origin=job.key.origin)
         options = replace(self.options, checksums=checksums)
-        if self.settings["skip_contact"]:
+        if settings.skip_contact:
             options = with_contact_skipped(options, geometry, y)
-        factors = tuple(self.settings["factors"].values())
-        bins = self.settings["bins"]
-        result = connected_sum(
-            geometry, y, data, self.variants, bins, self.table, options, factors, "longest"
-        )
+        how = (settings.bins, settings.table, options, settings.charge_and_currents, "longest")
+        result = connected_sum(geometry, y, data, settings.variants, *how)
         if result.binned is None:
             return {"f": result.value + 1j * result.imaginary}
         return {"f": result.binned, "imaginary_part": result.imaginary}
 
-    def _loop_sums(self, batch: list[Job], data: list[list[Any]]) -> list[dict[str, np.ndarray]]:
-        origins, (from_origin, from_y) = np.array([job.key.origin for job in batch]), zip(*data, strict=True)
-        how = (self.variants, self.table, self.options, self.settings["skip_contact"], self.settings["bins"])
-        sums = many_pairs(self.geometry, self.jobs.ys[batch[0].k], origins, from_origin, from_y, *how)
-        is_binned = self.settings["bins"] is not None
-        return [dict(zip(DisconnectedSums._fields, members(one, is_binned), strict=True)) for one in sums]
+    def _loop_sums(self, batch: list[Job], data: dict[Address, Any]) -> list[dict[str, np.ndarray]]:
+        """The pairs at one y share their kernel, whichever configuration they are from."""
+        settings, found = self.settings, {}
+        how = (settings.variants, settings.table, self.options, settings.skip_contact, settings.bins)
+        for k in dict.fromkeys(job.k for job in batch):
+            jobs = [job for job in batch if job.k == k]
+            from_origin, from_y = ([data[job.addresses[end]] for job in jobs] for end in (0, 1))
+            origins = np.array([job.key.origin for job in jobs])
+            sums = many_pairs(self.geometry, self.jobs.ys[k], origins, from_origin, from_y, *how)
+            for job, own in zip(jobs, sums, strict=True):
+                found[job.key] = dict(
+                    zip(DisconnectedSums._fields, members(own, settings.bins is not None), strict=True)
+                )
+        return [found[job.key] for job in batch]

@@ -1,0 +1,150 @@
+"""The settings of a production, as `run_sums` gets them and as a header stores them."""
+
+import os
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hlbl._support.arrays import whole_number
+from hlbl.lattice.factors import Normalisation, prefactor
+from hlbl.lattice.files.inputs import Pattern, PatternError
+from hlbl.lattice.files.stores import Raw
+from hlbl.lattice.geometry import Geometry
+from hlbl.qed.table import Table
+from hlbl.qed.variants import Variant
+
+# The correlators of each method.
+ROLES: dict[Any, tuple[str, ...]] = {1: ("pihat",), 2: ("moment", "plain"), "2+2": ("from_origin", "from_y")}
+# All sums of one ensemble and diagram share these settings. The rest says how the correlators were stored.
+MEANING = ("method", "geometry", "factors", "skip_sites", "skip_contact", "bins", "name", "flavours")
+
+
+@dataclass(frozen=True)
+class Storage:
+    """The pattern and the layout of each correlator. Relative paths start at `folder`, if there is one."""
+
+    inputs: dict[str, str]
+    layouts: dict[str, str | None]
+    fixed: dict[str, int]
+    raw: Raw | None
+    folder: str = ""
+
+    @classmethod
+    def of_header(cls, settings: dict[str, Any]) -> "Storage":
+        raw = settings.get("raw") and Raw(*settings["raw"])
+        return cls(
+            settings["inputs"], settings["layouts"], settings["fixed"], raw, settings.get("folder", "")
+        )
+
+    @property
+    def method(self) -> Any:
+        return next(method for method, roles in ROLES.items() if roles == tuple(self.inputs))
+
+    @property
+    def paths(self) -> tuple[str, ...]:
+        """The patterns, wherever they are seen from."""
+        return tuple(os.path.abspath(os.path.join(self.folder, text)) for text in self.inputs.values())
+
+    def patterns(self, geometry: Geometry) -> list[Pattern]:
+        patterns = [
+            Pattern(role, os.path.join(self.folder, text), self.layouts[role], self.fixed, self.raw, geometry)
+            for role, text in self.inputs.items()
+        ]
+        unknown = [axis for axis in self.fixed if not any(axis in pattern.axes for pattern in patterns)]
+        if unknown:
+            raise PatternError(f"the layout has no axis {unknown[0]!r} to fix")
+        return patterns
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The arguments of `run_sums` of the same names, once they are checked."""
+
+    geometry: Geometry
+    variants: list[Variant]
+    storage: Storage
+    factors: Normalisation
+    name: str | None
+    skip_sites: list[Any]
+    bins: list[float] | None
+    skip_contact: bool
+    allow_fill: bool
+    table: Table
+
+    def __post_init__(self) -> None:
+        if not (self.name is None or (isinstance(self.name, str) and self.name)):
+            raise ValueError(f"name must be text, not {self.name!r}")
+        if self.factors.flavours is not None and self.factors.charge is not None:
+            raise PatternError("give the flavours or their charge factor, not both")
+        prefactor(self.geometry, [0] * 4, *self.charge_and_currents)
+
+    @property
+    def charge_and_currents(self) -> tuple[float, float, int]:
+        diagram = "2+2" if self.storage.method == "2+2" else "connected"
+        return self.factors.charge_of(diagram), self.factors.z_v, self.factors.local_currents
+
+    def header(self) -> dict[str, Any]:
+        charge, z_v, local_currents = self.charge_and_currents
+        return {
+            "method": self.storage.method,
+            "geometry": vars(self.geometry),
+            "variants": [str(variant) for variant in self.variants],
+            "factors": {"charge": float(charge), "z_v": float(z_v), "local_currents": int(local_currents)},
+            "flavours": self.factors.flavours,
+            **vars(self.storage),
+            "folder": os.getcwd(),
+            **{
+                name: getattr(self, name)
+                for name in ("name", "skip_sites", "bins", "skip_contact", "allow_fill")
+            },
+            "table": self.table.identity,
+        }
+
+
+def difference(first: dict[str, Any], second: dict[str, Any], names: Iterable[str] = MEANING) -> str | None:
+    """The first setting that differs. Each record has its own origin, and a name may be left out."""
+    for name in names:
+        ours, theirs = first.get(name), second.get(name)
+        if isinstance(ours, dict) and isinstance(theirs, dict):
+            if found := difference(ours, theirs, [inner for inner in ours | theirs if inner != "origin"]):
+                return found
+        elif ours != theirs and not (name in ("name", "flavours") and None in (ours, theirs)):
+            return f"{name} = {ours}, not {theirs}"
+    return None
+
+
+def inputs_of(given: dict[str, Any], loops: Any, has_origins: bool) -> dict[str, str]:
+    texts = {role: os.fspath(text) for role, text in given.items() if text}
+    if loops:
+        texts = {} if texts else dict.fromkeys(ROLES["2+2"], os.fspath(loops))
+    elif has_origins and list(texts) == ["from_origin"]:
+        texts["from_y"] = texts["from_origin"]
+    if tuple(texts) not in ROLES.values():
+        raise PatternError("give --pihat, or --moment and --plain, or --from-origin and --from-y, or --loops")
+    return texts
+
+
+def layouts_of(inputs: dict[str, str], layout: str | None, plain_layout: str | None) -> dict[str, str | None]:
+    layouts: dict[str, str | None] = dict.fromkeys(inputs, layout)
+    if "plain" in inputs:
+        if layout and "pair" in layout and not plain_layout:
+            raise PatternError("with an axis pair in --layout, --plain-layout must say where sigma is")
+        layouts["plain"] = plain_layout or (layout and re.sub(r"\brho\b", "", layout))
+    return layouts
+
+
+def raw_of(dtype: str | None, offset: int) -> Raw | None:
+    if dtype is None:
+        if offset:
+            raise PatternError("an offset is for raw files, whose type --raw must give")
+        return None
+    try:
+        kind: str = np.dtype(dtype).kind
+    except TypeError:
+        kind = ""
+    if kind not in ("f", "c"):
+        raise PatternError(f"a raw type is like '<f8', '>f4' or '>c16', with > for big-endian, not {dtype!r}")
+    return Raw(np.dtype(dtype).str, whole_number(offset, "the offset", 0))
