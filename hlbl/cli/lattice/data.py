@@ -23,12 +23,13 @@ _FOR_ROWS = {
 
 def read_data(options: Options) -> "MeasurementTable":
     """It also settles `options.unit`."""
-    from hlbl.lattice.files.sums_file import is_sums_file
+    from hlbl.lattice.files.sums_file import is_sums_file, name_of, source_of
     from hlbl.lattice.files.tables import read_rows
     from hlbl.lattice.files.tabulated import is_pyerrors
 
-    files = [Contents.of(path) for path in options.file]
-    are_sums = any(map(is_sums_file, files))
+    sources = [source_of(path) for path in options.file]
+    are_sums = any(map(is_sums_file, sources))
+    files = [] if are_sums else [one if isinstance(one, Contents) else Contents.of(one) for one in sources]
     listed = [] if are_sums or is_pyerrors(files[0]) else [read_rows(contents) for contents in files]
     given = [name for name, default in _FOR_ROWS.items() if getattr(options, name) != default]
     if given and not any(listed):
@@ -38,12 +39,12 @@ def read_data(options: Options) -> "MeasurementTable":
     if not are_sums and not any(listed):
         return _from_tables(files, options)
     if options.resampled or options.rows or options.lengths:
-        raise UsageError(f"{files[0].name} holds single configurations, with their y")
+        raise UsageError(f"{name_of(sources[0])} holds single configurations, with their y")
     options.unit = options.unit or "1/m_mu"
-    return _from_sums(files, options) if are_sums else _from_rows(listed, options)
+    return _from_sums(sources, options) if are_sums else _from_rows(listed, options)
 
 
-def _from_sums(files: list[Contents], options: Options) -> "MeasurementTable":
+def _from_sums(files: list[Any], options: Options) -> "MeasurementTable":
     from hlbl.lattice.files.loading import VariantChoice, from_records, merged
 
     try:
@@ -51,7 +52,7 @@ def _from_sums(files: list[Contents], options: Options) -> "MeasurementTable":
     except VariantChoice as error:
         raise UsageError(str(error)) from None
     if options.method not in (None, table.meaning.method):
-        raise UsageError(f"{files[0].name} holds sums of method {table.meaning.method}")
+        raise UsageError(f"the files hold sums of method {table.meaning.method}")
     return table
 
 
@@ -104,7 +105,7 @@ def _from_tables(files: list[Contents], options: Options) -> "MeasurementTable":
 def model_and_share(options: Options, data: "Meaning", tail: Any) -> tuple[Any, float | None]:
     """--diagram and --flavours say what the data do not, and must not contradict them."""
     from hlbl.lattice.analysis.shares import with_share
-    from hlbl.lattice.factors import charge_factor, letters_of
+    from hlbl.lattice.factors import charge_factor, flavours_with, letters_of
 
     flavours = options.flavours
     if flavours and data.flavours and letters_of(flavours) != letters_of(data.flavours):
@@ -121,8 +122,18 @@ def model_and_share(options: Options, data: "Meaning", tail: Any) -> tuple[Any, 
     options.diagram = None
     model = make_model(options, options.model)
     if not is_told:
-        needs_share = tail in (None, "model") or options.finite_volume or options.subtract or data.flavours
-        return (model, options.share) if needs_share or options.share is not None else (None, None)
+        needs_model = tail in (None, "model") or options.finite_volume or options.subtract
+        if options.share is not None or data.flavours or (needs_model and options.model == "lepton"):
+            return model, options.share
+        if not needs_model:
+            return None, None
+        flavours = data.charge and flavours_with(data.charge, data.diagram or "")
+        taken = f"its share for {flavours} quarks" if flavours else "the whole model"
+        warn(
+            f"the data do not name their quarks, so {taken} is used; say which with --flavours, or give "
+            "--share"
+        )
+        return (with_share(model, data.diagram, flavours, None) if flavours else model), 1.0
     if options.share is not None:
         raise UsageError("--share takes the place of --diagram and --flavours")
     flavours = flavours or data.flavours or "light"
