@@ -279,7 +279,7 @@ OPERATIONS = {
 }
 
 # The commands of `hlbl lattice` that give no result of an analysis.
-OTHER_COMMANDS = {"sum", "finite-volume", "example", "kernel", "unit-gauge", "lepton-loop", "study"}
+OTHER_COMMANDS = {"sum", "status", "finite-volume", "example", "kernel", "unit-gauge", "lepton-loop", "study"}
 
 
 def door(*through, **abilities):

@@ -185,7 +185,7 @@ class Histories(RuleBasedStateMachine):
     def check_status(self):
         status = command("lattice", "status", SUMS, "--json")
         assert not status.error
-        nothing_to_do = {"missing": [], "failed": [], "stale": [], "next": []}
+        nothing_to_do = {"missing": [], "failed": [], "stale": [], "next": [], "notes": []}
         assert json.loads(status.value) == {"done": len(self.production.names), **nothing_to_do}
 
     # What happens to the inputs

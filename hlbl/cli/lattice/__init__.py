@@ -1,6 +1,16 @@
 """`hlbl lattice …`: a module for each command or pair of commands."""
 
-from hlbl.cli.lattice import analyse, combine, example, finite_volume, free_loop, kernel, sum, unit_gauge
+from hlbl.cli.lattice import (
+    analyse,
+    combine,
+    example,
+    finite_volume,
+    free_loop,
+    kernel,
+    status,
+    sum,
+    unit_gauge,
+)
 from hlbl.cli.parsing import Commands
 
 
@@ -9,5 +19,5 @@ def register(commands: Commands) -> None:
     group = commands.add(
         "lattice", summary, "hlbl lattice lepton-loop --size 8 --box 3 --method 2"
     ).subcommands()
-    for module in (sum, finite_volume, analyse, combine, example, kernel, unit_gauge, free_loop):
+    for module in (sum, status, finite_volume, analyse, combine, example, kernel, unit_gauge, free_loop):
         module.register(group)
