@@ -146,7 +146,7 @@ def test_a_pair_of_version_2_goes_with_its_mistyped_origin():
     shutil.copy(ROOT / "validation" / "released" / "0.3.0" / "disconnected.jsonl", "s.jsonl")
     stored.write_correlators()
     settings = stored.INPUTS["disconnected"] | stored.MEANING
-    run_sums("s.jsonl", stored.BOX, stored.YS, **settings)
+    run_sums("s.jsonl", stored.BOX, stored.YS, replace=True, **settings)
     settings["origins"] = [
         (*row[:2], 2, 0, 0, 0) if row[:2] == ("r0n0", "b") else row for row in stored.ORIGINS
     ]

@@ -67,18 +67,22 @@ class Appender:
             [] if had_header else [line_of(FORMAT.header() | {"id": self.id, "settings": self.settings})[1]]
         )
 
-    def note_inputs(self, same: list[tuple[int, str]]) -> None:
-        """New stamps, and a new request that no record has. A file of an earlier version is not changed for that."""
-        if self.written or any(header.version > 2 for header in self.stored.headers.values()):
-            self.note("touched", same=[[f"{identity:x}", stamp] for identity, stamp in same])
-            own = [
-                (header.settings, request)
-                for _, header, request in self.stored.requests
-                if request.get("configurations") in (None, self.request["configurations"])
-            ]
-            if not self.written and own[-1:] != [(self.settings, json.loads(json.dumps(self.request)))]:
-                note = {"note": "asked", "header": self.id, "request": self.request}
-                sums_file.append(self.path, [*self._header_lines(), line_of(note)[1]])
+    def note_inputs(self, same: list[tuple[int, str]], replace: bool) -> None:
+        """New stamps, and a new request that no record has. An older file stays, without `replace`."""
+        if not (replace or self.written or any(one.version > 2 for one in self.stored.headers.values())):
+            return
+        self.note("touched", same=[[f"{identity:x}", stamp] for identity, stamp in same])
+        asked = [request for _, _, request in self.stored.requests]
+        earlier = [
+            one for one in asked if one.get("configurations") in (None, self.request["configurations"])
+        ]
+        if (
+            not self.written
+            and os.path.exists(self.path)
+            and not (earlier and earlier[-1].get("plan") == self.request["plan"])
+        ):
+            note = {"note": "asked", "header": self.id, "request": self.request}
+            sums_file.append(self.path, [*self._header_lines(), line_of(note)[1]])
 
     def note(self, kind: str, drop: Iterable[int] = (), **more: Any) -> None:
         """A line that is no sum. It starts no file, and there is none if it has nothing to say."""

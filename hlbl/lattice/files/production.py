@@ -180,6 +180,8 @@ class _Run:
         self.worker, self.jobs, self.replace, self.comm = worker, worker.jobs, replace, comm
         self.rank, self.ranks = mpi.rank_and_size(comm)
         every, header = mpi.on_each_rank(comm, self.jobs.all), worker.settings.header()
+        sums = digest(sorted((job.key, job.source) for job in every))
+        request["plan"] = digest([sums, worker.settings.storage.paths])
         if comm is not None:
             places = {
                 "inputs": worker.settings.storage.paths,
@@ -189,7 +191,7 @@ class _Run:
             plan = {"ys": self.jobs.ys, "the configurations": self.jobs.configurations}
             mpi.agree(
                 comm,
-                header | places | plan | {"the origins": digest([(job.key, job.source) for job in every])},
+                header | places | plan | {"the origins": sums},
             )
         self.writer = mpi.on_each_rank(comm, lambda: Appender(path, header, request))
         self.replaced: dict[Key, list[int]] = {}
@@ -252,12 +254,12 @@ class _Run:
                 "failed", conf=conf, origin=origin, y=vertex[:4], stamp=self.jobs.stamp(job), cause=cause
             )
         if failures:
-            self.writer.note_inputs(self.same)
+            self.writer.note_inputs(self.same, self.replace)
             raise ValueError(failures[0][1])
 
     def _finish(self, unwanted: list[Record]) -> None:
         """Only a run that has succeeded drops the sums that nothing takes the place of."""
-        self.writer.note_inputs(self.same)
+        self.writer.note_inputs(self.same, self.replace)
         if not (self.writer.written or self.replace):
             return
         stored = self.writer.read()
