@@ -103,7 +103,6 @@ cdef extern from "kernel/table.h" nogil:
     ctypedef struct hlbl_loop_rows:
         int count
         const void** rows
-        const void** next_rows
         const void* reference
         const void* weights
         void* out
@@ -115,6 +114,7 @@ cdef extern from "kernel/table.h" nogil:
         int pairs, columns, depth, stride
         const void* loops
         const void* kernel
+        const void** next_rows
 
     ctypedef struct hlbl_path:
         void (*add_products)(const hlbl_loop_product*, hlbl_precision, double* sums) noexcept nogil

@@ -83,20 +83,30 @@ def gaps(data: Any, box: Box | None = None) -> Iterator[Gap]:
             if os.path.exists(name) and os.path.getsize(name) < offset + min(size, left):
                 yield Gap(box, f"its external file {name!r} is too short")
             left = max(left - size, 0)
-    elif not chunks:
-        if dataset.id.get_storage_size() == 0:
-            yield Gap(box, "it was created but never written")
-    elif dataset.id.get_num_chunks() < math.prod(
+    elif dataset.id.get_storage_size() == 0 and not (chunks and dataset.id.get_num_chunks()):
+        yield Gap(box, "it was created but never written")
+    elif chunks and dataset.id.get_num_chunks() < math.prod(
         -(-n // c) for n, c in zip(dataset.shape, chunks, strict=True)
     ):
         starts = [range(part.start // c * c, part.stop, c) for part, c in zip(box, chunks, strict=True)]
         for start in itertools.product(*starts):
-            if dataset.id.get_chunk_info_by_coord(start).byte_offset is None:
+            if not _has_chunk(dataset, start):
                 inside = zip(start, chunks, box, strict=True)
                 chunk = tuple(
                     range(max(first, part.start), min(first + c, part.stop)) for first, c, part in inside
                 )
                 yield Gap(chunk, f"its chunk at {start} was never written")
+
+
+def _has_chunk(dataset: Any, start: tuple[int, ...]) -> bool:
+    """Asks as a read does. HDF5's list of chunks has wrong places if a later axis can grow."""
+    try:
+        dataset.id.read_direct_chunk(start, out=bytearray(1))
+    except ValueError:  # it is there, and larger than a byte
+        return True
+    except (RuntimeError, OSError):
+        return False
+    return True
 
 
 def lacks_a_source(data: Any) -> bool:
@@ -142,7 +152,8 @@ def virtual_sources(dataset: Any) -> Iterator[tuple[str, str]]:
 
 def located(name: str, referrer: str, variable: str) -> str:
     """Where HDF5 finds a file that another one names; if nowhere, beside that one."""
-    own, target = Path(referrer), Path(name)
+    own = Path(referrer)
+    target = Path(name)
     prefixes = os.environ.get(variable, "").replace("${ORIGIN}", str(own.parent)).split(":")
     folders = [*map(Path, filter(None, prefixes)), own.parent, Path(), own.resolve().parent]
     places = [folder / name for folder in folders]

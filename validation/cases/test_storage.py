@@ -186,3 +186,45 @@ def test_an_npz_member_is_mapped_and_keeps_its_name():
         np.testing.assert_array_equal(member, factor * PIHAT)
     with pytest.raises(ValueError, match="c.npz:p"):
         summed(member)
+
+
+def test_gaps_along_a_growing_axis_that_is_not_the_first():
+    rest = PIHAT.shape[1:]
+    with h5py.File("a.h5", "w", libver="latest") as file:
+        data = file.create_dataset("p", (4, 3, *rest), "f8", chunks=(1, 1, *rest), maxshape=(4, None, *rest))
+        data[:, 1] = PIHAT
+        data[:3, 0] = PIHAT[:3]
+        axes = ["t", "conf", *AXES[1:]]
+        assert summed(arrange(data, axes, conf=1)) == pytest.approx(summed(PIHAT))
+        with pytest.raises(ValueError, match=r"site \(3, 0, 0, 0\).*never written"):
+            summed(arrange(data, axes, conf=0))
+
+
+def pairs_of_loops(dtype, mean=0):
+    generator = np.random.default_rng(0)
+    return generator.normal(mean, size=(2, 5, *LOOP.shape)).astype(dtype), generator.integers(4, size=(5, 4))
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("damaged", [0, 4])
+def test_no_pair_depends_on_the_loops_of_another(dtype, damaged):
+    loops, origins = pairs_of_loops(dtype)
+    before = disconnected_sums(BOX, Y, *loops, origins=origins)
+    loops[:, damaged, 1, 2, 3, 0, 1, 2] = 1e30
+    after = disconnected_sums(BOX, Y, *loops, origins=origins)
+    for found, expected in zip(after, before, strict=True):
+        np.testing.assert_array_equal(np.delete(found, damaged, 0), np.delete(expected, damaged, 0))
+
+
+@pytest.mark.parametrize(("mean", "contact"), [(1e4, 0), (0, 1e6)])
+def test_a_large_mean_or_contact_term_costs_no_digits(mean, contact):
+    """The weights are odd in z, so both drop out of the moment. The rest has the size of the noise."""
+    box = Geometry((4,) * 4, 0.1, wrap_weight="zero")
+    loops, origins = pairs_of_loops(np.float32, mean)
+    for pair, origin in enumerate(origins):
+        loops[0, pair][tuple(origin)] += contact
+    noise = disconnected_sums(box, Y, *pairs_of_loops(float)[0], origins=origins)
+    single, double = (disconnected_sums(box, Y, *loops.astype(t), origins=origins) for t in ("f4", "f8"))
+    for member in ("kernel_y", "moment_0", "moment_y"):
+        tolerance = 1e-5 * np.abs(getattr(noise, member)).max()
+        np.testing.assert_allclose(getattr(single, member), getattr(double, member), rtol=0, atol=tolerance)

@@ -122,10 +122,10 @@ HLBL_INLINE double hlbl_number(const void *data, hlbl_precision precision, size_
     return precision == HLBL_FLOAT ? ((const float *)data)[index] : ((const double *)data)[index];
 }
 
-/* out[n][16] = rows[n] - reference[n], and moments[rho][16] grow by weights[n][rho] times that. */
+/* out[n][16] = rows[n] - reference, and moments[rho][16] grow by weights[n][rho] times that. */
 typedef struct {
     int count;
-    const void **rows, **next_rows; /* the latter are fetched into the cache meanwhile */
+    const void **rows;
     const void *reference, *weights;
     void *out;
 } hlbl_loop_rows;
@@ -136,6 +136,7 @@ enum { HLBL_LOOP_TILE = 4 };
 typedef struct {
     int pairs, columns, depth, stride; /* columns is a multiple of 24, and depth of 16 */
     const void *loops, *kernel;
+    const void **next_rows; /* as many as `loops` has room for; they are fetched into the cache meanwhile */
 } hlbl_loop_product;
 
 /* The evaluator, compiled for one set of vector instructions. */

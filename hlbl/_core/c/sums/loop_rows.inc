@@ -3,13 +3,14 @@ static void TAKE(const hlbl_loop_rows *job, double *moments)
 {
     enum { WIDTH = sizeof(VECTOR) / sizeof(REAL) };
     const REAL *reference = job->reference, *weights = job->weights;
+    const void **rows = job->rows;
+    const size_t count = job->count;
     REAL *out = job->out;
     for (int k = 0; k < 16; k += WIDTH) {
         VECTOR sum[4] = {{0}}, row, common;
-        for (int n = 0; n < job->count; n++) {
-            __builtin_prefetch((const REAL *)job->next_rows[n] + k);
-            memcpy(&row, (const REAL *)job->rows[n] + k, sizeof row);
-            memcpy(&common, reference + 16 * n + k, sizeof common);
+        memcpy(&common, reference + k, sizeof common);
+        for (size_t n = 0; n < count; n++) {
+            memcpy(&row, (const REAL *)rows[n] + k, sizeof row);
             row -= common;
             memcpy(out + 16 * n + k, &row, sizeof row);
             HLBL_UNROLL
@@ -43,13 +44,21 @@ HLBL_INLINE REAL LANE_SUM(VECTOR vector)
    on copying matrices so small. */
 static void MULTIPLY(const hlbl_loop_product *job, double *sums)
 {
-    enum { WIDTH = sizeof(VECTOR) / sizeof(REAL), COLUMNS = 3 };
+    enum { WIDTH = sizeof(VECTOR) / sizeof(REAL), COLUMNS = 3, PASSES = 24 / COLUMNS };
+    enum { PACE = WIDTH * HLBL_LOOP_TILE / PASSES };
     const REAL *loops = job->loops;
     const size_t stride = job->stride;
+    const size_t depth = job->depth;
     for (int first = 0; first < job->columns; first += COLUMNS) {
         const REAL *kernel = (const REAL *)job->kernel + first * stride;
         VECTOR sum[HLBL_LOOP_TILE][COLUMNS] = {{{0}}};
-        for (int k = 0; k < job->depth; k += WIDTH) {
+        const size_t done = first / COLUMNS % PASSES * depth;
+        for (size_t k = 0; k < depth; k += WIDTH) {
+            /* The next loops arrive at an even pace, so that memory works while the products do. */
+            const size_t ahead = (done + k) * HLBL_LOOP_TILE / PASSES;
+            /* From a row's first entry to its last, which may lie in another line of the cache. */
+            const size_t entry = ahead % 16 < 8 ? ahead % 16 : ahead % 16 + PACE - 1;
+            __builtin_prefetch((const REAL *)job->next_rows[ahead / 16] + entry, 0, 2);
             VECTOR column[COLUMNS], loop;
             HLBL_UNROLL
             for (int c = 0; c < COLUMNS; c++)
