@@ -83,9 +83,10 @@ def gaps(data: Any, box: Box | None = None) -> Iterator[Gap]:
             if os.path.exists(name) and os.path.getsize(name) < offset + min(size, left):
                 yield Gap(box, f"its external file {name!r} is too short")
             left = max(left - size, 0)
-    elif dataset.id.get_storage_size() == 0 and not (chunks and dataset.id.get_num_chunks()):
-        yield Gap(box, "it was created but never written")
-    elif chunks and dataset.id.get_num_chunks() < math.prod(
+    elif not chunks:
+        if dataset.id.get_storage_size() == 0:
+            yield Gap(box, "it was created but never written")
+    elif dataset.id.get_num_chunks() < math.prod(
         -(-n // c) for n, c in zip(dataset.shape, chunks, strict=True)
     ):
         starts = [range(part.start // c * c, part.stop, c) for part, c in zip(box, chunks, strict=True)]
@@ -99,11 +100,13 @@ def gaps(data: Any, box: Box | None = None) -> Iterator[Gap]:
 
 
 def _has_chunk(dataset: Any, start: tuple[int, ...]) -> bool:
-    """Asks as a read does. HDF5's list of chunks has wrong places if a later axis can grow."""
+    if None not in dataset.maxshape[1:]:
+        return dataset.id.get_chunk_info_by_coord(start).byte_offset is not None
+    # If a later axis can grow, HDF5 may list chunks at wrong places. Only reading one tells.
+    if not dataset.id.get_num_chunks():
+        return False
     try:
-        dataset.id.read_direct_chunk(start, out=bytearray(1))
-    except ValueError:  # it is there, and larger than a byte
-        return True
+        dataset.id.read_direct_chunk(start)
     except (RuntimeError, OSError):
         return False
     return True

@@ -196,6 +196,7 @@ def test_gaps_along_a_growing_axis_that_is_not_the_first():
         data[:3, 0] = PIHAT[:3]
         axes = ["t", "conf", *AXES[1:]]
         assert summed(arrange(data, axes, conf=1)) == pytest.approx(summed(PIHAT))
+        assert not data[3, 0].any()  # HDF5's cache now holds a chunk that the file lacks
         with pytest.raises(ValueError, match=r"site \(3, 0, 0, 0\).*never written"):
             summed(arrange(data, axes, conf=0))
 
