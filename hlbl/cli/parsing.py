@@ -48,7 +48,12 @@ class Parser(argparse.ArgumentParser):
 
     def common(self, *names: str) -> None:
         for name in names:
-            self.add_argument("--method" if name == "estimator" else f"--{name}", **_COMMON[name])
+            if name == "mpi":
+                either = self.add_mutually_exclusive_group()
+                either.add_argument("--mpi", **_COMMON["mpi"])
+                either.add_argument("--no-mpi", **_COMMON["no-mpi"])
+            else:
+                self.add_argument("--method" if name == "estimator" else f"--{name}", **_COMMON[name])
 
 
 class Commands:
@@ -155,6 +160,7 @@ _COMMON: dict[str, dict[str, Any]] = {
     "reversed-mass": {"action": "store_true", "help": "Give the Wilson mass the other sign."},
     "centred": {"action": "store_true", "help": "Average a conserved current at x over its two links."},
     "mpi": {"action": "store_true", "help": "Share the work between the ranks of mpiexec."},
+    "no-mpi": {"action": "store_true", "help": "Work alone, even as one of the tasks of mpiexec or srun."},
     "threads": {
         "type": int,
         "metavar": "N",

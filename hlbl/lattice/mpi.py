@@ -1,15 +1,22 @@
 """The little that the sums need of MPI. A communicator of None means one process."""
 
+import os
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 from hlbl._support.threads import allowed_cpus, thread_count
 
 Value = TypeVar("Value")
+# A message shows this many characters of a setting.
+_MOST_SHOWN = 80
 
 
 class RemoteError(RuntimeError):
     """Another rank failed."""
+
+
+class Disagreement(ValueError):
+    """The ranks were given different work."""
 
 
 def world() -> Any:
@@ -69,10 +76,24 @@ def agree(comm: Any, settings: dict[str, Any]) -> None:
     for rank, other in enumerate(others, start=1):
         for name in {**first, **other}:
             if first.get(name) != other.get(name):
-                raise ValueError(
-                    f"the ranks disagree on {name}: rank 0 has {first.get(name)}, "
-                    f"and rank {rank} has {other.get(name)}"
+                ours, theirs = _excerpts(first.get(name, "None"), other.get(name, "None"))
+                raise Disagreement(
+                    f"the ranks disagree on {name}: rank 0 has {ours}, and rank {rank} has {theirs}"
                 )
+
+
+def _excerpts(*texts: str) -> list[str]:
+    """Long texts are cut down to the place where they first differ."""
+    if max(map(len, texts)) <= _MOST_SHOWN:
+        return list(texts)
+    start = max(0, len(os.path.commonprefix(texts)) - _MOST_SHOWN // 2)
+    end = start + _MOST_SHOWN
+    excerpts = []
+    for text in texts:
+        before = "..." if start > 0 else ""
+        after = "..." if end < len(text) else ""
+        excerpts.append(before + text[start:end] + after)
+    return excerpts
 
 
 def _as_text(value: Any) -> str:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hlbl._support.errors import warn
 from hlbl.cli.parsing import Options, Parser, UsageError, check_plot, numbers
 
 if TYPE_CHECKING:
@@ -26,6 +27,9 @@ _GEOMETRY = (
 )
 # How MPICH, Intel MPI and Open MPI tell a process the number of ranks.
 _RANK_COUNTS = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE")
+# srun sets this with or without MPI, and an mpiexec within a job may inherit it, so it counts last.
+_TASK_COUNTS = (*_RANK_COUNTS, "SLURM_STEP_NUM_TASKS")
+_NO_MPI = "the launcher's tasks share one command, so give them --no-mpi if they are independent jobs"
 
 
 def add_geometry(parser: Parser, title: str = "the geometry", required: bool = True) -> None:
@@ -127,8 +131,11 @@ def on_all_ranks(
     """Runs work(comm) everywhere, and show(result) on the first rank. If `implied`, mpiexec means --mpi."""
     from hlbl.lattice import mpi
 
-    launched = implied and any(os.environ.get(name, "1") != "1" for name in _RANK_COUNTS)
-    comm = mpi.world() if options.mpi or launched else None
+    launched = any(_count_in(name) > 1 for name in _RANK_COUNTS)
+    unasked = implied and launched and not options.mpi and not options.no_mpi
+    comm = None
+    if options.mpi or unasked:
+        comm = _joined_world(unasked)
     prints = mpi.rank_and_size(comm)[0] == 0
     try:
         mpi.gather_results(comm, lambda: check_plot(options))
@@ -137,7 +144,36 @@ def on_all_ranks(
         # Every rank fails together, and one line is enough.
         if not prints:
             return 1
+        if unasked and isinstance(error, mpi.Disagreement):
+            raise mpi.Disagreement(f"{error}; {_NO_MPI}") from None
         raise (OSError(error) if isinstance(error, mpi.RemoteError) else error) from None
     if prints:
         show(result)
     return 0
+
+
+def _count_in(variable: str) -> int:
+    """0 if the environment has no such number."""
+    text = os.environ.get(variable, "")
+    return int(text) if text.isdecimal() else 0
+
+
+def _joined_world(unasked: bool) -> Any:
+    """With a warning if it lacks some of the launcher's tasks."""
+    from hlbl.lattice import mpi
+
+    try:
+        comm = mpi.world()
+    except ImportError as error:
+        if unasked:
+            raise ImportError(f"{error}; {_NO_MPI}") from None
+        raise
+    rank, size = mpi.rank_and_size(comm)
+    variables = [name for name in _TASK_COUNTS if _count_in(name)]
+    if rank == 0 and variables and size < _count_in(variables[0]):
+        warn(
+            f"the launcher started {_count_in(variables[0])} tasks ({variables[0]}), but MPI joins only "
+            f"{size}, so the others may repeat this work; build mpi4py against the launcher's MPI, "
+            "choose a plugin with srun --mpi=, or give independent tasks --no-mpi"
+        )
+    return comm
