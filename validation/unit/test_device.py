@@ -78,6 +78,21 @@ def test_the_cuda_prefix_serves_kqeds_callers(monkeypatch):
         assert done.returncode == 0 or (done.returncode == without_gpu and "hlbl: " in done.stderr), done
 
 
+def test_both_builds_cap_the_librarys_registers_alone(call):
+    stand_in = Path("nvcc").resolve()
+    stand_in.write_text(f'#!/bin/sh\necho "$@" >> "{stand_in}.log"\ntouch check check.o kqed_cuda.o\n')
+    stand_in.chmod(0o755)
+    assert call("build-cuda prefix --max-registers 128 --nvcc ./nvcc").err == ""
+    planned = run("make", "-n", "-C", C_CODE, "install-cuda", "MAX_REGISTERS=128").stdout
+    for commands in (Path("nvcc.log").read_text(), planned):
+        capped = [line for line in commands.splitlines() if "-maxrregcount=128" in line]
+        assert len(capped) == 1 and "kqed_cuda.cu" in capped[0]
+
+
+def test_an_impossible_cap_is_refused(call):
+    assert "1 to 255" in call("build-cuda prefix --max-registers 0", 2).err
+
+
 def test_a_missing_compiler_is_named(call):
     assert "no-such-nvcc is not on the PATH" in call("build-cuda prefix --nvcc no-such-nvcc", 1).err
 

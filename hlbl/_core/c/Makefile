@@ -1,8 +1,10 @@
 # The C library without Python:  make -C hlbl/_core/c install PREFIX=$HOME/hlbl
 # The prefix for CUDA codes:     make -C hlbl/_core/c install-cuda PREFIX=$HOME/hlbl-cuda ARCH=sm_90
+# MAX_REGISTERS=128 keeps libKQED_cuda.a linkable by callers that are built with -maxrregcount=128.
 PREFIX ?= /usr/local
 NVCC ?= nvcc
 ARCH ?= sm_90
+MAX_REGISTERS ?=
 CFLAGS ?= -O3
 ROOT = ../../..
 BUILD ?= $(ROOT)/build/c
@@ -33,7 +35,7 @@ install: $(BUILD)/libhlbl.so $(BUILD)/libKQED.a
 CUDA = $(NVCC) -arch=$(ARCH) -O2 -Xcompiler -fPIC -Iinclude
 
 install-cuda: $(BUILD)/libKQED.a
-	$(CUDA) -dc device/kqed_cuda.cu -o $(BUILD)/kqed_cuda.o
+	$(CUDA) $(if $(MAX_REGISTERS),-maxrregcount=$(MAX_REGISTERS)) -dc device/kqed_cuda.cu -o $(BUILD)/kqed_cuda.o
 	$(CUDA) -x cu -c device/check.cpp -o $(BUILD)/check.o
 	$(CUDA) $(BUILD)/check.o $< -o $(BUILD)/hlbl-device-check
 	cp $< $(BUILD)/libKQED_cuda.a
