@@ -58,6 +58,12 @@ def atomic_path(path: PathLike, overwrite: bool) -> Iterator[Path]:
             os.fsync(written.fileno())
         check_writable(path, overwrite)
         partial.replace(target)
+    except OSError as error:
+        # A failed write names no file, or the temporary one. Errors about other files stay as they are.
+        named = {str(name) for name in (error.filename, error.filename2) if name is not None}
+        if error.errno is None or (named and str(partial) not in named):
+            raise
+        raise OSError(error.errno, os.strerror(error.errno), str(path)) from None
     finally:
         partial.unlink(missing_ok=True)
 

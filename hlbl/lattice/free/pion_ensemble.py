@@ -5,6 +5,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import reduce
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -51,6 +52,10 @@ class PionEnsemble:
     ys: list[list[int]]
     pole: PionPole
     origins: list[tuple[int, ...]] = field(default_factory=list, repr=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The pickle of an earlier release has no origins."""
+        vars(self).update({"origins": []} | state)
 
 
 def write_pion_ensemble(

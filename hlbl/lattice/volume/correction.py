@@ -27,6 +27,9 @@ from hlbl.qed.variants import Variant, check_variant
 
 # An open boundary that is nearer to a vertex than this many Compton wavelengths matters.
 _FROM_BOUNDARY = 2.0
+# The loop's paths have 100/(m L) images in a direction, and its time grows like the square of that.
+# A pole is summed over modes, whose number does not grow in a small box.
+_SLOW_BOX, _SMALLEST_BOX = 0.2, 0.01
 
 
 def finite_volume(
@@ -73,6 +76,7 @@ def finite_volume(
     ------
     ValueError
         If a term of the model is neither a pole nor a scalar loop, or the ranks disagree.
+        If the box is under a hundredth of a loop's Compton wavelength.
 
     Examples
     --------
@@ -99,6 +103,7 @@ def finite_volume(
 
     checked = on_each_rank(comm, settings)
     agree(comm, checked)
+    _check_box_holds_loops(geometry, model)
     # Vertices that the box's symmetries turn into each other share their correction.
     alike = situations(geometry, checked["ys"], checked["method"]).reshape(-1, 12)
     _, firsts, place = np.unique(alike, axis=0, return_index=True, return_inverse=True)
@@ -159,6 +164,19 @@ def _check_terms(model: Model) -> tuple[tuple[float, Any], ...]:
                 "the scalar loop (ScalarLoop) and their sums have one"
             )
     return terms_of(model)
+
+
+def _check_box_holds_loops(geometry: Geometry, model: Model) -> None:
+    shortest = geometry.spacing * geometry.periods[~geometry.is_open].min()
+    for name, (factor, part) in named_terms(model).items():
+        size = shortest * Term.of(factor, part).mass / M_MU
+        if not isinstance(part, ScalarLoop) or size >= _SLOW_BOX:
+            continue
+        fact = f"the box has m*L = {size:.2g} for {name}"
+        advice = "check the units: masses are in MeV, spacing is a*m_mu, and spacing_fm is in fm"
+        if size < _SMALLEST_BOX:
+            raise ValueError(f"{fact}, but the loop needs at least {_SMALLEST_BOX}; {advice}")
+        warn(f"{fact}, so the sum over its images will be slow; {advice}")
 
 
 def _check_vertices(geometry: Geometry, ys: ArrayLike) -> Array:

@@ -37,6 +37,10 @@ class Pieces:
     signed: list[int] = field(default_factory=list)
     signed_doubled: list[int] = field(default_factory=list)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The pickle of an earlier release lacks the later fields, which then take their defaults."""
+        vars(self).update(vars(Pieces([], [], {})) | state)
+
     @classmethod
     def load(cls: type[Self], path: PathLike) -> Self:
         """Reads a study of any format version, and raises ValueError for another or a damaged file."""
