@@ -2,6 +2,7 @@
 
 import json
 import sys
+from importlib.util import find_spec
 
 import pytest
 from support import HLBL, MPIEXEC, ROOT, python, run
@@ -10,8 +11,12 @@ from hlbl._support.threads import allowed_cpus
 from hlbl.lattice import lepton_loop
 
 COMMAND = [*HLBL, "lattice", "lepton-loop", "--size", 8, "--box", 3, "--mpi", "--json"]
+needs_mpi = pytest.mark.skipif(
+    MPIEXEC is None or find_spec("mpi4py") is None, reason="this machine lacks mpiexec or mpi4py"
+)
 
 
+@needs_mpi
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_sums_on_sub_volumes(ranks):
     findings = json.loads(
@@ -27,11 +32,13 @@ def test_sums_on_sub_volumes(ranks):
         assert all(f"disagree on {name}:" in message for name, message in found["disagreements"].items())
 
 
+@needs_mpi
 def test_the_command_prints_once():
     printed = json.loads(run(MPIEXEC, "-n", 2, *COMMAND).stdout)
     assert printed["amu"] == pytest.approx(lepton_loop(8, box=3).amu, rel=1e-12, abs=0)
 
 
+@needs_mpi
 def test_an_error_on_one_rank_ends_all():
     done = run(
         MPIEXEC, "-n", 1, *COMMAND, ":", "-n", 1, *COMMAND, "--table", "none.h5", status=None, timeout=60

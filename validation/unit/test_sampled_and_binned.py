@@ -91,6 +91,19 @@ def test_bins_of_the_longest_side():
     )
 
 
+def assert_same_up_to_rounding(found, expected):
+    """For sums [configuration, vertex] over random data, whose kernels were rounded in different orders.
+
+    A component adds 50 structures in single precision, and each step errs by at most ε/√12 in the root mean
+    square. The terms t have independent signs, so a sum errs by that share of √Σt². This is the root mean
+    square of f over the configurations, however much one of them happens to cancel.
+    """
+    steps = 2 * 50  # in both sums
+    deviation = np.sqrt(steps / 12) * np.finfo(np.float32).eps * np.sqrt(np.mean(expected**2, axis=0))
+    assert found.shape == expected.shape
+    np.testing.assert_array_less(np.abs(found - expected) / deviation, 4)
+
+
 @pytest.mark.parametrize("method", [1, "2+2"])
 def test_from_files_to_partial_sums(call, method):
     box, ys = Geometry((6,) * 4, 0.1), [[1] * 4, [2] * 4]
@@ -104,7 +117,7 @@ def test_from_files_to_partial_sums(call, method):
     np.save("a.npy", data)
     run_sums("s.jsonl", box, ys, "RBC", bins=[2, 3, 4, 5], flavours="light", **stored)
     run_sums("whole.jsonl", box, ys, "RBC", flavours="light", **stored)
-    assert load_sums("s.jsonl").f == pytest.approx(load_sums("whole.jsonl").f)
+    assert_same_up_to_rounding(load_sums("s.jsonl").f, load_sums("whole.jsonl").f)
 
     def f_within(k, edge):
         x = box.positions().reshape(-1, 4)
