@@ -17,12 +17,14 @@ HEADERS = [str(path) for path in sorted([*C_DIR.rglob("*.h"), *C_DIR.rglob("*.in
 # The vector paths take longest, and the baseline most of all, so they start first.
 _PATHS = sorted(C_DIR.glob("path_*.c"), reverse=True)
 C_SOURCES = [str(path) for path in [*_PATHS, *sorted(set(C_DIR.glob("*.c")) - set(_PATHS))]]
-FLAGS = ["-O3", "-g0", "-ffp-contract=fast", "-fno-math-errno"]
+BOUNDS_CHECK = bool(os.environ.get("HLBL_BOUNDS_CHECK"))
+# A checked build is for tests, where compiling takes longer than running.
+OPTIMISATION = "-O1" if BOUNDS_CHECK else "-O3"
+FLAGS = [OPTIMISATION, "-g0", "-ffp-contract=fast", "-fno-math-errno"]
 C_FLAGS = [*FLAGS, "-std=c11", "-fvisibility=hidden"]
 # Code that runs once, at import, is not worth optimising; nor are modules without loops of their own.
 CYTHON_FLAGS = [*FLAGS, '-DCYTHON_SMALL_CODE=__attribute__((optimize("O0")))', "-Wno-attributes"]
 BINDINGS = ("lepton_loop", "plans", "site_sums")
-BOUNDS_CHECK = bool(os.environ.get("HLBL_BOUNDS_CHECK"))
 DIRECTIVES = {
     "language_level": 3,
     "boundscheck": BOUNDS_CHECK,
