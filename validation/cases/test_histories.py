@@ -224,3 +224,49 @@ def test_two_appends_at_one_place_cost_only_one_sum():
         load_sums("s.jsonl")
     assert run_sums("s.jsonl", SMALL, [[1] * 4], pihat="c{conf}.npy") == 1
     assert len(load_sums("s.jsonl").configurations) == 3
+
+
+def loops_on_the_diagonal():
+    for conf, n in np.ndindex(2, 3):
+        save_loop(f"c{conf}_s{n}.npy", SMALL, conf, n)
+    return [(conf, f"s{n}", n, n, n, n) for conf, n in np.ndindex(2, 3)]
+
+
+def paired(path, origins, ys=([1] * 4, [2] * 4), **more):
+    run_sums(path, SMALL, ys, loops="c{conf}_{origin}.npy", origins=origins, flavours="ud", **more)
+    return load_sums(path).f
+
+
+@pytest.mark.filterwarnings("ignore:.*is dropped")
+def test_a_source_that_is_renamed_and_moved_at_once(call):
+    origins = loops_on_the_diagonal()
+    paired("s.jsonl", origins)
+    os.rename("c1_s2.npy", "c1_t2.npy")
+    origins[-1] = (1, "t2", 3, 3, 3, 3)
+    with pytest.raises(ValueError, match="another origin too"):
+        paired("s.jsonl", origins)
+    assert json.loads(call("lattice status s.jsonl --json").out)["stale"]
+    assert paired("s.jsonl", origins, replace=True) == close_to(paired("fresh.jsonl", origins), 1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:.*is dropped")
+def test_a_source_that_is_withdrawn():
+    origins = loops_on_the_diagonal()
+    paired("s.jsonl", origins, [[1] * 4])
+    with pytest.warns(UserWarning, match="lacks the source s2 of configuration 1"):
+        paired("s.jsonl", origins[:-1], [[1] * 4], replace=True)
+    fresh = paired("fresh.jsonl", origins[:-1], [[1] * 4])
+    assert paired("s.jsonl", origins[:-1], [[1] * 4], prune=True) == close_to(fresh, 1e-4)
+
+
+def test_status_remembers_the_y_of_earlier_runs(call):
+    rows = [" ".join(map(str, row)) + "\n" for row in loops_on_the_diagonal()]
+    Path("origins.txt").write_text("".join(rows))
+    for y in ([1] * 4, [2] * 4):
+        paired("s.jsonl", "origins.txt", [y])
+    save_loop("c1_s3.npy", SMALL, 1, 3)
+    Path("origins.txt").write_text("".join([*rows, "1 s3 3 3 3 3\n"]))
+    for command in json.loads(call("lattice status s.jsonl --json").out)["next"]:
+        call(command.removeprefix("hlbl "))
+    fresh = paired("fresh.jsonl", "origins.txt")
+    assert load_sums("s.jsonl").f == close_to(fresh, 1e-4)

@@ -32,7 +32,8 @@ first of those. Formats such as {conf:04d} work. A layout's axes conf, origin an
 follow the same labels, and its axis source is 0 at the origin and k + 1 at y."""
 _PASSED_ON = (
     *_CORRELATORS, "layout", "plain_layout", "raw", "raw_offset", "origins", "name", "z_v", "local_currents",
-    "bins", "skip_contact", "allow_fill", "replace", "threads", "table",
+    "bins", "skip_contact", "allow_fill", "replace", "prune",
+    "threads", "table",
 )  # fmt: skip
 
 
@@ -70,6 +71,7 @@ def register(group: Commands) -> None:
     add("--skip-contact", action="store_true", help="Leave out the sites x = 0 and x = y.")
     add("--allow-fill", action="store_true", help="Accept sites that seem never to have been written.")
     add("--replace", action="store_true", help="Redo or drop the sums whose input or origin has changed.")
+    add("--prune", action="store_true", help="Drop all sums that this run does not name, other jobs' too.")
     add_geometry(parser)
     add_vertices(parser)
     add = parser.add_argument_group("the meaning of the sums").add_argument

@@ -218,7 +218,7 @@ def _check_labels(records: Records) -> None:
 def _check_copies(records: Records) -> None:
     """One input cannot have two origins or two y, and two configurations should not share it."""
     rows, conf = records.rows, records.confs[1]
-    later, earlier = _pairs(rows["input"], rows["vertex"])
+    later, earlier = _pairs(rows["input"], rows["second"], rows["vertex"])
     is_other = (conf[later] != conf[earlier]) | (rows["site"][later] != rows["site"][earlier])
     copies = np.flatnonzero(is_other & (rows["input"][later] != 0))
     if len(copies):
@@ -228,7 +228,10 @@ def _check_copies(records: Records) -> None:
             raise ValueError(
                 f"{a.key} and {b.key} were made from the same numbers; see {a.place} and {b.place}"
             )
-        warn(f"{a.key} and {b.key} were made from the same numbers, so the error is too small")
+        warn(
+            f"{a.key} and {b.key} were made from the same numbers, so the error is too small; --prune drops "
+            "a renamed configuration"
+        )
     later, earlier = _pairs(rows["input"], rows["stamp"])
     mistyped = np.flatnonzero(
         (rows["vertex"][later] != rows["vertex"][earlier]) & (rows["input"][later] != 0)

@@ -72,6 +72,7 @@ def run_sums(
     comm: Any = None,
     threads: int | None = None,
     table: Table | PathLike | None = None,
+    prune: bool = False,
 ) -> int:
     """Sums stored correlators into a file that `load_sums` reads. What the file holds is not done again.
 
@@ -112,8 +113,11 @@ def run_sums(
     skip_contact : bool
         Whether to leave out the sites x = 0 and x = y.
     replace : bool
-        Whether a sum whose input or origin has changed is done anew, and one that the table of origins no
-        longer gives is dropped. Otherwise those are errors.
+        Whether a sum whose input or origin has changed is done anew, and one that only a wrong origin made is
+        dropped. Otherwise those are errors.
+    prune : bool
+        Whether to drop the sums of all other sources and y on these configurations, also those of other
+        jobs. Without `configurations`, other configurations go too.
     comm : mpi4py communicator, optional
         Its ranks share the sums.
 
@@ -168,7 +172,7 @@ def run_sums(
         else worker.jobs.rows_of_origins(),
         "table": os.fspath(table) if isinstance(table, str | os.PathLike) else None,
     }
-    return _Run(path, worker, request, truth(replace, "replace"), comm).added()
+    return _Run(path, worker, request, truth(replace, "replace"), comm).added(truth(prune, "prune"))
 
 
 class _Run:
@@ -196,7 +200,7 @@ class _Run:
         self.writer = mpi.on_each_rank(comm, lambda: Appender(path, header, request))
         self.replaced: dict[Key, list[int]] = {}
 
-    def added(self) -> int:
+    def added(self, prune: bool) -> int:
         self._on_first_rank(lambda: resuming.check_other_folders(self.worker, self.writer.stored))
         reviews = mpi.gather_results(self.comm, self._review)
         self._on_first_rank(self.writer.pass_over_damage)
@@ -216,7 +220,7 @@ class _Run:
                 outcomes = mpi.gather_results(self.comm, partial(self._attempt, batches[part]))
                 self._on_first_rank(partial(self._save, outcomes))
                 done(sum(len(batch) for batch, _ in batches[part]))
-        self._on_first_rank(lambda: self._finish([record for record, _, job in stale if job is None]))
+        self._on_first_rank(lambda: self._finish([record for record, _, job in stale if job is None], prune))
         return len(pending)
 
     def _on_first_rank(self, work: Any) -> None:
@@ -257,17 +261,23 @@ class _Run:
             self.writer.note_inputs(self.same, self.replace)
             raise ValueError(failures[0][1])
 
-    def _finish(self, unwanted: list[Record]) -> None:
+    def _finish(self, unwanted: list[Record], prune: bool) -> None:
         """Only a run that has succeeded drops the sums that nothing takes the place of."""
         self.writer.note_inputs(self.same, self.replace)
-        if not (self.writer.written or self.replace):
+        if not (self.writer.written or self.replace or prune):
             return
         stored = self.writer.read()
         self.writer.verify(stored)
+        if prune:
+            keys = {job.key for conf in self.jobs.configurations for job in self.jobs.of(conf)}
+            confs = self.writer.request["configurations"] or stored.confs[0]
+            unwanted += [
+                one for conf in confs for one in stored.of_configuration(conf) if one.key not in keys
+            ]
         for twin, record in resuming.twins_of(self.jobs, stored):
-            if self.replace:
+            if self.replace or prune:
                 unwanted.append(twin)
-            elif twin.key.vertex == record.key.vertex:
+            elif self.jobs.is_paired or twin.key.vertex == record.key.vertex:
                 raise ValueError(
                     f"the input of {record.key} was summed with another origin too; see {twin.place}. "
                     "If the new one is right, pass replace=True (--replace)"
@@ -275,6 +285,10 @@ class _Run:
         self.writer.note("dropped", dict.fromkeys(record.identity for record in unwanted))
         if unwanted:
             warn(f"the inputs no longer give {unwanted[0].key}; that sum is dropped, as are all such")
+        if self.replace and (
+            doubt := resuming.unlisted_sources(self.jobs, self.writer.read() if unwanted else stored)
+        ):
+            warn(doubt)
 
 
 def _batches(jobs: list[Job], worker: Worker, ranks: int) -> list[tuple[list[Job], bool]]:

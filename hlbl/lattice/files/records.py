@@ -15,8 +15,8 @@ from hlbl.lattice.geometry import Geometry
 from hlbl.lattice.sums import DisconnectedSums
 
 Site = tuple[int, ...]
-# Texts, headers and vertices are numbered, and so is a site. `input` and `stamp` are hashes, or 0.
-_COLUMNS = "conf source partner site vertex header line identity input stamp start stop".split()  # noqa: SIM905
+# Texts, headers and vertices are numbered, and so is a site. `input`, `second` and `stamp` are hashes, or 0.
+_COLUMNS = "conf source partner site vertex header line identity input second stamp start stop".split()  # noqa: SIM905
 _LINES = 1 << 40  # the column `line` is the file's number times this, plus the line's
 NONE = 0  # the number of the text None
 
@@ -37,7 +37,7 @@ class Record(NamedTuple):
     """One stored sum. Its name is the configuration, the source's label and y; the site is only data.
 
     source, partner: the labels at 0 and, for a pair of loops, at y. None where a source has only its site.
-    input, stamps: hashes of the checksums, and of each stamp that the input has had with those numbers.
+    input, stamps: hashes of the first and the last checksum, and of each stamp that those numbers have had.
     """
 
     key: Key
@@ -47,7 +47,7 @@ class Record(NamedTuple):
     header: "Header"
     place: str
     identity: int
-    input: int
+    input: tuple[int, int]
     stamps: set[int]
     values: np.ndarray
 
@@ -179,13 +179,14 @@ class Records:
             self._add_request(content["request"], line // _LINES, header)
         t, x, y, z = content.get("origin") or header.geometry.origin
         _, xs, ys, zs = header.geometry.extents
+        checksums = content.get("input", ("",))
         row = array("q", (
             texts.setdefault(content["conf"], len(texts)),
             texts.setdefault(content.get("source"), len(texts)),
             texts.setdefault(content.get("partner"), len(texts)),
             ((t * xs + x) * ys + y) * zs + z,
             self._vertex(content, header), header.number, line, identity,
-            hash(tuple(content["input"])) if "input" in content else 0,
+            hash(checksums[0]), hash(checksums[-1]),
             hash(content.get("stamp", "")), len(self._values), len(self._values) + len(values),
         ))  # fmt: skip
         self._rows += row
@@ -239,7 +240,7 @@ class Records:
         return [self[k] for k in sorted(np.unique(self.rows["header"], return_index=True)[1])]
 
     def __getitem__(self, k: Any) -> Record:
-        conf, source, partner, site, vertex, number, line, identity, made_from, stamp, start, stop = (
+        conf, source, partner, site, vertex, number, line, identity, first, second, stamp, start, stop = (
             self.rows[k].tolist()
         )
         headers, vertices = self._lists
@@ -249,7 +250,7 @@ class Records:
         place = f"line {line % _LINES} of {self.names[line // _LINES]}"
         stamps = {stamp, *self._same.get(identity, ())} - {0}
         return Record._make(
-            (key, *names, headers[number], place, identity, made_from, stamps, self.values[start:stop])
+            (key, *names, headers[number], place, identity, (first, second), stamps, self.values[start:stop])
         )
 
 

@@ -115,9 +115,10 @@ def refuse_stale(found: Review, storage: Storage) -> None:
 
 def is_same_input(worker: Worker, job: Job, record: Record) -> bool:
     """A record of version 1 has no checksum. Unless its pattern is the same, its sum is done again."""
-    if record.input:
+    if any(record.input):
         try:
-            return hash(tuple(worker.checksums(job))) == record.input
+            checksums = worker.checksums(job)
+            return (hash(checksums[0]), hash(checksums[-1])) == record.input
         except FAULTS as error:
             raise ValueError(f"{job.key}: {error}") from None
     theirs, ours = record.header.settings, worker.settings.storage
@@ -135,10 +136,39 @@ def twins_of(jobs: Jobs, records: Records) -> list[tuple[Record, Record]]:
     """Unwanted records, each with a wanted one from the same numbers: a y or an origin was mistyped."""
     found = []
     for conf in jobs.configurations:
-        keys, own = {job.key for job in jobs.of(conf)}, records.of_configuration(conf)
-        wanted = {record.input: record for record in own if record.key in keys and record.input}
-        found += [(one, wanted[one.input]) for one in own if one.key not in keys and one.input in wanted]
+        keys = {job.key for job in jobs.of(conf)}
+        own = [record for record in records.of_configuration(conf) if any(record.input)]
+        wanted = {mark: (place, one) for one in own if one.key in keys for mark, place in _marks(jobs, one)}
+        for record in (one for one in own if one.key not in keys):
+            others = [
+                wanted[mark][1]
+                for mark, place in _marks(jobs, record)
+                if wanted.get(mark, [place])[0] != place
+            ]
+            found += [(record, other) for other in others[:1]]
     return found
+
+
+def _marks(jobs: Jobs, record: Record) -> list[tuple[Any, Any]]:
+    """The checksums, each with the one place where it belongs: a loop at its source, the rest at a sum."""
+    _, origin, vertex = record.key
+    if not jobs.is_paired:
+        return [(record.input, record.key)]
+    return [(record.input[0], origin), (record.input[1], jobs.moved(origin, vertex[:4]))]
+
+
+def unlisted_sources(jobs: Jobs, records: Records) -> str | None:
+    """What to say of stored sources that the table of origins lacks. They may be another job's."""
+    for conf in jobs.configurations if jobs.has_labels else ():
+        stored = {
+            label for one in records.of_configuration(conf) for label in (one.source, one.partner) if label
+        }
+        if unlisted := sorted(stored - set(jobs.sites(conf))):
+            return (
+                f"the table of origins lacks the source {unlisted[0]} of configuration {conf}, whose sums "
+                "are kept; prune=True (--prune) drops them"
+            )
+    return None
 
 
 def warn_of_blank_sites(doubts: list[str]) -> None:

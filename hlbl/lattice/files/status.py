@@ -9,7 +9,7 @@ from hlbl._support.files import PathLike
 from hlbl._support.labels import plain_name
 from hlbl.lattice.files.jobs import Job, Jobs
 from hlbl.lattice.files.records import Header, Key, Records
-from hlbl.lattice.files.resuming import review
+from hlbl.lattice.files.resuming import review, twins_of, unlisted_sources
 from hlbl.lattice.files.settings import Storage
 from hlbl.lattice.files.sums_file import source_of
 
@@ -33,7 +33,7 @@ class Status:
 
 
 def status_of(*paths: PathLike) -> Status:
-    """In each file, the last run on a configuration says what is wanted of it."""
+    """In each file, the last run on a configuration and a y says what is wanted there."""
     records, status = Records.of(*map(source_of, paths)), Status()
     if not len(records.rows):
         raise ValueError(next(iter(records.damaged.values()), "the files hold no sums yet"))
@@ -41,32 +41,53 @@ def status_of(*paths: PathLike) -> Status:
     for k in range(len(records.rows)):
         record = records[k]
         status.sums[record.key] = "done", record.source, records.doubts.get(record.identity, "")
-    failures = {(note["conf"], tuple(note["origin"]), tuple(note["y"])): note for note in records.failures}
-    settled, whole = set[tuple[int, str]](), set[int]()
-    for file, header, request in reversed(records.requests):
-        if file in whole:
-            continue
-        if request.get("configurations") is None:
-            whole.add(file)
+    for file, path in enumerate(records.names):
+        requests = [(header, request) for own, header, request in reversed(records.requests) if own == file]
         try:
-            jobs = _jobs_of(header, request)
-            confs = [conf for conf in jobs.configurations if (file, plain_name(conf)) not in settled]
-            settled.update((file, plain_name(conf)) for conf in confs)
-            found = review(jobs, confs, records, lambda job, record: not record.stamps, True)
+            _add_runs(status, path, requests, records)
         except (ValueError, OSError) as error:
-            status.notes.append(f"what {records.names[file]} lacks is unknown: {error}")
-            continue
-        for job in found.pending:
-            status.sums[job.key] = _state_of(
-                jobs, job, failures.get((job.key.conf, job.key.origin, job.key.vertex[:4]))
-            )
-        for record, cause, successor in found.stale:
+            is_old = requests[0][0].version < 3
+            cause = "an earlier release wrote it" if is_old else error
+            status.notes.append(f"what {path} lacks, or has from changed inputs, is unknown: {cause}")
+    if records.damaged and not status.runs:
+        status.notes.append("what the damaged lines held is unknown; run their job again")
+    return status
+
+
+def _add_runs(status: Status, path: str, requests: list[tuple[Header, Any]], records: Records) -> None:
+    """The requests of one file, the last first. An earlier one counts only for the y that have any sums."""
+    summed, settled = {key.vertex for key in status.sums}, set[tuple[str, Any]]()
+    failures = {(note["conf"], tuple(note["origin"]), tuple(note["y"])): note for note in records.failures}
+    listed: set[str] = set()
+    is_all_listed = False
+    for header, request in requests:
+        jobs = _jobs_of(header, request)
+        confs = [conf for conf in jobs.configurations if plain_name(conf) in listed or not is_all_listed]
+        wanted = {(plain_name(conf), vertex) for conf in confs for vertex in jobs.vertices}
+        wanted = {
+            (conf, vertex) for conf, vertex in wanted - settled if conf not in listed or vertex in summed
+        }
+        confs = [
+            conf for conf in confs if any((plain_name(conf), vertex) in wanted for vertex in jobs.vertices)
+        ]
+        found = review(jobs, confs, records, lambda job, record: not record.stamps, True)
+        pending = [job for job in found.pending if (job.key.conf, job.key.vertex) in wanted]
+        stale = [one for one in found.stale if (one[0].key.conf, one[0].key.vertex) in wanted]
+        if not settled:
+            twins = twins_of(jobs, records)
+            stale += [(twin, f"is that of {other.key}", None) for twin, other in twins]
+            status.notes += filter(None, [unlisted_sources(jobs, records)])
+        for job in pending:
+            status.sums[job.key] = _state_of(jobs, job, failures.get((*job.key[:2], job.key.vertex[:4])))
+        for record, cause, successor in stale:
             status.sums.pop(record.key, None)
             cause = cause.replace("has changed, or is another ensemble's", "was changed or touched")
             status.sums[(successor or record).key] = "stale", record.source, f"its input {cause}"
-        if found.pending or found.stale or (records.damaged and confs):
-            status.runs.append(Run(records.names[file], header.settings, request, bool(found.stale)))
-    return status
+        if pending or stale or (records.damaged and wanted):
+            status.runs.append(Run(path, header.settings, request, bool(stale)))
+        settled |= wanted
+        listed |= {conf for conf, _ in wanted}
+        is_all_listed |= request.get("configurations") is None
 
 
 def _jobs_of(header: Header, request: dict[str, Any]) -> Jobs:
