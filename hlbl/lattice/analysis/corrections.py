@@ -19,7 +19,8 @@ from hlbl.lattice.volume.record import (
     check_purpose,
     check_same_model,
     corrections_of,
-    situations,
+    response_of,
+    symmetry_classes,
 )
 
 
@@ -47,17 +48,37 @@ def for_ensemble(meaning: Meaning, model: Any, wanted: np.ndarray, options: Any)
 def of_ensemble(
     box: FiniteVolume, meaning: Meaning, data: Measurements, scale: float, needed: np.ndarray
 ) -> dict[str, Linear]:
-    geometry = meaning.geometry
-    if geometry is None:
-        matches = same_length(box, meaning.y)
-    else:
-        matches = same_vertex(box, geometry, meaning.ys, meaning.method)
+    """Each term's correction at the data's distinct lengths, and per their unit."""
+    geometry, matches = meaning.geometry, _matches(box, meaning)
+    if geometry is not None:
+        if box.geometry is None:
+            warn("the correction does not record its box, so that cannot be checked; make it anew to be sure")
         if geometry.for_weights.wrap != "zero" and (geometry.periods[~geometry.is_open] % 2 == 0).any():
             warn(
                 "the correction takes the weight z as zero at L/2, but the data's geometry does not, which "
                 "adds an artefact linear in a; contract and sum with wrap_weight='zero'"
             )
     return from_box(box, matches, data, scale, needed, f"{meaning.name} {meaning.diagram}")
+
+
+def response_to_spacing(
+    box: FiniteVolume, meaning: Meaning, data: Measurements, scale: float, needed: np.ndarray
+) -> Array | None:
+    """d(a × correction)/d ln a / a, shaped like a term of `of_ensemble`; None if it is not known.
+
+    The vertices stay fixed in lattice units, and the model's parameters in MeV.
+    """
+    response = response_of(box)
+    if response is None:
+        return None
+    usable, averaging = _averaging(box, _matches(box, meaning), data, needed)
+    return np.asarray(scale * response[usable] @ averaging)
+
+
+def _matches(box: FiniteVolume, meaning: Meaning) -> np.ndarray:
+    if meaning.geometry is None:
+        return same_length(box, meaning.y)
+    return same_vertex(box, meaning.geometry, meaning.ys, meaning.method)
 
 
 def same_length(box: FiniteVolume, lengths: Array) -> np.ndarray:
@@ -69,16 +90,14 @@ def same_length(box: FiniteVolume, lengths: Array) -> np.ndarray:
 
 def same_vertex(box: FiniteVolume, geometry: Geometry, ys: Array, method: Method | None) -> np.ndarray:
     """[the data's vertex, the correction's]: whether both are one up to the symmetries of the box."""
-    if box.geometry is None:
-        warn("the correction does not record its box, so that cannot be checked; make it anew to be sure")
     if box.ys is None:
         return same_length(box, np.array([geometry.length(y) for y in ys]))
-    ours = situations(geometry, ys, method)
+    ours = symmetry_classes(geometry, ys, method)
     if box.geometry is None:  # its ys are in units of its own spacing
         spacings = box.y / np.maximum(np.linalg.norm(box.ys, axis=1), 1)
         ours, theirs = np.sort(ours[..., 1:2], axis=1), np.sort(spacings[:, None] * np.abs(box.ys))[..., None]
     else:
-        theirs = situations(box.geometry, box.ys, method)
+        theirs = symmetry_classes(box.geometry, box.ys, method)
         if len(theirs) and not np.allclose(ours[0, :, ::2], theirs[0, :, ::2], MATCHING, 0):
             raise ValueError(
                 f"the correction is for another box: {box.geometry}, while the data have {geometry}"
@@ -90,17 +109,23 @@ def from_box(
     box: FiniteVolume, matches: np.ndarray, data: Measurements, scale: float, needed: np.ndarray, name: str
 ) -> dict[str, Linear]:
     """Term by term at each distinct length, and per unit of the data, which is `scale`/m_μ."""
-    usable = np.isfinite(box.correction) & np.isfinite(box.error)
-    matches = matches & usable
-    _require(matches.any(axis=1), data, needed)
-    averaging = (matches / np.maximum(matches.sum(axis=1, keepdims=True), 1)).T @ data.spread(
-        np.eye(len(needed))
-    )
+    usable, averaging = _averaging(box, matches, data, needed)
     parts = corrections_of(box)
     if parts:
         first = next(iter(parts))
         parts = parts | {first: parts[first].with_error(box.error, "numerics", f"finite volume {name}")}
-    return {term: part[usable] @ (scale * averaging[usable]) for term, part in parts.items()}
+    return {term: part[usable] @ (scale * averaging) for term, part in parts.items()}
+
+
+def _averaging(
+    box: FiniteVolume, matches: np.ndarray, data: Measurements, needed: np.ndarray
+) -> tuple[np.ndarray, Array]:
+    """Which entries of the correction are usable, and the matrix from those to the distinct lengths."""
+    usable = np.isfinite(box.correction) & np.isfinite(box.error)
+    matches = matches[:, usable]
+    _require(matches.any(axis=1), data, needed)
+    shares = matches / np.maximum(matches.sum(axis=1, keepdims=True), 1)
+    return usable, shares.T @ data.spread(np.eye(len(needed)))
 
 
 def from_numbers(correction: Any, data: Measurements, needed: np.ndarray) -> dict[str, Linear]:

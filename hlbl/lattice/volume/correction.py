@@ -17,7 +17,7 @@ from hlbl.integrate.results import parameter_spread
 from hlbl.lattice.geometry import Geometry, check_geometry
 from hlbl.lattice.mpi import agree, gather_results, on_each_rank, rank_and_size, threads_per_rank
 from hlbl.lattice.sums.site_kernel import SiteKernel
-from hlbl.lattice.volume.record import FiniteVolume, Term, named_terms, situations
+from hlbl.lattice.volume.record import FiniteVolume, Term, named_terms, symmetry_classes
 from hlbl.lattice.volume.terms import LoopTerm, PoleTerm
 from hlbl.models.base import CompiledModel, Model, keeps_methods_of, terms_of
 from hlbl.models.loops import ScalarLoop
@@ -105,7 +105,7 @@ def finite_volume(
     agree(comm, checked)
     _check_box_holds_loops(geometry, model)
     # Vertices that the box's symmetries turn into each other share their correction.
-    alike = situations(geometry, checked["ys"], checked["method"]).reshape(-1, 12)
+    alike = symmetry_classes(geometry, checked["ys"], checked["method"]).reshape(-1, 12)
     _, firsts, place = np.unique(alike, axis=0, return_index=True, return_inverse=True)
     sources = checked["ys"][firsts]
     place, lengths = place.ravel(), np.array([geometry.length(source) for source in sources])

@@ -87,6 +87,7 @@ class FiniteVolume:
     lepton: float = M_MU
     terms: tuple[Term, ...] = ()
     _parts: dict[str, Linear] | None = field(default=None, repr=False)
+    _response: Array | None = field(default=None, repr=False)
 
     @property
     def parts(self) -> dict[str, Array]:
@@ -101,11 +102,19 @@ class FiniteVolume:
 
 def corrections_of(box: FiniteVolume) -> dict[str, Linear]:
     """By term, with the parameters' errors. A correction that the user has made or changed is one part."""
-    parts = box._parts or {}
-    total = sum(part.value for part in parts.values())
-    if np.shape(total) == np.shape(box.correction) and np.allclose(total, box.correction, rtol=1e-9, atol=0):
-        return parts
+    if _is_as_computed(box):
+        return box._parts or {}
     return {"model": Linear.exact(box.correction)}
+
+
+def response_of(box: FiniteVolume) -> Array | None:
+    """d(a × correction)/d ln a / a. It is unknown for old files, and for what the user made or changed."""
+    return box._response if _is_as_computed(box) else None
+
+
+def _is_as_computed(box: FiniteVolume) -> bool:
+    total = sum(part.value for part in (box._parts or {}).values())
+    return np.shape(total) == np.shape(box.correction) and np.allclose(total, box.correction, 1e-9, 0)
 
 
 def check_purpose(box: FiniteVolume, whose: str, **wanted: Any) -> None:
@@ -134,7 +143,7 @@ def check_same_model(box: FiniteVolume, model: Any) -> None:
             warn(f"the correction and the tail have different parameters for {term.name}")
 
 
-def situations(geometry: Geometry, ys: Array, method: Method | None) -> Array:
+def symmetry_classes(geometry: Geometry, ys: Array, method: Method | None) -> Array:
     """[y, direction, (period, |component|, jump)] in 1/m_μ, in an order that symmetries do not change."""
     periods = np.where(geometry.is_open, 0, geometry.periods)  # an open direction is infinite
     wrapped = np.full(4, float(geometry.wrap_difference and method == 2))
