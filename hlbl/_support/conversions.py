@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Hashable, Iterable
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from hlbl._support.arrays import Array
+from hlbl._support.covariance import joint_history, loadings
 from hlbl._support.error_sources import (
     Chain,
     Named,
@@ -40,17 +42,55 @@ def to_gvar(number: Linear) -> Any:
     for source in others:
         total += gvar_of(source)
     for name, terms in ensembles.items():
-        own = _gvar_of_ensemble(name, terms)
-        earlier = _converted.setdefault((gvar.gvar, name), deque(maxlen=_CHECKED))
-        part = Linear(np.zeros(()), tuple(terms))
-        if not all(_correlate_alike(part, own, *other) for other in earlier):
-            warn(
-                f"converted one by one, results on {name!r} lose a part of their correlation; add them "
-                "before you convert"
-            )
-        earlier.append((part, own))
+        own = _gvar_of_ensemble(name, terms, _width(terms))
+        _check_against_earlier(name, terms, own)
         total += own
     return total
+
+
+def to_gvars(numbers: Linear) -> np.ndarray:
+    """The points of a curve. They share one smoothing, so that their covariance is that of one history."""
+    others = numbers.only(lambda source: not getattr(source, "labels", None))
+    totals = to_joint_gvars(others, np.zeros(len(numbers.value), bool))[0]
+    for name, terms in numbers.split()[0].items():
+        columns = [[replace(term, shifts=term.shifts[:, k]) for term in terms] for k in range(len(totals))]
+        width = float(np.median([_width(column) for column in columns]))
+        own = np.array([_gvar_of_ensemble(name, column, width) for column in columns])
+        _check_against_earlier(name, columns[len(columns) // 2], own[len(columns) // 2])
+        totals = totals + own
+    return totals
+
+
+def _check_against_earlier(name: str, terms: list[Chain], converted: Any) -> None:
+    import gvar
+
+    earlier = _converted.setdefault((gvar.gvar, name), deque(maxlen=_CHECKED))
+    part = Linear(np.zeros(()), tuple(terms))
+    if not all(_correlate_alike(part, converted, *other) for other in earlier):
+        warn(
+            f"converted one by one, results on {name!r} lose a part of their correlation; convert them "
+            "together, with hlbl.lattice.for_fit"
+        )
+    earlier.append((part, converted))
+
+
+def to_joint_gvars(numbers: Linear, are_results: np.ndarray) -> tuple[np.ndarray, dict[Any, list[Any]]]:
+    """With the primaries of each ensemble, by its name, and of each other source, by its key."""
+    import gvar
+
+    ensembles, others = numbers.split()
+    totals, primaries = gvar.gvar(numbers.value, 0 * numbers.value), dict[Any, list[Any]]()
+    for name, terms in ensembles.items():
+        weights, call = loadings(terms, are_results), object()
+        primaries[name] = [_unit(gvar.gvar, call, k) for k in range(weights.shape[1])]
+        if primaries[name]:
+            totals = totals + np.array([weighted_units(row, call, range(len(row))) for row in weights])
+    for source in others:
+        totals = totals + np.array([gvar_of(replace(source, shifts=column)) for column in source.shifts.T])
+        is_live = isinstance(source, Named) and source.parameter and source.name in BLOCKS
+        units = [_unit(gvar.gvar, source.key, k) for k in range(0 if is_live else len(source.shifts))]
+        primaries[source.key] = list(BLOCKS[source.name].primaries) if is_live else units
+    return totals, primaries
 
 
 def gvar_of(source: Named | Samples) -> Any:
@@ -78,15 +118,17 @@ def _unit(factory: Any, key: Hashable, member: Hashable) -> Any:
     return unit
 
 
-def _gvar_of_ensemble(name: str, terms: list[Chain]) -> Any:
-    """gvar knows no autocorrelation. So the history is smoothed, and its products hold the nearby lags."""
-    labels = Labels(sorted({label for term in terms for label in term.labels}))
-    row = {label: k for k, label in enumerate(labels)}
-    history = np.zeros(len(labels))
-    for term in terms:
-        history[[row[label] for label in term.labels]] += term.shifts
+def _width(terms: list[Chain]) -> float:
+    """Of the smoothing, in configurations of the densest term."""
     largest = max(terms, key=Chain.error)
-    width = _SMOOTHING * (largest.autocorrelation.tau - 0.5) * len(labels) / len(largest.labels)
+    density = max(len(term.labels) for term in terms) / len(largest.labels)
+    return _SMOOTHING * (largest.autocorrelation.tau - 0.5) * density
+
+
+def _gvar_of_ensemble(name: str, terms: list[Chain], width: float) -> Any:
+    """gvar knows no autocorrelation. So the history is smoothed, and its products hold the nearby lags."""
+    listed, history = joint_history(terms)
+    labels = Labels(listed)
     if width > 0.1:
         for place, _ in labels.replicas.values():
             history[place] = gaussian_filter1d(history[place], width)
@@ -133,6 +175,12 @@ def to_obs(number: Linear) -> Any:
     return obs
 
 
+def name_in_pyerrors(source: Chain | Named | Samples) -> str:
+    return without_bars(
+        f"{source.name} {source.kind}".strip() if isinstance(source, Samples) else source.name
+    )
+
+
 def obs_of(source: Chain | Named | Samples) -> Any:
     """The fluctuation of one number with that source."""
     import pyerrors
@@ -141,8 +189,7 @@ def obs_of(source: Chain | Named | Samples) -> Any:
         count = len(source.shifts)
         labels = Labels(("", k + 1) for k in range(count))
         shifts = source.unit_shifts() * math.sqrt((count - 1) / count)
-        name = f"{source.name} {source.kind}".strip()
-        source = Chain(source.category, shifts, name, labels, Window(0.0, 0.0, 1.0))
+        source = Chain(source.category, shifts, name_in_pyerrors(source), labels, Window(0.0, 0.0, 1.0))
     if isinstance(source, Chain):
         return source.as_obs()
     slopes, covariance = source.shifts, np.eye(len(source.shifts))

@@ -47,12 +47,14 @@ class Parameter(NamedTuple):
 
     package: "gvar" or "pyerrors".
     text: the mean and the error of a gvar, which has no name of its own.
+    title: what it was first used as, such as "f_pi".
     """
 
     package: str
     covariance: Array
     text: str = ""
     was_saved: bool = False
+    title: str = ""
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,6 +25,7 @@ class Block:
     covariance: Array
     root: Array
     text: str = ""
+    title: str = ""
 
 
 # A gvar has no identity beyond its process. So each block gets a token, which is saved with the results.
@@ -44,6 +45,12 @@ def give_name(number: Any, name: str) -> None:
     for block in blocks_of(number):
         block.name = name
         BLOCKS.setdefault(name, block)
+
+
+def give_title(number: Any, title: str) -> None:
+    """Says what a gvar is used as, for budgets. Its first use counts."""
+    for block in blocks_of(number) if hasattr(number, "internaldata") else ():
+        block.title = block.title or title
 
 
 def blocks_of(number: Any) -> list[Block]:
@@ -88,7 +95,9 @@ def _sources_of_gvar(number: Any, category: str) -> Iterator[ErrorSource]:
         warn("a gvar that comes from a result counts as independent of hlbl's results; use the result itself")
     for block in blocks_of(number):
         shifts = block.root @ [slope_of.get(index, 0.0) for index in block.indices]
-        yield Named(category, shifts, block.name, Parameter("gvar", block.covariance, block.text))
+        yield Named(
+            category, shifts, block.name, Parameter("gvar", block.covariance, block.text, title=block.title)
+        )
 
 
 def samples_of(obs: Any, ensemble: str) -> tuple[Labels, Array]:

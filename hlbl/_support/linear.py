@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from hlbl._support.arrays import Array, bounded_number
 from hlbl._support.error_sources import Chain, ErrorSource, Named, Samples, Variables, error_of_ensemble
-from hlbl._support.foreign import sources_of
+from hlbl._support.foreign import give_title, sources_of
 from hlbl._support.labels import labels_of_0_3
 from hlbl._support.uncertain import central_value, centres, error_of, is_uncertain
 
@@ -152,6 +152,7 @@ def as_factor(factor: Any, what: str) -> Linear | None:
     centre = central_value(factor) if is_uncertain(factor) else factor
     bounded_number(centre, f"the factor of {what}", -math.inf, math.inf)
     bounded_number(error_of(factor), f"the error of the factor of {what}", 0, math.inf)
+    give_title(factor, "factor")
     return Linear.of(factor, "parameters")
 
 

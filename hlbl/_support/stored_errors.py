@@ -21,8 +21,10 @@ def _record(source: Any) -> dict[str, Any]:
         record |= {"kind": source.kind, "origins": source.origins}
     if isinstance(source, Named):
         if source.parameter:
-            package, covariance, text, _ = source.parameter
-            record["parameter"] = {"package": package, "covariance": covariance.tolist(), "text": text}
+            record["parameter"] = source.parameter._asdict() | {
+                "covariance": source.parameter.covariance.tolist()
+            }
+            del record["parameter"]["was_saved"]
     elif source.labels:
         scheme = source.scheme
         record["labels"] = list(source.labels)
@@ -47,7 +49,11 @@ def _source(record: dict[str, Any], shape: tuple[int, ...]) -> ErrorSource:
         parameter = None
         if stored := record.get("parameter"):
             parameter = Parameter(
-                stored["package"], np.array(stored["covariance"], float), stored["text"], True
+                stored["package"],
+                np.array(stored["covariance"], float),
+                stored["text"],
+                True,
+                stored["title"],
             )
         return Named(category, shifts, name, parameter)
     labels, scheme = None, record.get("scheme")

@@ -116,3 +116,12 @@ def parameter_spread(estimate: Estimate) -> Linear:
     """Its value, with the errors of the model's parameters alone."""
     spread = estimate._spread or Linear.of(estimate.value, "parameters")
     return Linear(np.array(float(estimate)), spread.sources)
+
+
+def whole_spread(estimate: Estimate) -> Linear:
+    """With its numerical error too. A row of a lattice result has all its sources already."""
+    number = parameter_spread(estimate)
+    if any(source.category != "parameters" for source in number.sources):
+        return number
+    numerical = max(estimate.error - number.error(), 0.0)
+    return number.with_error(numerical, "numerics", f"integral {float(estimate):.12g}")

@@ -11,10 +11,11 @@ import numpy as np
 
 from hlbl._support.arrays import Array, real_array
 from hlbl._support.error_sources import Samples
+from hlbl._support.foreign import give_title
 from hlbl._support.identities import token_of
 from hlbl._support.labels import in_order, read_label
 from hlbl._support.linear import Linear
-from hlbl._support.uncertain import central_value, check_resampling, error_of, is_uncertain
+from hlbl._support.uncertain import central_value, check_resampling, error_of, is_uncertain, resampled_error
 
 # Derivatives are difference quotients over this fraction of a parameter's error.
 _STEP = 0.02
@@ -133,6 +134,35 @@ def uncertain_parameters(thing: Any) -> list[Any]:
     return list(found.values())
 
 
+def named_parameters(term: Any) -> list[tuple[str, Any]]:
+    """The uncertain ones, each with the name of the term's argument that holds it."""
+    return [(str(name), one) for name, part in _parts(term).items() for one in uncertain_parameters(part)]
+
+
+def described(thing: Any) -> Any:
+    """A model's parameters for JSON. An uncertain one is its value and its error, and a function its name."""
+    if isinstance(thing, Resamples):
+        is_numbers = isinstance(thing.values, np.ndarray)
+        error = resampled_error(thing.values, thing.kind).tolist() if is_numbers else None
+        return {
+            "value": described(thing.central),
+            "error": error,
+            "resampled": thing.kind,
+            "ensemble": thing.ensemble,
+        }
+    if is_uncertain(thing) and np.ndim(thing) == 0:
+        return {"value": central_value(thing), "error": error_of(thing)}
+    if isinstance(thing, np.ndarray):
+        return described(thing.tolist())
+    if isinstance(thing, list | tuple):
+        return [described(part) for part in thing]
+    if parts := _parts(thing):
+        return {str(name): described(part) for name, part in parts.items()}
+    if thing is None or isinstance(thing, str | int | float):
+        return thing
+    return getattr(thing, "__qualname__", type(thing).__name__)
+
+
 def central(thing: Any) -> Any:
     """`thing` at the central values of its parameters."""
     return substituted(thing, lambda p: p.central if isinstance(p, Resamples) else central_value(p))
@@ -153,6 +183,8 @@ class Variations:
 
     def __init__(self, model: Any) -> None:
         found = uncertain_parameters(model)
+        for name, parameter in named_parameters(model):
+            give_title(parameter, name)
         self.resamples = [p for p in found if isinstance(p, Resamples)]
         self.scheme = common_scheme(self.resamples)
         self.numbers = [p for p in found if not isinstance(p, Resamples)]

@@ -12,7 +12,7 @@ from released import stored
 from released.interface import interface
 from support import ROOT
 
-from hlbl.lattice import load_sums, run_sums
+from hlbl.lattice import LatticeAmu, load_sums, run_sums
 
 RELEASES = sorted((ROOT / "validation" / "released").glob("*.txt"))
 # Modules that the manual of 0.2.0 named, or that its pickles name, each with something that it held.
@@ -94,10 +94,19 @@ def test_results_of_0_3_open_and_add(expected, call):
     model = f"--model pole {stored.POLE_FLAGS} --spacing-error 0.01"
     call(f"lattice analyse disconnected.jsonl {model} --save new.json")
     mixed = json.loads(call("lattice combine connected.json new.json --json").out)
-    for name in ("statistics", "parameters", "spacing"):
+    for name in ("statistics", "parameters"):
         assert mixed["budget"][name] == pytest.approx(expected["sum"]["budget"][name], rel=1e-4)
     nothing = json.loads(call("lattice combine disconnected.json new.json --factors 1 -1 --json").out)
-    assert nothing["error"] < 1e-6 * mixed["error"]
+    # That release scaled the tail with the spacing too, although its masses were fixed.
+    assert (
+        max(nothing["budget"][name] for name in set(nothing["budget"]) - {"spacing"}) < 1e-6 * mixed["error"]
+    )
+
+
+def test_a_result_of_0_3_is_whole(expected):
+    loaded, stored_as = LatticeAmu.load("connected.json"), json.loads(Path("connected.json").read_text())
+    for name in ("cut", "unit", "share", "y", "f", "f_error", "partial_sums", "partial_errors"):
+        assert np.array_equal(getattr(loaded, name), stored_as[name])
 
 
 def test_a_correction_of_0_3_keeps_its_parameter(expected, call):

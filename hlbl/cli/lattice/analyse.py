@@ -79,6 +79,8 @@ def register(group: Commands) -> None:
         help="Cut in |y| (default), or in the longest side of binned sums.",
     )
     add("--cut", type=float, metavar="Y", help="Where the data end (default: at the last |y|).")
+    add("--window", type=float, nargs=2, metavar=("FROM", "TO"), help="Take only this part, and no tail.")
+    add("--width", type=float, metavar="Y", help="Smooth the window's edges over this length.")
     add(
         "--tail",
         choices=("none", "model", "fit"),
@@ -168,6 +170,8 @@ def _run(options: Options) -> None:
         "threads",
         "table",
         "distance",
+        "window",
+        "width",
     )
     result = data.analyse(
         model,

@@ -20,18 +20,19 @@ from hlbl._support.resampling import Resampling
 from hlbl._support.uncertain import centres
 from hlbl.integrate.profile import UNITS, Profile, unit_length
 from hlbl.integrate.results import Estimate, in_units_of_1e11
-from hlbl.lattice.analysis import corrections
+from hlbl.lattice.analysis import corrections, curves
 from hlbl.lattice.analysis.core import (
     Additions,
-    Curve,
     Integral,
-    check_cut,
+    MeanIntegrand,
     integrate,
     needed_lengths,
     spacing_with,
 )
+from hlbl.lattice.analysis.ledger import Ledger
 from hlbl.lattice.analysis.measurements import AXES, Measurements, name_axes, read_measurements
 from hlbl.lattice.analysis.result import LatticeAmu, parts_of, total_of, with_curves
+from hlbl.lattice.analysis.span import Span
 from hlbl.lattice.analysis.tail_fit import TailFit
 from hlbl.lattice.analysis.trapezoid import cumulative, weights_up_to
 from hlbl.lattice.volume.record import FiniteVolume, check_purpose, check_same_model
@@ -92,7 +93,8 @@ def estimate_amu(
         The relative error of the lattice spacing, or that spacing itself as a gvar or an Obs. The earlier
         `spacing` takes the pair (a, error) for a number.
     spacing_power : float
-        a_μ is taken to vary like a to this power. For masses far above the muon's it is 2, and else less.
+        The data's f d|y| is taken to vary like a to this power. For masses far above the muon's it is 2,
+        and else less. A given cut, and a model's parameters, stay fixed.
 
     Returns
     -------
@@ -131,7 +133,7 @@ def estimate_amu(
             warn(f"resampled={resampled!r} has no effect {why}")
     elif resampled is not None:
         scheme.warn_unused("on rows that are resamples already")
-    end = check_cut(cut, data.lengths)
+    span = Span.of_cut(cut, data.lengths)
 
     def result(values: np.ndarray, tail: Tail, correction: Any) -> LatticeAmu:
         """For one variant: `values` is [configuration, y] or [y]."""
@@ -140,7 +142,7 @@ def estimate_amu(
             tail if isinstance(tail, Profile) else None,
             tail if isinstance(tail, TailFit) else None,
         )
-        scale, needed = _unit_length(unit, data, profile), needed_lengths(data.lengths, end, fit)
+        scale, needed = _unit_length(unit, data, profile), needed_lengths(data.lengths, span, fit)
         data.require(needed[data.group], "; a smaller cut leaves it out")
         curve = _curve(data, values, scheme, resampled, unit or "1/m_mu")
         added = _corrections(correction, data, scale, needed)
@@ -148,14 +150,16 @@ def estimate_amu(
             added, {"": profile} if profile else {}, True, fit, False, spacing, spacing_power
         )
         has_errors = bool(curve.f.sources or added or spacing is not None)
-        whole = integrate(curve, end, additions, quadrature=has_errors)
+        whole = integrate(curve, span, additions, quadrature=has_errors)
         lepton = profile.lepton if profile else getattr(correction, "lepton", M_MU)
-        found = with_curves(_narrowed(whole), curve, end, added, profile, lepton, {})
+        ledger = Ledger(_narrowed(whole).parts, [], curves.of_lengths(curve, span, additions, False, False))
+        found = with_curves(ledger, curve.lengths, span.end, additions, whole.fit, lepton)
+        found = replace(found, unit=curve.unit, model=found.model or profile)
         history = data.averaged(values) if values.ndim == 2 and resampled is None else None
         if has_errors:
             _warn_of_omissions(found, whole, history)
         if profile:
-            found = replace(found, tail=profile.tail(end * scale / UNITS[profile.unit]))
+            found = replace(found, tail=profile.tail(span.end * scale / UNITS[profile.unit]))
         return _in_the_datas_form(found, data, values)
 
     rows = data.values.transpose([names.index(name) for name in AXES if name in names])
@@ -169,7 +173,7 @@ def estimate_amu(
 
 def _curve(
     data: Measurements, values: np.ndarray, scheme: Resampling, resampled: str | None, unit: str
-) -> Curve:
+) -> MeanIntegrand:
     present = (
         np.isfinite(centres(values) if values.dtype == object else values).reshape(-1, len(data.y)).all(0)
     )
@@ -183,7 +187,7 @@ def _curve(
         kind = resampled or scheme.resampling
         f = Linear(mean, (Samples("statistics", samples - mean, kind, origins=(token_of(values),)),))
     averaging = data.spread(np.eye(len(data.lengths)))
-    return Curve(data.lengths, f @ averaging, ~present @ averaging == 0, unit)
+    return MeanIntegrand(data.lengths, f @ averaging, ~present @ averaging == 0, unit)
 
 
 def _corrections(correction: Any, data: Measurements, scale: float, needed: np.ndarray) -> dict[str, Linear]:

@@ -1,5 +1,6 @@
 """`Ensemble.analyse`: derives all that the core needs from the table of measurements."""
 
+import json
 import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -12,22 +13,25 @@ from hlbl._support.arrays import first_index, truth
 from hlbl._support.error_sources import Chain, ErrorSource, Samples
 from hlbl._support.errors import warn
 from hlbl._support.files import PathLike
+from hlbl._support.formats import json_text
 from hlbl._support.linear import Linear
 from hlbl._support.resampling import Resampling
 from hlbl.integrate.profile import Profile, integrand, unit_length
-from hlbl.lattice.analysis import corrections, diagnostics, longest
+from hlbl.lattice.analysis import corrections, curves, diagnostics, longest
 from hlbl.lattice.analysis.averages import by_configuration, lone_entries, weighted_mean
-from hlbl.lattice.analysis.core import Additions, Curve, check_cut, integrate, needed_lengths
+from hlbl.lattice.analysis.core import Additions, MeanIntegrand, integrate, needed_lengths
+from hlbl.lattice.analysis.ledger import Ledger
 from hlbl.lattice.analysis.meaning import Meaning
 from hlbl.lattice.analysis.measurements import Measurements, read_measurements
 from hlbl.lattice.analysis.result import LatticeAmu, main_chains, total_of, with_curves
 from hlbl.lattice.analysis.shares import with_share
+from hlbl.lattice.analysis.span import Span
 from hlbl.lattice.analysis.table import MeasurementTable
 from hlbl.lattice.analysis.tail_fit import TailFit
 from hlbl.lattice.geometry import warn_if_moved
 from hlbl.lattice.volume.record import named_terms
 from hlbl.models import LeptonLoop, ModelSum, PionPole, Resamples, ScalarLoop
-from hlbl.models.parameters import uncertain_parameters
+from hlbl.models.parameters import described, uncertain_parameters
 from hlbl.qed.table import Table, as_table
 
 
@@ -48,12 +52,21 @@ class AnalysisOptions:
     threads: int | None
     table: Table | PathLike | None
     distance: str
+    window: Any
+    width: float | None
 
     @property
     def fit(self) -> TailFit | None:
         if isinstance(self.tail, TailFit):
             return self.tail
         return TailFit() if self.tail == "fit" else None
+
+    def span(self, lengths: np.ndarray, radii: np.ndarray | None) -> Span:
+        if radii is not None:  # the edges of the bins are lengths on the lattice
+            return replace(Span.of_cut(radii[-1], lengths), is_fixed=False)
+        if self.window is None:
+            return Span.of_cut(self.cut, lengths)
+        return Span.of_window(self.window, self.width, lengths)
 
     def check(self, model: Any) -> None:
         tail = "fit" if isinstance(self.tail, TailFit) else self.tail
@@ -69,6 +82,12 @@ class AnalysisOptions:
             tail == "model" or self.finite_volume is True or subtract or self.share is not None
         ):
             raise ValueError("tail='model', finite_volume=True, subtract and share need a model")
+        if self.window is None and self.width is not None:
+            raise ValueError("width smooths the edges of a window, and needs window=")
+        if self.window is not None and (
+            self.cut is not None or tail not in (None, "none") or self.distance != "y"
+        ):
+            raise ValueError("a window is in |y|, and takes the place of the cut and of the tail")
         if self.distance == "longest" and (self.finite_volume is not False or subtract or self.fit):
             raise ValueError("finite_volume, subtract and a fitted tail are for distance='y'")
 
@@ -82,30 +101,28 @@ def analysed(table: MeasurementTable, model: Any, options: AnalysisOptions) -> L
         options.binning.warn_unused("on rows that are resamples already")
     grid = read_measurements(meaning.y / scale, meaning.y)
     radii = longest.radii_up_to(table, options.cut, options.unit) if options.distance == "longest" else None
-    cut = check_cut(options.cut if radii is None else radii[-1], grid.lengths)
-    needed = needed_lengths(grid.lengths, cut, options.fit)
+    span = options.span(grid.lengths, radii)
+    needed = needed_lengths(grid.lengths, span, options.fit)
     shared = None if model is None else with_share(model, meaning.diagram, meaning.flavours, options.share)
     _check_order_of_samples(table, shared)
     table = _completed(table, grid, needed[grid.group], options.incomplete)
-
-    def within(edge: int) -> Curve:
-        return _curve(table.up_to_edge(edge), grid, options)
-
-    curve = _curve(table, grid, options) if radii is None else longest.held(within(len(radii) - 1), cut)
-    box = corrections.for_ensemble(meaning, shared, needed[grid.group], options)
-    added = {} if box is None else corrections.of_ensemble(box, meaning, grid, scale, needed)
     terms = {} if shared is None else named_terms(shared)
-    models = {name: _profile(meaning, factor * part, options) for name, (factor, part) in terms.items()}
-    has_model_tail = options.tail in (None, "model")
-    additions = Additions(
-        added, models, has_model_tail, options.fit, options.subtract, options.spacing, options.spacing_power
+    added = _additions(meaning, shared, grid, needed, options)
+    if radii is None:
+        mean = _mean(table, grid, options)
+        makers = curves.of_lengths(mean, span, added, options.window is not None)
+    else:
+        means = [longest.held(_mean(table.up_to_edge(k), grid, options), r) for k, r in enumerate(radii)]
+        mean, makers = means[-1], longest.curves(means, radii, span, added)
+    whole = integrate(mean, span, added)
+    ledger = Ledger(whole.parts, [_about(table, shared, span, added, options)], makers)
+    profile = (
+        _profile(meaning, shared, options) if len(terms) > 1 else next(iter(added.models.values()), None)
     )
-    whole = integrate(curve, cut, additions)
-    profile = _profile(meaning, shared, options) if len(models) > 1 else next(iter(models.values()), None)
-    about = _about(table) | {"has_tail": bool(options.fit or (has_model_tail and shared))}
-    result = with_curves(whole, curve, cut, added, profile, meaning.lepton, about)
-    if radii is not None:
-        result = longest.with_partial_sums(result, radii, within)
+    result = with_curves(
+        ledger, mean.lengths if radii is None else radii, span.end, added, whole.fit, meaning.lepton
+    )
+    result = replace(result, unit=options.unit, distance=options.distance, model=result.model or profile)
     diagnostics.check_table(table, needed[grid.group])
     chains = list(main_chains(total_of(result)).values())
     if meaning.resampled == "jackknife" and not chains:  # their order still shows an autocorrelation
@@ -131,17 +148,49 @@ def _check_order_of_samples(table: MeasurementTable, model: Any) -> None:
         )
 
 
-def _about(table: MeasurementTable) -> dict[str, Any]:
-    meaning = table.meaning
-    return {
-        "name": meaning.name,
+def _additions(
+    meaning: Meaning, model: Any, grid: Measurements, needed: np.ndarray, options: AnalysisOptions
+) -> Additions:
+    box = corrections.for_ensemble(meaning, model, needed[grid.group], options)
+    where = meaning, grid, unit_length(options.unit), needed
+    terms = {} if model is None else named_terms(model)
+    return Additions(
+        corrections={} if box is None else corrections.of_ensemble(box, *where),
+        models={name: _profile(meaning, factor * part, options) for name, (factor, part) in terms.items()},
+        model_tail=options.tail in (None, "model") and options.window is None,
+        fit=options.fit,
+        subtract=options.subtract,
+        spacing=options.spacing,
+        spacing_power=options.spacing_power,
+        response=None
+        if box is None or options.spacing is None
+        else corrections.response_to_spacing(box, *where),
+    )
+
+
+def _about(
+    table: MeasurementTable, model: Any, span: Span, added: Additions, options: AnalysisOptions
+) -> dict[str, Any]:
+    """The record of this analysis, as JSON has it."""
+    meaning, terms = table.meaning, {} if model is None else named_terms(model)
+    record = {
+        **{name: getattr(meaning, name) for name in ("name", "lattice", "method", "diagram", "flavours")},
         "token": table.token if meaning.name == meaning.lattice else "",
-        "lattice": meaning.lattice,
-        "method": meaning.method,
+        "geometry": meaning.geometry and vars(meaning.geometry),
         "variant": meaning.variant and str(meaning.variant),
         "reweighted": bool(meaning.was_reweighted or np.ptp(table.weights)),
         "effective_configurations": diagnostics.effective_number(table.weights),
+        "cut": span.end,
+        "window": None if options.window is None else [span.start, span.end],
+        "width": span.width,
+        **{name: getattr(options, name) for name in ("unit", "distance", "subtract", "spacing_power")},
+        "has_tail": bool(added.fit or (added.model_tail and model)),
+        "model": model and repr(model),
+        "terms": {name: factor for name, (factor, _) in terms.items()},
+        "parameters": {name: described(part) for name, (_, part) in terms.items()},
+        "corrected": list(added.corrections),
     }
+    return dict(json.loads(json_text(record)))
 
 
 def _as_fraction(factor: float) -> str:
@@ -217,14 +266,14 @@ def mean_of(table: MeasurementTable, binning: Resampling | None) -> tuple[Linear
     return Linear(mean, tuple(sources)) * table.factor, present.sum(axis=0)
 
 
-def _curve(table: MeasurementTable, grid: Measurements, options: AnalysisOptions) -> Curve:
+def _mean(table: MeasurementTable, grid: Measurements, options: AnalysisOptions) -> MeanIntegrand:
     f, present = mean_of(table, options.binning)
     averaging = grid.spread(np.eye(len(grid.lengths)))
     if present.max() == 1:
         warn("there is one configuration, so there is no statistical error")
     usable = (present < min(2, present.max())) @ averaging == 0
     f = f @ (unit_length(options.unit) * averaging)
-    return Curve(grid.lengths, f, usable, options.unit, table.meaning.name)
+    return MeanIntegrand(grid.lengths, f, usable, options.unit, table.meaning.name)
 
 
 def _profile(meaning: Meaning, model: Any, options: AnalysisOptions) -> Profile:

@@ -341,6 +341,8 @@ class Ensemble:
         threads: int | None = None,
         table: Table | PathLike | None = None,
         distance: str = "y",
+        window: tuple[float, float] | None = None,
+        width: float | None = None,
     ) -> LatticeAmu:
         """a_μ with its whole error: the data up to a cut, their finite-volume correction, and a tail.
 
@@ -373,6 +375,10 @@ class Ensemble:
         distance : {"y", "longest"}
             With "longest", the cut, the tail and the curves are in R_max. The cut must be an edge of the
             bins.
+        window : (float, float), optional
+            Gives the data and their correction between these two lengths, in `unit`, and no tail.
+        width : float, optional
+            Smooths the window's edges to (1 + tanh((|y| − edge)/width))/2. An edge at 0 is none.
 
         Returns
         -------
@@ -395,12 +401,11 @@ class Ensemble:
         >>> bool(abs(result.value - hlbl.amu(quark).value) < 3 * result.error < 0.02 * result.value)
         True
         """
-        has_lengths = cut is not None or (isinstance(tail, TailFit) and tail != TailFit())
+        has_lengths = (
+            cut is not None or window is not None or (isinstance(tail, TailFit) and tail != TailFit())
+        )
         if unit is _NATURAL_UNIT and self._table.meaning.unit != unit and has_lengths:
-            warn(
-                "the data are in fm, but the cut and the fit's window are taken in 1/m_mu; say which with "
-                "unit="
-            )
+            warn("the data are in fm, but the cut and any window are taken in 1/m_mu; say which with unit=")
         options = budget.AnalysisOptions(
             cut=cut,
             unit=str(unit),
@@ -415,6 +420,8 @@ class Ensemble:
             threads=threads,
             table=table,
             distance=distance,
+            window=window,
+            width=width,
         )
         return budget.analysed(self._table, model, options)
 

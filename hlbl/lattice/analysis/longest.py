@@ -3,18 +3,16 @@
 The part from sides up to R is ∫₀^R d|y| f_R(|y|), where f_R sums only the x within R of both 0 and y.
 """
 
-from collections.abc import Callable
-from dataclasses import replace
-from typing import Any
-
 import numpy as np
 
 from hlbl._support.arrays import bounded_number
 from hlbl._support.linear import Linear
 from hlbl.integrate.profile import unit_length
-from hlbl.lattice.analysis.core import Curve
+from hlbl.lattice.analysis.core import Additions, MeanIntegrand
+from hlbl.lattice.analysis.curves import Makers, total_against_cut
+from hlbl.lattice.analysis.ledger import Points
 from hlbl.lattice.analysis.measurements import SAME_LENGTH
-from hlbl.lattice.analysis.result import LatticeAmu
+from hlbl.lattice.analysis.span import Span
 from hlbl.lattice.analysis.table import MeasurementTable
 from hlbl.lattice.analysis.trapezoid import weights_up_to
 
@@ -51,7 +49,7 @@ def radii_up_to(table: MeasurementTable, cut: float | None, unit: str) -> np.nda
     return radii
 
 
-def held(curve: Curve, radius: float) -> Curve:
+def held(curve: MeanIntegrand, radius: float) -> MeanIntegrand:
     """f_R drops to zero beyond |y| = R. So from the last length within R, it is held at its value there."""
     within = int(np.sum(curve.lengths <= radius * (1 + SAME_LENGTH)))
     return curve._replace(
@@ -59,23 +57,17 @@ def held(curve: Curve, radius: float) -> Curve:
     )
 
 
-def with_partial_sums(
-    result: LatticeAmu, radii: np.ndarray, curve_within: Callable[[int], Curve]
-) -> LatticeAmu:
-    """Its f is the mean of d a_μ/dR over the bin that ends at each radius."""
-    curves = [held(curve_within(k), radius) for k, radius in enumerate(radii)]
+def curves(means: list[MeanIntegrand], radii: np.ndarray, span: Span, added: Additions) -> Makers:
+    """From the `held` data within each radius. f is the mean of d a_μ/dR over the bin that ends there."""
+    ends = np.minimum(radii, means[0].lengths[-1])
     sums = Linear.stacked(
-        [
-            c.f @ weights_up_to(c.lengths, min(radius, c.lengths[-1]))
-            for c, radius in zip(curves, radii, strict=True)
-        ]
+        [mean.f @ weights_up_to(mean.lengths, end) for mean, end in zip(means, ends, strict=True)]
     )
     widths = np.diff(radii, prepend=0)
     f = sums.apply_linear(lambda values: np.diff(values, prepend=0) / np.where(widths, widths, 1))
-    curves_of: dict[str, Any] = {
-        "f": f.value,
-        "f_error": f.errors(),
-        "partial_sums": sums.value,
-        "partial_errors": sums.errors(),
+    first = int(np.searchsorted(radii * (1 + SAME_LENGTH), means[0].lengths[0]))
+    return {
+        "f": lambda: Points(radii, f, means[0].unit, "longest"),
+        "partial_sums": lambda: Points(radii, sums, means[0].unit, "longest"),
+        "total": lambda: total_against_cut(means[first:], ends[first:], span, added, "longest"),
     }
-    return replace(result, y=radii, correction=0 * radii, distance="longest", **curves_of)

@@ -1,5 +1,6 @@
 """a_μ from lattice data: what `Ensemble.analyse` and `estimate_amu` return."""
 
+import copy
 import math
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -7,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from hlbl._support import conversions
-from hlbl._support.arrays import Array
+from hlbl._support.arrays import Array, Method
 from hlbl._support.constants import M_MU
 from hlbl._support.error_sources import Chain, Samples
 from hlbl._support.files import PathLike
@@ -15,12 +16,14 @@ from hlbl._support.foreign import no_attribute, outrank_gvars
 from hlbl._support.linear import ZERO, Linear, as_factor
 from hlbl._support.uncertain import Uncertain, central_value
 from hlbl.integrate.profile import Profile
-from hlbl.integrate.results import Estimate
+from hlbl.integrate.results import Estimate, whole_spread
 from hlbl.lattice.analysis import result_file
-from hlbl.lattice.analysis.core import Curve, Integral
-from hlbl.lattice.analysis.ledger import Ledger, Parts
+from hlbl.lattice.analysis.core import Additions
+from hlbl.lattice.analysis.curve import Curve
+from hlbl.lattice.analysis.ledger import CURVES, Ledger, Parts
 from hlbl.lattice.analysis.tail_fit import FitReport
-from hlbl.lattice.analysis.trapezoid import running_integral
+from hlbl.lattice.geometry import Geometry
+from hlbl.qed.variants import Variant, named_variant
 
 NOTHING = Estimate(0.0, 0.0)
 BUDGET = ("statistics", "parameters", "spacing", "numerics", "quadrature")
@@ -34,8 +37,8 @@ TailModel: TypeAlias = Profile | tuple[float, float] | None
 class LatticeAmu:
     """a_μ from lattice data, with its parts and its error budget. It prints as a table.
 
-    Results add, subtract and scale with all their correlations. A factor may be a gvar or an Obs, whose
-    error then counts as a parameter's. A sum has no curves.
+    Results add, subtract, scale and divide with all their correlations. The other side may also be a number,
+    a gvar, an Obs, or a model's `hlbl.amu`. A sum has no arrays `y` and `f`, but it has its `curve`.
 
     For several variants every attribute but `y`, `cut` and `unit` starts with that axis, and
     `result[k]` is the result for one.
@@ -156,6 +159,57 @@ class LatticeAmu:
             for row in ("finite volume", "tail")
         }
 
+    @property
+    def analyses(self) -> list[dict[str, Any]]:
+        """A record of each analysis in it: the ensemble, geometry, kernel, cut, model and parameters."""
+        return copy.deepcopy(ledger_of(self).analyses)
+
+    @property
+    def method(self) -> Method | None:
+        """That of the data; None if it is unknown, or differs between the terms of a sum."""
+        method: Method | None = ledger_of(self).common("method")
+        return method
+
+    @property
+    def variant(self) -> Variant | None:
+        """Likewise."""
+        name = ledger_of(self).common("variant")
+        return named_variant(name) if name else None
+
+    @property
+    def geometry(self) -> Geometry | None:
+        """Likewise."""
+        stored = ledger_of(self).common("geometry")
+        return Geometry(**stored) if stored else None
+
+    def curve(self, name: str) -> Curve:
+        """One of the result's curves, with its correlations. A sum has them at the lengths of all its terms.
+
+        Parameters
+        ----------
+        name : {"f", "corrected_f", "partial_sums", "total"}
+            The data's f; that with its finite-volume correction, and with the spacing's error at fixed |y|;
+            the data's integral up to each length; or the whole result with each length as its cut.
+
+        Returns
+        -------
+        Curve
+
+        Raises
+        ------
+        ValueError
+            If the result has no such curve.
+        """
+        if name not in CURVES:
+            raise ValueError(f"name must be one of {', '.join(CURVES)}, not {name!r}")
+        points = ledger_of(self).curve(name)
+        if points is None:
+            raise ValueError(
+                f"this result has no curve {name!r}. A window has no total, a file of hlbl 0.3 has no "
+                "correlated curves, and the terms of a sum need common lengths; see Curve.at"
+            )
+        return Curve(name, points.in_unit(self.unit, name), ledger_of(self).analyses)
+
     def to_gvar(self) -> Any:
         """As a gvar, which stays correlated with gvar parameters and with other converted results.
 
@@ -173,21 +227,24 @@ class LatticeAmu:
 
     @staticmethod
     def load(path: PathLike) -> "LatticeAmu":
-        """A saved result, without its curves. It adds to others like the original."""
-        return of_ledger(*result_file.read(path))
+        """A saved result. It has all of the original but its `model`, and adds to others like that."""
+        ledger, lepton, shown = result_file.read(path)
+        return replace(of_ledger(ledger, lepton), **shown)
 
-    def __add__(self, other: "LatticeAmu") -> "LatticeAmu":
-        if not isinstance(other, LatticeAmu):
-            return NotImplemented
-        if self.lepton != other.lepton:
+    def __add__(self, other: Any) -> "LatticeAmu":
+        if isinstance(other, LatticeAmu | Estimate) and self.lepton != other.lepton:
             raise ValueError(f"the results are for leptons of {self.lepton:g} and {other.lepton:g} MeV")
-        return of_ledger(ledger_of(self) + ledger_of(other), self.lepton)
+        ledger = _as_ledger(other)
+        return NotImplemented if ledger is None else of_ledger(ledger_of(self) + ledger, self.lepton)
 
-    def __radd__(self, other: int) -> "LatticeAmu":
-        return self if isinstance(other, int) and other == 0 else NotImplemented  # the start of sum()
+    def __radd__(self, other: Any) -> "LatticeAmu":
+        return self if isinstance(other, int) and other == 0 else self + other  # 0 is the start of sum()
 
-    def __sub__(self, other: "LatticeAmu") -> "LatticeAmu":
-        return self + -other if isinstance(other, LatticeAmu) else NotImplemented
+    def __sub__(self, other: Any) -> "LatticeAmu":
+        return self + -other if isinstance(other, LatticeAmu) else -(-self + other)
+
+    def __rsub__(self, other: Any) -> "LatticeAmu":
+        return -self + other
 
     def __mul__(self, factor: float | Uncertain) -> "LatticeAmu":
         scale = as_factor(factor, "a result")
@@ -195,9 +252,13 @@ class LatticeAmu:
 
     __rmul__ = __mul__
 
-    def __truediv__(self, divisor: float | Uncertain) -> "LatticeAmu":
-        scale = as_factor(divisor, "a result")
-        return NotImplemented if scale is None else of_ledger(ledger_of(self) * scale.inverse(), self.lepton)
+    def __truediv__(self, divisor: Any) -> "LatticeAmu":
+        ours, theirs = ledger_of(self), _as_ledger(divisor)
+        if theirs is None:
+            return NotImplemented
+        ratio = ours * theirs.total.inverse()
+        ratio.analyses = ours.joined(theirs)
+        return of_ledger(ratio, self.lepton)
 
     def __neg__(self) -> "LatticeAmu":
         return self * -1
@@ -222,11 +283,15 @@ class LatticeAmu:
     def _rows(self) -> list[str]:
         end = f"{self.cut:.4g} {self.unit}" if self.distance == "y" else f"R = {self.cut:.4g} {self.unit}"
         rows = [(f"data, to {end}" if len(self.y) else "data", self.data)]
+        if window := ledger_of(self).common("window"):
+            rows = [(f"data, {window[0]:.4g} to {end}", self.data)]
         for name, row in (("finite volume", self.finite_volume), ("tail", self.tail)):
             terms = self.parts[name]
             rows += [(name, row), *((f"  {term}", part) for term, part in terms.items() if len(terms) > 1)]
         if float(self.quadrature):
             rows.append(("quadrature", self.quadrature))
+        if ("added", "") in parts_of(self):
+            rows.append(("added", _estimate(parts_of(self)["added", ""], self.lepton)))
         if self.spacing_error:
             rows.append(("lattice spacing", Estimate(0.0, float(self.spacing_error))))
         return [self._line(*row) for row in [*rows, ("total", Estimate(float(self), float(self.error)))]]
@@ -234,7 +299,8 @@ class LatticeAmu:
     def _notes(self) -> list[str]:
         lines = []
         if ("quadrature", "") in parts_of(self):  # estimate_amu has no whole budget
-            unit = -11 if self.lepton == M_MU else math.floor(math.log10(self.error or 1))
+            is_usual = self.lepton == M_MU and self.error < 1e-5
+            unit = -11 if is_usual else math.floor(math.log10(self.error or 1))
             lines += [
                 f"errors in 1e{unit}:",
                 *(f"  {k:<12}{v / 10.0**unit:10.3g}" for k, v in self.budget.items()),
@@ -263,6 +329,14 @@ def ledger_of(result: LatticeAmu) -> Ledger:
     return Ledger(result._parts or {("data", ""): own})
 
 
+def _as_ledger(other: Any) -> Ledger | None:
+    """A result; or a model's a_μ, a number, a gvar or an Obs, which get a row of their own."""
+    if isinstance(other, LatticeAmu):
+        return ledger_of(other)
+    number = whole_spread(other) if isinstance(other, Estimate) else as_factor(other, "a result")
+    return None if number is None else Ledger({("added", ""): number})
+
+
 def parts_of(result: LatticeAmu) -> Parts:
     return ledger_of(result).parts
 
@@ -282,7 +356,13 @@ def _row(parts: Parts, row: str) -> Linear:
 
 
 def _estimate(number: Linear, lepton: float) -> Estimate:
-    return Estimate(float(number), number.error(), parameter_error=number.error("parameters"), lepton=lepton)
+    return Estimate(
+        float(number),
+        number.error(),
+        parameter_error=number.error("parameters"),
+        lepton=lepton,
+        _spread=number,
+    )
 
 
 def of_ledger(ledger: Ledger, lepton: float) -> LatticeAmu:
@@ -300,31 +380,30 @@ def of_ledger(ledger: Ledger, lepton: float) -> LatticeAmu:
         finite_volume=volume,
         spacing_error=total.error("spacing"),
         lepton=lepton,
+        cut=ledger.common("cut") or 0.0,
+        unit=ledger.analyses[0]["unit"] if ledger.analyses else "1/m_mu",
+        distance=ledger.common("distance") or "y",
         _parts=ledger,
     )
 
 
 def with_curves(
-    integral: Integral,
-    curve: Curve,
-    cut: float,
-    corrections: dict[str, Linear],
-    profile: Profile | None,
-    lepton: float,
-    about: dict[str, Any],
+    ledger: Ledger, lengths: Array, cut: float, added: Additions, fit: FitReport | None, lepton: float
 ) -> LatticeAmu:
-    sums, fit = curve.f.apply_linear(lambda f: running_integral(curve.lengths, f)), integral.fit
-    unusable, beyond = (np.where(flags, 0, np.nan) for flags in (curve.usable, np.cumprod(curve.usable)))
+    """With the curves as plain arrays, which are NaN at the lengths that cannot be used."""
+    arrays: dict[str, Any] = {}
+    for name, errors in (("f", "f_error"), ("partial_sums", "partial_errors")):
+        arrays[name], arrays[errors] = np.full((2, len(lengths)), np.nan)
+        if (points := ledger.curve(name)) is not None:
+            places = np.searchsorted(lengths, points.lengths)
+            arrays[name][places] = points.values.value
+            arrays[errors][places] = points.values.errors()
     return replace(
-        of_ledger(Ledger(integral.parts, [about] if about else []), lepton),
-        y=curve.lengths,
-        f=curve.f.value + unusable,
-        f_error=curve.f.errors() + unusable,
-        partial_sums=sums.value + beyond,
-        partial_errors=sums.errors() + beyond,
-        correction=sum((one.value for one in corrections.values()), 0 * curve.lengths),
-        model=profile if fit is None else (fit.amplitude, fit.slope),
+        of_ledger(ledger, lepton),
+        y=lengths,
+        correction=sum((one.value for one in added.corrections.values()), 0 * lengths),
+        model=fit and (fit.amplitude, fit.slope),
         fit=fit,
         cut=cut,
-        unit=curve.unit,
+        **arrays,
     )

@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -44,12 +44,17 @@ class TailFit:
     start: float | None = None
     end: float | None = None
 
-    def window(self, lengths: Array, cut: float) -> np.ndarray:
-        """Which lengths enter the fit."""
+    def _up_to(self, cut: float) -> "TailFit":
+        """The same with the window that it has for that cut."""
         end = cut if self.end is None else bounded_number(self.end, "the end of the fit", 0, 1e300)
         start = (
             end / 2 if self.start is None else bounded_number(self.start, "the start of the fit", 0, 1e300)
         )
+        return TailFit(start, end)
+
+    def window(self, lengths: Array, cut: float) -> np.ndarray:
+        """Which lengths enter the fit."""
+        start, end = astuple(self._up_to(cut))
         inside = (lengths > 0) & (lengths >= start * (1 - SAME_LENGTH)) & (lengths <= end * (1 + SAME_LENGTH))
         if np.count_nonzero(inside) < 3:
             raise ValueError(
@@ -71,7 +76,7 @@ class FitReport(NamedTuple):
     @property
     def systematic_error(self) -> float:
         """Twice the largest shift: for the pole, a window at the cut keeps half the default one's miss."""
-        return 2 * max(map(_beyond_noise, self.shifts), key=abs)
+        return 2 * max(map(_beyond_noise, self.shifts), key=abs, default=0.0)
 
     @property
     def is_doubtful(self) -> bool:
