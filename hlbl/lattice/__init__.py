@@ -2,6 +2,7 @@
 
 from hlbl.lattice import _former
 from hlbl.lattice.analysis import (
+    Curve,
     Ensemble,
     LatticeAmu,
     ResampledIntegrand,
@@ -10,6 +11,7 @@ from hlbl.lattice.analysis import (
     estimate_amu,
     partial_sums,
 )
+from hlbl.lattice.export import FitInput, for_fit
 from hlbl.lattice.factors import charge_factor, prefactor
 from hlbl.lattice.files import load_sums, run_sums
 from hlbl.lattice.free import (
@@ -45,7 +47,7 @@ __all__ = [
     "UnitGaugeCorrelators", "arrange", "charge_factor", "continuum_fit", "disconnected_integrand",
     "disconnected_sums", "estimate_amu", "finite_volume", "lepton_loop", "method1_sum", "method2_sum",
     "partial_sums", "prefactor", "run_study", "two_point_sums", "unit_gauge_correlators", "write_kernel",
-    "write_pion_ensemble", "load_sums", "run_sums",
+    "write_pion_ensemble", "load_sums", "run_sums", "Curve", "FitInput", "for_fit",
 ]  # fmt: skip
 
 __getattr__ = _former.module_named

@@ -15,7 +15,6 @@ _MOVED = {
     "corrections": ["analysis.corrections"],
     "disconnected": ["sums.disconnected", "sums.two_point", "analysis.two_loops"],
     "estimate": ["analysis.result"],
-    "export": ["sums.export"],
     "layout": ["reading.layout"],
     "measurements": ["analysis.measurements"],
     "pion_ensemble": ["free.pion_ensemble"],

@@ -14,7 +14,18 @@ import hlbl
 from hlbl.lattice import Geometry, method2_sum, unit_gauge_correlators
 
 LAYERS = ["_support", "_core", "qed", "models", "integrate", "lattice", "plot", "published", "cli"]
-LATTICE_ROOMS = ["geometry", "factors", "mpi", "reading", "sums", "volume", "analysis", "files", "free"]
+LATTICE_ROOMS = [
+    "geometry",
+    "factors",
+    "mpi",
+    "reading",
+    "sums",
+    "volume",
+    "analysis",
+    "export",
+    "files",
+    "free",
+]
 C_SOURCES = ROOT / "hlbl" / "_core" / "c"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
