@@ -35,7 +35,7 @@ def loadings(terms: list[Chain], are_results: np.ndarray) -> Array:
     root /= np.linalg.norm(root, axis=1, keepdims=True)
     # The results come first. In a triangular root they have units of their own, which can be mixed anew.
     count = int(are_results[basis].sum())
-    root = np.linalg.qr(root.T, mode="r").T
+    root = np.linalg.qr(root.T)[1].T
     root *= np.where(np.diag(root) < 0, -1, 1)
     with suppress(np.linalg.LinAlgError):
         root[:count, :count] = np.linalg.cholesky(
