@@ -13,7 +13,8 @@ from hlbl.cli.parsing import FORMER, Options, Parser, UsageError, numbers, uncer
 
 _LOOP = ("charge", "colours")
 _POLE = ("m_v", "f_pi", "form_factor", "z_coefficients", "z_m_pi", "z_q2_max", "z_resampled")
-_PARAMETERS = {"lepton": _LOOP, "scalar": _LOOP, "pole": _POLE, "eta": _POLE, "eta-prime": _POLE}
+_ETA = (*_POLE, "mixing_angle")
+_PARAMETERS = {"lepton": _LOOP, "scalar": _LOOP, "pole": _POLE, "eta": _ETA, "eta-prime": _ETA, "kaon": _LOOP}
 MODELS = list(_PARAMETERS)
 
 
@@ -25,13 +26,13 @@ class _Sums(list[str]):
 
 
 class _Flavours(list[str]):
-    """The usual choices, and any letters of quarks."""
+    """The usual choices, any letters of quarks, and pairs of those."""
 
     def __contains__(self, text: object) -> bool:
-        from hlbl.lattice.factors import letters_of
+        from hlbl.models.flavours import names_of
 
         try:
-            return bool(letters_of(str(text)))
+            return bool(names_of(str(text)))
         except ValueError:
             return False
 
@@ -79,6 +80,12 @@ def add_model(parser: Parser, name: str = "model", kinds: list[str] = MODELS, **
     add("--m-v", type=partial(uncertain, flag="--m-v"), metavar="MEV", help="A pole's lightest vector mass.")
     add("--f-pi", type=partial(uncertain, flag="--f-pi"), metavar="MEV", help="A pole's decay constant.")
     add(
+        "--mixing-angle",
+        type=float,
+        metavar="DEGREES",
+        help="That of eta and eta-prime in the quark-flavour basis, about 40, for their shares.",
+    )
+    add(
         "--z-coefficients",
         nargs="+",
         metavar="C",
@@ -102,13 +109,14 @@ def add_model(parser: Parser, name: str = "model", kinds: list[str] = MODELS, **
         type=_flavours,
         choices=_Flavours(["light", "uds", "strange", "charm", "2", "3"]),
         metavar="QUARKS",
-        help="The quarks of that diagram: light (default), strange, charm, or letters like uds.",
+        help="The quarks of that diagram: light (default), strange, charm, letters like uds, or "
+        "light,strange for one loop of each.",
     )
 
 
 def make_model(options: Options, kinds: str) -> Any:
     """In a sum, each term takes the parameters that it has, and all take the mass."""
-    given = {name: getattr(options, name) for name in _LOOP + _POLE if getattr(options, name) is not None}
+    given = {name: getattr(options, name) for name in _LOOP + _ETA if getattr(options, name) is not None}
     for name in sorted(given.keys() - {name for kind in kinds.split("+") for name in _PARAMETERS[kind]}):
         raise UsageError(f"--{name.replace('_', '-')} does not apply to the {kinds} model")
     mass = options.mass if options.mass_ratio is None else options.mass_ratio * M_MU
@@ -138,12 +146,19 @@ def _term(kind: str, mass: Any, given: dict[str, Any]) -> Any:
         given["form_factor"] = _z_expansion(expansion, given, kind)
     elif ":" in given.get("form_factor", ""):
         given["form_factor"] = _function(given["form_factor"])
-    kinds = (models.LeptonLoop, models.ScalarLoop, models.PionPole, models.Eta, models.EtaPrime)
+    kinds = (
+        models.LeptonLoop,
+        models.ScalarLoop,
+        models.PionPole,
+        models.Eta,
+        models.EtaPrime,
+        models.KaonLoop,
+    )
     return kinds[MODELS.index(kind)](**given)
 
 
 def refuse_parameters(options: Options, needed: str) -> None:
-    for name in ("mass", "mass_ratio", "diagram", "flavours", *_LOOP, *_POLE):
+    for name in ("mass", "mass_ratio", "diagram", "flavours", *_LOOP, *_ETA):
         if getattr(options, name) is not None:
             raise UsageError(f"--{name.replace('_', '-')} needs {needed}")
 

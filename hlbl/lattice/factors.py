@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 from hlbl._support.arrays import Array, bounded_number, whole_number
 from hlbl.integrate.nodes import NORMALISATION
 from hlbl.lattice.geometry import Geometry, check_geometry
-
-_CHARGES = {"u": 2 / 3, "d": -1 / 3, "s": -1 / 3, "c": 2 / 3, "b": -1 / 3}
-_NAMED_FLAVOURS = {"light": "ud", "strange": "s", "charm": "c", "bottom": "b"}
+from hlbl.models.flavours import Flavours, check_loops, is_pair, names_of, sum_of_powers
+from hlbl.models.flavours import letters_of as letters_of  # noqa: PLC0414
 
 
 def shell_weight(y: float) -> float:
@@ -64,14 +63,15 @@ def prefactor(
     return shell_weight(length) * bounded_number(charge, "charge", -1e30, 1e30) * currents
 
 
-def charge_factor(diagram: str, flavours: str, second: str | None = None) -> float:
+def charge_factor(diagram: str, flavours: Flavours, second: str | None = None) -> float:
     """The quarks' charges in one diagram: ΣQ⁴ for the connected one, and ΣQ² for each loop of (2+2).
 
     Parameters
     ----------
     diagram : {"connected", "2+2"}
-    flavours : str
-        "light", "strange", "charm", or the letters of degenerate quarks such as "uds".
+    flavours : str, or a pair of them
+        "light", "strange", "charm", or the letters of degenerate quarks such as "uds". A pair such as
+        ("light", "strange") is one loop of each in both orders. Its factor multiplies the orders' mean.
     second : str, optional
         Those of the other loop of (2+2), if they differ. The result is for one order of the two.
 
@@ -90,10 +90,15 @@ def charge_factor(diagram: str, flavours: str, second: str | None = None) -> flo
     >>> round(81 * charge_factor("connected", "light")), round(81 * charge_factor("2+2", "light", "strange"))
     (17, 5)
     """
+    check_loops(flavours, diagram)
+    names = names_of(flavours)
+    if is_pair(flavours) and second is not None:
+        raise ValueError("give a pair of flavours for both orders, or second= for one order, but not both")
     if diagram == "connected" and second is None:
-        return _sum_of_powers(flavours, 4)
+        return sum_of_powers(names[0], 4)
     if diagram == "2+2":
-        return _sum_of_powers(flavours, 2) * _sum_of_powers(second or flavours, 2)
+        orders = len(names)
+        return orders * sum_of_powers(names[0], 2) * sum_of_powers(second or names[-1], 2)
     raise ValueError(f"diagram must be 'connected', with one loop, or '2+2', not {diagram!r}")
 
 
@@ -120,23 +125,9 @@ class Normalisation:
         return np.array([prefactor(geometry, y, charge, self.z_v, self.local_currents) for y in ys])
 
 
-def letters_of(flavours: str) -> str:
-    """In alphabetical order."""
-    letters = _NAMED_FLAVOURS.get(flavours, flavours) if isinstance(flavours, str) else None
-    if not isinstance(letters, str) or not letters or len(set(letters) & set(_CHARGES)) != len(letters):
-        raise ValueError(
-            f"flavours must be one of {', '.join(_NAMED_FLAVOURS)}, or letters out of udscb, not {flavours!r}"
-        )
-    return "".join(sorted(letters))
-
-
 def flavours_with(charge: float, diagram: str) -> str | None:
     """The usual flavours that have exactly that charge factor, if any."""
     usual = ("light", "uds", "strange", "charm")
     return next(
         (name for name in usual if math.isclose(charge_factor(diagram, name), charge, rel_tol=1e-8)), None
     )
-
-
-def _sum_of_powers(flavours: str, power: int) -> float:
-    return sum(_CHARGES[letter] ** power for letter in letters_of(flavours))

@@ -3,7 +3,7 @@
 from hlbl.models.base import Model, ModelSum, combine
 from hlbl.models.check import ModelReport, check_model
 from hlbl.models.form_factors import LMD, LMDV, VMD, FormFactor
-from hlbl.models.loops import LeptonLoop, ScalarLoop
+from hlbl.models.loops import KaonLoop, LeptonLoop, QuarkLoop, ScalarLoop
 from hlbl.models.parameters import Resamples
 from hlbl.models.pole import Eta, EtaPrime, PionPole
 from hlbl.models.shares import in_diagram
@@ -16,11 +16,13 @@ __all__ = [
     "Eta",
     "EtaPrime",
     "FormFactor",
+    "KaonLoop",
     "LeptonLoop",
     "Model",
     "ModelReport",
     "ModelSum",
     "PionPole",
+    "QuarkLoop",
     "Resamples",
     "ScalarLoop",
     "ZExpansion",

@@ -1,6 +1,6 @@
 """Loops of point-like charged particles."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 from hlbl._core.fourpoint import FourPoint
@@ -9,6 +9,7 @@ from hlbl._core.scalar_loop import ScalarFourPoint
 from hlbl._support.arrays import bounded_number
 from hlbl._support.constants import M_MU
 from hlbl.models.base import CompiledModel, check_mass
+from hlbl.models.flavours import sum_of_powers
 from hlbl.models.parameters import central, checked
 
 _HEAVIEST = 2e4
@@ -96,3 +97,53 @@ class ScalarLoop(_Loop):
 
     def four_point(self) -> FourPoint:
         return ScalarFourPoint(central(self.mass) / M_MU)
+
+
+@dataclass(frozen=True)
+class KaonLoop(ScalarLoop):
+    """The K± loop. It differs from a `ScalarLoop`, which is the pion's, in its shares of QCD's diagrams.
+
+    Parameters
+    ----------
+    mass : float, gvar, Obs or Resamples
+        In MeV; by default the charged kaon's.
+    charge, colours : float
+        As for `ScalarLoop`.
+
+    Examples
+    --------
+    >>> from hlbl.models import KaonLoop, in_diagram
+    >>> round(81 * in_diagram(KaonLoop(), "2+2", ("light", "strange")).terms[0][0])
+    30
+    """
+
+    mass: float = 493.677
+
+
+@dataclass(frozen=True)
+class QuarkLoop(LeptonLoop):
+    """The loops of constituent quarks of named flavours, with their charges and three colours.
+
+    They lie in the connected diagram of those flavours, and in no other.
+
+    Parameters
+    ----------
+    mass : float, gvar, Obs or Resamples
+        In MeV, from 0.5 to 20000.
+    flavours : str
+        "light", "strange", "charm", or the letters of degenerate quarks such as "uds".
+
+    Examples
+    --------
+    >>> from hlbl.models import QuarkLoop
+    >>> round(81 * QuarkLoop(300, "light").strength)
+    51
+    """
+
+    charge: float = field(default=1.0, init=False, repr=False)
+    colours: float = field(default=3, init=False, repr=False)
+    flavours: str = "light"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "charge", sum_of_powers(self.flavours, 4) ** 0.25)
+        super().__post_init__()

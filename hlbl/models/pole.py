@@ -1,7 +1,7 @@
 """The pseudoscalar pole."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from typing import Any
 
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from hlbl._core import star
 from hlbl._core.fourpoint import FourPoint
 from hlbl._core.pole import ExactPole
-from hlbl._support.arrays import Array, bounded_array, flat_points, four_vectors, point_shape
+from hlbl._support.arrays import Array, bounded_array, bounded_number, flat_points, four_vectors, point_shape
 from hlbl._support.constants import GEV, M_MU
 from hlbl._support.errors import warn
 from hlbl._support.threads import chunks
@@ -182,12 +182,30 @@ def _tabulated(poles: PoleSum, basis: PoleBasis) -> FourPoint:
 
 
 @dataclass(frozen=True)
-class Eta(PionPole):
+class _Isoscalar(PionPole):
+    mixing_angle: float | None = field(default=None, kw_only=True, repr=False)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.mixing_angle is not None:
+            object.__setattr__(
+                self, "mixing_angle", bounded_number(self.mixing_angle, "mixing_angle", 10, 70)
+            )
+
+
+@dataclass(frozen=True)
+class Eta(_Isoscalar):
     """The η pole with vector-meson dominance.
 
     The defaults are those of A. Nyffeler, Phys. Rev. D 94 (2016) 053006: `f_pi` from the two-photon
     width, and `m_v` from the fit of the CLEO collaboration, Phys. Rev. D 57 (1998) 33. We could not check
     them against those papers. The parameters and errors are those of `PionPole`.
+
+    Parameters
+    ----------
+    mixing_angle : float, optional
+        φ in degrees, from 10 to 70, in η = cos φ (uū + dd̄)/√2 − sin φ ss̄. It is about 40 in nature, and 54.7
+        for a pure octet. It sets the shares in the diagrams of 2+1 flavours, and nothing else.
 
     Examples
     --------
@@ -202,8 +220,14 @@ class Eta(PionPole):
 
 
 @dataclass(frozen=True)
-class EtaPrime(PionPole):
+class EtaPrime(_Isoscalar):
     """The η′ pole with vector-meson dominance, from the same sources as `Eta`, and as unchecked.
+
+    Parameters
+    ----------
+    mixing_angle : float, optional
+        As for `Eta`, with η′ = sin φ (uū + dd̄)/√2 + cos φ ss̄. Without it, this is the singlet of the
+        diagram's own degenerate quarks.
 
     Examples
     --------

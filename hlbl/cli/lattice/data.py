@@ -105,10 +105,11 @@ def _from_tables(files: list[Contents], options: Options) -> "MeasurementTable":
 def model_and_share(options: Options, data: "Meaning", tail: Any) -> tuple[Any, float | None]:
     """--diagram and --flavours say what the data do not, and must not contradict them."""
     from hlbl.lattice.analysis.shares import with_share
-    from hlbl.lattice.factors import charge_factor, flavours_with, letters_of
+    from hlbl.lattice.factors import charge_factor, flavours_with
+    from hlbl.models.flavours import content_of
 
     flavours = options.flavours
-    if flavours and data.flavours and letters_of(flavours) != letters_of(data.flavours):
+    if flavours and data.flavours and content_of(flavours) != content_of(data.flavours):
         raise ValueError(f"--flavours says {flavours}, but the sums are for {data.flavours}")
     diagram, is_told = options.diagram, options.diagram or (flavours and not data.flavours)
     options.flavours = None

@@ -92,7 +92,8 @@ def register(group: Commands) -> None:
     add("--name", help="The ensemble's name.")
     add(
         "--flavours",
-        help="Apply the charge factor of these quarks: light, strange, charm, or letters like uds.",
+        help="Apply the charge factor of these quarks: light, strange, charm, or letters like uds. "
+        "light,strange names those of --from-origin and --from-y; sum strange,light into a second file.",
     )
     add("--charge-factor", dest="charge", metavar="NUMBER", help="Apply this number instead (default: 1).")
     add("--charge", help=FORMER)
@@ -157,7 +158,7 @@ def _show(options: Options) -> None:
     from hlbl.lattice.files.loading import from_records, merged
 
     records = merged([options.file], quiet=True)
-    tables = [from_records(records, one) for one in options.variant]
+    tables = [from_records(records, one, one_order=True) for one in options.variant]
     means, errors = zip(*map(_plain_mean, tables), strict=True)
     first, names = tables[0].meaning, tables[0].names
     columns = {"y": first.y}
@@ -165,6 +166,8 @@ def _show(options: Options) -> None:
         for label, values in ((str(name), mean), (f"error({name})", error)):
             columns[label] = np.full(len(first.y), np.nan) if values is None else values
     comment = f"d a_mu/d|y| with |y| in 1/m_mu, from {len(names)} configurations"
+    if isinstance(first.flavours, tuple):
+        comment += "; one order of the flavours, to be averaged with the other"
     record = {"y": first.y, "f": means, "error": errors, "configurations": names}
     report(
         options,

@@ -19,11 +19,14 @@ from hlbl.lattice.analysis.table import MeasurementTable, RowLabels, tabulate, w
 from hlbl.lattice.analysis.two_loops import members_of
 from hlbl.lattice.factors import Normalisation
 from hlbl.lattice.sums import DisconnectedSums
+from hlbl.models.flavours import is_pair, order_of
 
 _FIELDS = {"conf": "configurations", "replica": "replicas", "origin": "sources", "weight": "weights"}
 
 
 def holds_sums(f: Any) -> bool:
+    if isinstance(f, Mapping):
+        return any(map(holds_sums, f.values()))
     while isinstance(f, list | tuple) and len(f) and not isinstance(f, DisconnectedSums):
         f = f[0]
     return isinstance(f, DisconnectedSums)
@@ -31,7 +34,7 @@ def holds_sums(f: Any) -> bool:
 
 def from_arrays(meaning: Meaning, f: Any, rows: RowLabels, factors: Normalisation) -> MeasurementTable:
     if holds_sums(f):
-        values = _factors_of_products(f, meaning, factors)
+        values = _of_all_orders(f, meaning, factors)
     elif (factors.charge, factors.z_v, factors.local_currents) != (None, 1, 4):
         raise ValueError(
             "f holds all its factors already; charge, z_v and local_currents are for (2+2) sums, and for "
@@ -46,7 +49,8 @@ def from_arrays(meaning: Meaning, f: Any, rows: RowLabels, factors: Normalisatio
 
 def from_grid(meaning: Meaning, values: np.ndarray, rows: RowLabels) -> MeasurementTable:
     """values: [row, [source,] vertex, edge of the bins], and for (2+2) two more axes as in `Entries`."""
-    grid = values.shape[:-3] if values.shape[-2:] == (2, 48) and values.ndim > 4 else values.shape[:-1]
+    has_two_loops = values.shape[-2:] in ((2, 48), (2, 96)) and values.ndim > 4  # 96 for two orders
+    grid = values.shape[:-3] if has_two_loops else values.shape[:-1]
     if len(grid) not in (2, 3) or grid[-1] != len(meaning.y) or not values.size:
         raise ValueError(f"f has the shape {grid}, not [configuration, {len(meaning.y)} vertices]")
     edges = 0 if meaning.bins is None else len(meaning.bins)
@@ -128,6 +132,33 @@ def _with_index(index: Any, rows: RowLabels) -> RowLabels:
             warn("the index of f names other configurations than configurations=, which is taken to be right")
     found = {field: columns[role] for role, field in _FIELDS.items() if role in columns}
     return rows._replace(**{field: found[field] for field in found if getattr(rows, field) is None})
+
+
+def _of_all_orders(f: Any, meaning: Meaning, factors: Normalisation) -> np.ndarray:
+    if not is_pair(meaning.flavours):
+        if isinstance(f, Mapping):
+            raise ValueError(
+                "a dict of sums is for a pair of flavours, such as flavours=('light', 'strange')"
+            )
+        return _factors_of_products(f, meaning, factors)
+    first, second = meaning.flavours
+    wanted = [order_of((first, second)), order_of((second, first))]
+    if not isinstance(f, Mapping) or sorted(map(order_of, f)) != wanted:
+        raise ValueError(
+            f"two flavours need the sums of both orders, as {{{(first, second)}: sums, {(second, first)}: "
+            "sums}; each key names the quarks of from_origin and of from_y"
+        )
+    one, other = (_factors_of_products(f[key], meaning, factors) for key in sorted(f, key=order_of))
+    if one.shape != other.shape:
+        raise ValueError("the two orders of the flavours need the same configurations, sources and y")
+    return mean_of_orders(one, other)
+
+
+def mean_of_orders(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Side by side, so that each keeps its own mean loops, and the product is the mean of their two."""
+    both = np.concatenate([one, other], axis=-1)
+    both[..., 0, :] /= 2
+    return both
 
 
 def _factors_of_products(sums: Any, meaning: Meaning, factors: Normalisation) -> np.ndarray:

@@ -10,9 +10,9 @@ from hlbl._support.arrays import Array, Method, bounded_array, check_method, rea
 from hlbl._support.uncertain import check_resampling
 from hlbl.integrate.leptons import lepton_mass
 from hlbl.integrate.profile import unit_length
-from hlbl.lattice.factors import letters_of
 from hlbl.lattice.geometry import Geometry, check_geometry
 from hlbl.lattice.sums.bins import Bins
+from hlbl.models.flavours import check_loops, is_pair, tidied
 from hlbl.qed.variants import Variant, check_variant
 
 
@@ -40,12 +40,15 @@ class Meaning:
 
     def __post_init__(self) -> None:
         self.ys, self.y = _vertices(self.geometry, self.ys, self.unit)
+        if is_pair(self.flavours) and self.method is None:
+            self.diagram = self.diagram or "2+2"
         self.method, self.diagram = _method_and_diagram(self.method, self.diagram)
         self.variant = None if self.variant is None else check_variant(self.variant)
         self.lepton = lepton_mass(self.lepton)
         self.bins = None if self.bins is None else Bins.of(self.bins, "longest").edges
         if self.flavours:
-            letters_of(self.flavours)
+            check_loops(self.flavours, self.diagram)
+            self.flavours = tidied(self.flavours)
         if self.resampled:
             check_resampling(self.resampled, "resampled")
         if not (self.name is None or (isinstance(self.name, str) and self.name)):

@@ -9,6 +9,7 @@ import numpy as np
 from hlbl._support.errors import warn
 from hlbl._support.files import Contents, PathLike
 from hlbl.lattice.analysis.ensemble import Ensemble, ensemble_of
+from hlbl.lattice.analysis.intake import mean_of_orders
 from hlbl.lattice.analysis.meaning import Meaning
 from hlbl.lattice.analysis.table import MeasurementTable, RowLabels, tabulate
 from hlbl.lattice.factors import Normalisation, charge_factor, flavours_with
@@ -17,6 +18,7 @@ from hlbl.lattice.files.resuming import AGREEMENT, warn_of_blank_sites
 from hlbl.lattice.files.settings import Storage, difference
 from hlbl.lattice.files.sums_file import source_of
 from hlbl.lattice.geometry import Geometry
+from hlbl.models.flavours import Flavours, content_of, is_pair, names_of, order_of
 from hlbl.qed.variants import Variant, check_variant, named_variant
 
 
@@ -25,7 +27,10 @@ class VariantChoice(ValueError):
 
 
 def load_sums(
-    *paths: PathLike, variant: Variant | None = None, name: str | None = None, flavours: str | None = None
+    *paths: PathLike,
+    variant: Variant | None = None,
+    name: str | None = None,
+    flavours: Flavours | None = None,
 ) -> Ensemble:
     """The sums in the files of `run_sums` or `hlbl lattice sum`, merged.
 
@@ -33,6 +38,7 @@ def load_sums(
     ----------
     *paths : path-like
         Of one ensemble and one diagram. They may overlap, and may be gzipped or joined by `cat`.
+        For a pair of flavours, the files of both orders.
     variant : str or Lambda, optional
         It picks one, if the files hold several.
     name : str, optional
@@ -79,7 +85,7 @@ def merged(sources: list[PathLike | Contents], quiet: bool = False) -> Records:
     firsts = records.firsts()
     named = max(firsts, key=lambda record: bool(record.header.settings.get("name")))
     for record in firsts:
-        if found := difference(record.header.settings, named.header.settings):
+        if found := difference(_in_any_order(record.header), _in_any_order(named.header)):
             raise ValueError(
                 f"{record.place} was made with {found} like {named.place}; they cannot be merged"
             )
@@ -93,16 +99,28 @@ def merged(sources: list[PathLike | Contents], quiet: bool = False) -> Records:
 
 
 def from_records(
-    records: Records, variant: Variant | None, name: str | None = None, flavours: str | None = None
+    records: Records,
+    variant: Variant | None,
+    name: str | None = None,
+    flavours: Flavours | None = None,
+    one_order: bool = False,
 ) -> MeasurementTable:
+    """one_order: whether a single order of two flavours may stand for their mean, to show a job's sums."""
     headers = [record.header for record in records.firsts()]
     every = [header.settings for header in headers]
     settings, variant = every[0], _chosen(every, variant)
     values = _values(records, headers, str(variant))
-    kept = _without_repeats(records, values)
+    flavours = _flavours(every, flavours)
+    order = _orders(records, flavours)
+    kept = np.flatnonzero(_without_repeats(records, values, order))
+    if is_pair(flavours) and not one_order:
+        kept, partners = _with_both_orders(records, kept, order, flavours)
+        values = mean_of_orders(values[kept], values[partners])
+    else:
+        values = values[kept]
     # The vertices come in the order in which the runs have listed them.
     listed = list(records.ys.values())
-    used = sorted(np.flatnonzero(np.bincount(records.rows["vertex"])), key=lambda k: listed[k][1])
+    used = sorted(np.flatnonzero(np.bincount(records.rows["vertex"][kept])), key=lambda k: listed[k][1])
     column = np.zeros(len(listed), np.int32)
     column[used] = range(len(used))
     ys, vertex = [listed[k][0] for k in used], column[records.rows["vertex"][kept]]
@@ -115,21 +133,20 @@ def from_records(
         ys,
         settings["method"],
         variant,
-        flavours=_flavours(every, flavours),
+        flavours=flavours,
         name=name or next((one["name"] for one in every if one.get("name")), None),
         bins=settings.get("bins"),
         charge=settings["factors"]["charge"],
     )
-    values = values[kept]
     if settings["method"] == "2+2":
         values[:, :, 0] *= Normalisation(**settings["factors"]).at(geometry, meaning.ys, "2+2")[
             vertex, None, None
         ]
     names, conf = records.confs
+    present, conf = np.unique(conf[kept], return_inverse=True)
+    names = [names[k] for k in present]
     labels = RowLabels(names, times=times if settings["method"] == "2+2" else None)
-    return replace(
-        tabulate(meaning, labels, len(names), (conf[kept], sites, vertex), values), is_in_order=True
-    )
+    return replace(tabulate(meaning, labels, len(names), (conf, sites, vertex), values), is_in_order=True)
 
 
 def _chosen(headers: list[dict[str, Any]], variant: Variant | None) -> Variant:
@@ -181,9 +198,61 @@ def _pairs(*columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return order[1:][is_same], order[:-1][is_same]
 
 
-def _without_repeats(records: Records, values: np.ndarray) -> np.ndarray:
+def _in_any_order(header: Header) -> dict[str, Any]:
+    flavours = header.settings.get("flavours")
+    if not is_pair(flavours):
+        return header.settings
+    return header.settings | {"flavours": ",".join(content_of(flavours))}
+
+
+def _orders(records: Records, flavours: Flavours | None) -> np.ndarray:
+    """For each record, 1 if its two flavours are in reverse order, else 0."""
+    order = np.zeros(len(records.rows), np.int8)
+    if not is_pair(flavours):
+        return order
+    order_of_inputs: dict[Any, tuple[str, ...]] = {}
+    for record in records.firsts():
+        settings = record.header.settings
+        if not is_pair(settings.get("flavours")) or content_of(settings["flavours"]) != content_of(flavours):
+            raise ValueError(
+                f"{record.place} does not say which of its loops has which of the flavours {flavours!r}; "
+                "sum each order with its pair of flavours"
+            )
+        own = order_of(settings["flavours"])
+        storage = Storage.of_header(settings)
+        if order_of_inputs.setdefault((storage.paths, str(storage.fixed)), own) != own:
+            raise ValueError(
+                f"{record.place} has the loops of the other order; swap from_origin and from_y as well"
+            )
+        if own != content_of(flavours):
+            order[records.rows["header"] == record.header.number] = 1
+    return order
+
+
+def _with_both_orders(
+    records: Records, kept: np.ndarray, order: np.ndarray, flavours: Any
+) -> tuple[np.ndarray, np.ndarray]:
+    """The records of one order, and those of the other with the same configuration, origin and y."""
+    kept = kept[np.argsort(order[kept], kind="stable")]
+    later, earlier = _pairs(records.confs[1][kept], records.rows["site"][kept], records.rows["vertex"][kept])
+    if not len(later):
+        first, second = names_of(flavours)
+        raise ValueError(
+            f"no sum is there in both orders of the flavours; load the files of {first},{second} and of "
+            f"{second},{first} together, with the same configurations, origins and y"
+        )
+    lone = np.delete(kept, np.concatenate([earlier, later]))
+    if len(lone):
+        warn(
+            f"{len(lone)} sums, such as {records[lone[0]].key}, lack the other order of the flavours and are "
+            "left out; is its job finished?"
+        )
+    return kept[earlier], kept[later]
+
+
+def _without_repeats(records: Records, values: np.ndarray, order: np.ndarray) -> np.ndarray:
     vertex = records.rows["vertex"]
-    later, earlier = _pairs(records.confs[1], records.rows["site"], vertex)
+    later, earlier = _pairs(records.confs[1], records.rows["site"], vertex, order)
     axes = (1,) if values.ndim == 2 else (1, 3)
     for k in np.unique(vertex[later]):
         # A single sum may be small by accident.
@@ -252,7 +321,7 @@ def _nearest_to_boundary(geometry: Geometry, times: list[int], ys: list[list[int
     return replace(geometry, origin=tuple(time if k == axis else 0 for k in range(4)))
 
 
-def _flavours(headers: list[dict[str, Any]], given: str | None) -> str | None:
+def _flavours(headers: list[dict[str, Any]], given: Flavours | None) -> Flavours | None:
     """Version 1 kept only the factor that the flavours stood for."""
     charge, diagram = headers[0]["factors"]["charge"], "2+2" if headers[0]["method"] == "2+2" else "connected"
     if given is not None:

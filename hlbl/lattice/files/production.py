@@ -29,6 +29,7 @@ from hlbl.lattice.geometry import Geometry, check_geometry
 from hlbl.lattice.reading.blanks import BlankSiteWarning
 from hlbl.lattice.sums.bins import Bins
 from hlbl.lattice.sums.loop_pairs import PAIRS_AT_ONCE
+from hlbl.models.flavours import Flavours
 from hlbl.qed.table import Table, as_table
 from hlbl.qed.variants import Variant, check_variants
 
@@ -60,7 +61,7 @@ def run_sums(
     configurations: Iterable[Any] | None = None,
     origins: Any = None,
     name: str | None = None,
-    flavours: str | None = None,
+    flavours: Flavours | None = None,
     charge: float | None = None,
     z_v: float = 1.0,
     local_currents: int = 4,
@@ -104,8 +105,10 @@ def run_sums(
         A table with the columns conf, origin (a label), and the array indices t, x, y, z.
     name : str, optional
         That of the ensemble.
-    flavours : str, optional
+    flavours : str or a pair of them, optional
         As for `charge_factor`. Unlike a bare `charge`, it tells the analysis a model's share.
+        A pair names the quarks of `from_origin` and of `from_y`. Sum the other order into a second file, and
+        give both to `load_sums`.
     charge, z_v, local_currents, skip_sites, allow_fill, threads, table
         As for `method1_sum`.
     bins : array_like, optional

@@ -13,6 +13,7 @@ from hlbl.lattice.factors import Normalisation, prefactor
 from hlbl.lattice.files.inputs import Pattern, PatternError
 from hlbl.lattice.files.stores import Raw
 from hlbl.lattice.geometry import Geometry
+from hlbl.models.flavours import is_pair, names_of
 from hlbl.qed.table import Table
 from hlbl.qed.variants import Variant
 
@@ -80,6 +81,10 @@ class Settings:
         if self.factors.flavours is not None and self.factors.charge is not None:
             raise PatternError("give the flavours or their charge factor, not both")
         prefactor(self.geometry, [0] * 4, *self.charge_and_currents)
+        if is_pair(self.factors.flavours) and len(set(self.storage.paths)) == 1:
+            raise PatternError(
+                "two flavours need two kinds of loops: --from-origin of the first, and --from-y of the second"
+            )
 
     @property
     def charge_and_currents(self) -> tuple[float, float, int]:
@@ -93,7 +98,7 @@ class Settings:
             "geometry": vars(self.geometry),
             "variants": [str(variant) for variant in self.variants],
             "factors": {"charge": float(charge), "z_v": float(z_v), "local_currents": int(local_currents)},
-            "flavours": self.factors.flavours,
+            "flavours": self.factors.flavours and ",".join(names_of(self.factors.flavours)),
             **vars(self.storage),
             "folder": os.getcwd(),
             **{
