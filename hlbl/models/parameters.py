@@ -2,7 +2,7 @@
 
 import dataclasses
 import secrets
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -161,6 +161,47 @@ def described(thing: Any) -> Any:
     if thing is None or isinstance(thing, str | int | float):
         return thing
     return getattr(thing, "__qualname__", type(thing).__name__)
+def parameters_by_path(thing: Any, path: tuple[str, ...] = ()) -> dict[str, Any]:
+    """The uncertain parameters, by names such as "f_pi" and "form_factor.m_v"."""
+    if isinstance(thing, Resamples) or (is_uncertain(thing) and np.ndim(thing) == 0):
+        return {".".join(path): thing}
+    found = {}
+    for key, part in _parts(thing).items():
+        found |= parameters_by_path(part, (*path, str(key)))
+    return found
+
+
+def frozen_key(model: Any) -> Hashable | None:
+    """Equal for the same unchanged model. None if a change might go unseen, as in a function's globals."""
+    if model is None or isinstance(model, float | int | str | np.number):
+        return (model,)
+    if isinstance(model, np.ndarray) and model.dtype != object:
+        return model.shape, model.dtype.str, model.tobytes()
+    if is_uncertain(model) and np.ndim(model) == 0:
+        # A new gamma_method changes an Obs in place.
+        window = repr([getattr(model, name, None) for name in ("S", "tau_exp", "N_sigma")])
+        return _Itself(model), central_value(model), error_of(model), window
+    is_ours = dataclasses.is_dataclass(model) and type(model).__module__.startswith("hlbl.")
+    if is_ours and any(map(callable, vars(model).values())):
+        is_ours = all(dataclasses.is_dataclass(value) for value in vars(model).values() if callable(value))
+    if not (is_ours or isinstance(model, list | tuple | np.ndarray)):
+        return None
+    parts = model if isinstance(model, list | tuple) else _parts(model).values()
+    keys = tuple(frozen_key(part) for part in parts)
+    return None if None in keys else (type(model), keys)
+
+
+class _Itself:
+    """Compares by identity, as two gvars of equal mean and error are independent."""
+
+    def __init__(self, number: Any) -> None:
+        self.number = number
+
+    def __hash__(self) -> int:
+        return id(self.number)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Itself) and other.number is self.number
 
 
 def central(thing: Any) -> Any:

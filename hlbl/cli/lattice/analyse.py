@@ -143,9 +143,8 @@ def register(group: Commands) -> None:
 
 
 def _run(options: Options) -> None:
-    from hlbl.lattice import TailFit
+    from hlbl.lattice import FiniteVolume, TailFit
     from hlbl.lattice.analysis.ensemble import ensemble_of
-    from hlbl.lattice.files.correction_file import load_correction
     from hlbl.lattice.files.text import read_weights
 
     check_plot(options)
@@ -177,7 +176,7 @@ def _run(options: Options) -> None:
         model,
         options.cut,
         options.unit,
-        load_correction(options.correction) if options.correction else options.finite_volume,
+        FiniteVolume.load(options.correction) if options.correction else options.finite_volume,
         tail=tail,
         share=share,
         spacing_error=options.spacing_error,

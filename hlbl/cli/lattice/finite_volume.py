@@ -26,7 +26,7 @@ def register(group: Commands) -> None:
 
 def _run(options: Options) -> int:
     from hlbl.lattice import finite_volume
-    from hlbl.lattice.files.correction_file import COLUMNS, correction_record
+    from hlbl.lattice.volume.stored import COLUMNS, correction_record
 
     model, geometry, ys = make_model(options, options.model), make_geometry(options), make_vertices(options)
     unit, scale = options.unit, FM if options.unit == "fm" else 1.0

@@ -12,7 +12,7 @@ from hlbl.lattice.analysis.meaning import Meaning
 from hlbl.lattice.analysis.measurements import Measurements, read_measurements
 from hlbl.lattice.analysis.shares import check_share
 from hlbl.lattice.geometry import Geometry
-from hlbl.lattice.volume import finite_volume
+from hlbl.lattice.volume.correction import correction_of
 from hlbl.lattice.volume.record import (
     MATCHING,
     FiniteVolume,
@@ -22,27 +22,43 @@ from hlbl.lattice.volume.record import (
     response_of,
     symmetry_classes,
 )
+from hlbl.lattice.volume.ties import tied_to
+from hlbl.models.base import combine, terms_of
+from hlbl.models.loops import LeptonLoop
 
 
 def for_ensemble(meaning: Meaning, model: Any, wanted: np.ndarray, options: Any) -> FiniteVolume | None:
-    """The correction that `finite_volume=` asks for: the user's, or a new one for the wanted vertices."""
+    """The correction that `finite_volume=` asks for: the user's, or one for the wanted vertices."""
     box, geometry = options.finite_volume, meaning.geometry
     purpose = {name: getattr(meaning, name) for name in ("variant", "method", "lepton")}
     if isinstance(box, FiniteVolume):
         check_purpose(box, "the data have", **purpose)
         if model is None:
             check_share(box, meaning.diagram, meaning.flavours)
-        else:
-            check_same_model(box, model)
-        return box
+            return box
+        check_same_model(box, model)
+        return tied_to(box, model)
     if not truth(box, "finite_volume"):
         return None
-    if geometry is None or model is None:
+    # Free quarks do not reach around the box in QCD, so a quark loop has no correction.
+    mesons = [term for term in terms_of(model) if not isinstance(term[1], LeptonLoop)]
+    if not mesons:
+        return None
+    if geometry is None:
         raise ValueError(
             "the data have no geometry; compute the correction with finite_volume, and pass that"
         )
     ys = meaning.ys[wanted]
-    return finite_volume(model, geometry, ys, threads=options.threads, table=options.table, **purpose)
+    return correction_of(
+        combine(*mesons),
+        geometry,
+        ys,
+        comm=None,
+        threads=options.threads,
+        table=options.table,
+        reuse=True,
+        **purpose,
+    )
 
 
 def of_ensemble(

@@ -60,7 +60,13 @@ class PoleInBox:
     """One pole on the grid of `axes`. Terms of the split below `cut` times the largest are dropped."""
 
     def __init__(
-        self, poles: PoleSum, axes: Sequence[Axis], y: Array, cut: float, threads: int | None
+        self,
+        poles: PoleSum,
+        axes: Sequence[Axis],
+        y: Array,
+        cut: float,
+        threads: int | None,
+        stretch: float = 1.0,
     ) -> None:
         self.axes, self.threads = axes, threads
         # Single precision takes half the time. It fails if a leg is a δ function, as where F(∞, v) ≠ 0.
@@ -70,7 +76,8 @@ class PoleInBox:
         self.meson = (1 / (squared + poles.leg_poles[-1])).astype(self.real)
 
         # The f_r are smooth in t = ln(1 + u/scale), and are interpolated from a fine grid in it.
-        scale, highest = 0.02 * GEV**2, float(squared.max())
+        scale = 0.02 * GEV**2
+        highest = stretch**2 * float(squared.max())  # a stretched grid keeps its split
         t = np.linspace(0, np.log1p(highest / scale), 3001)
         self.strengths, factors = _split(poles, scale * np.expm1(t), cut)
         position = np.log1p(squared / scale) / t[1]

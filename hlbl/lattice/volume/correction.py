@@ -1,5 +1,7 @@
 """The finite-volume correction of the pseudoscalar poles and the scalar loop."""
 
+from collections.abc import Hashable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,17 +12,15 @@ from hlbl._support.constants import M_MU
 from hlbl._support.errors import warn
 from hlbl._support.files import PathLike
 from hlbl._support.linear import Linear
-from hlbl._support.progress import progress_bar
-from hlbl.integrate import ToleranceWarning, integrand
+from hlbl.integrate import ToleranceWarning
 from hlbl.integrate.leptons import lepton_mass
-from hlbl.integrate.results import parameter_spread
 from hlbl.lattice.geometry import Geometry, check_geometry
-from hlbl.lattice.mpi import agree, gather_results, on_each_rank, rank_and_size, threads_per_rank
-from hlbl.lattice.sums.site_kernel import SiteKernel
-from hlbl.lattice.volume.record import FiniteVolume, Term, named_terms, symmetry_classes
-from hlbl.lattice.volume.terms import LoopTerm, PoleTerm
+from hlbl.lattice.mpi import agree, on_each_rank, threads_per_rank
+from hlbl.lattice.volume.points import Point, Setting, points_of
+from hlbl.lattice.volume.record import FiniteVolume, Term, named_terms, parameters_of, symmetry_classes
 from hlbl.models.base import CompiledModel, Model, keeps_methods_of, terms_of
 from hlbl.models.loops import ScalarLoop
+from hlbl.models.parameters import frozen_key
 from hlbl.models.pole import PionPole
 from hlbl.qed.table import Table, as_table
 from hlbl.qed.variants import Variant, check_variant
@@ -87,8 +87,23 @@ def finite_volume(
     >>> (found.finite / found.infinite).round(2)
     array([0.55])
     """
+    return correction_of(model, geometry, ys, variant, method, comm, threads, table, lepton, reuse=False)
+
+
+def correction_of(
+    model: Model,
+    geometry: Geometry,
+    ys: ArrayLike,
+    variant: Variant,
+    method: Method,
+    comm: Any,
+    threads: int | None,
+    table: Table | PathLike | None,
+    lepton: str | float,
+    reuse: bool,
+) -> FiniteVolume:
+    """With `reuse`, each term is computed once for each class of vertices in this process."""
     threads = threads_per_rank(comm, threads)
-    rank, ranks = rank_and_size(comm)
 
     def settings() -> dict[str, Any]:
         return {
@@ -106,40 +121,37 @@ def finite_volume(
     _check_box_holds_loops(geometry, model)
     # Vertices that the box's symmetries turn into each other share their correction.
     alike = symmetry_classes(geometry, checked["ys"], checked["method"]).reshape(-1, 12)
-    _, firsts, place = np.unique(alike, axis=0, return_index=True, return_inverse=True)
+    classes, firsts, place = np.unique(alike, axis=0, return_index=True, return_inverse=True)
     sources = checked["ys"][firsts]
     place, lengths = place.ravel(), np.array([geometry.length(source) for source in sources])
     _warn_near_boundary(geometry, checked["ys"], min(term.mass for term in checked["the model"]))
 
-    def in_box(factor: float, part: Any) -> tuple[Array, Array, Linear]:
-        """f in infinite volume, the correction's error, and the correction."""
-        profile = integrand(factor * part, [], variant, method, 2e-4, threads, table=table, lepton=lepton)
-        points = [profile._at(length) for length in lengths]
-        infinite = Linear.stacked([parameter_spread(point) for point in points])
-        term = PoleTerm(factor, part) if isinstance(part, PionPole) else LoopTerm(factor, part)
+    setting = Setting(geometry, checked["variant"], checked["method"], checked["lepton"], as_table(table))
+    keys = [row.tobytes() for row in classes]
 
-        def own_share() -> dict[int, Array]:
-            share, rows = range(rank, len(sources), ranks), {}
-            with progress_bar(len(share), f"{type(part).__name__} in the box", rank == 0) as done:
-                for k in share:
-                    kernel = SiteKernel(geometry, sources[k], variant, table, checked["lepton"] / M_MU)
-                    rows[k] = _on_torus(
-                        term, kernel, sources[k], checked["method"], infinite.value[k], threads
-                    )
-                    done()
-            return rows
+    def in_box(part: Any) -> list[Point]:
+        """For each of `ys`."""
+        key = frozen_key(part) if reuse else None
+        known = {} if key is None else _known_points(key, setting.key)
+        new = [k for k in range(len(keys)) if keys[k] not in known]
+        if new:
+            for k, point in zip(new, points_of(part, setting, sources[new], comm, threads), strict=True):
+                known[keys[k]] = point
+        for own, source in zip(keys, sources, strict=True):
+            if not known[own].reached_aim:
+                _warn_of_aim(part, geometry, source)
+        return [known[keys[k]] for k in place]
 
-        found = {k: row for share in gather_results(comm, own_share) for k, row in share.items()}
-        rows = np.reshape([found[k] for k in range(len(sources))], (-1, 2 + len(term.copies.members))).T
-        error = rows[1] + [point.error - point.parameter_error for point in points]
-        correction = infinite - Linear.exact(rows[0]) - term.copies.spread(rows[2:])
-        return infinite.value[place], error[place], correction[place].merged()
-
-    parts = {name: in_box(*term) for name, term in named_terms(model).items()}
-    zero = np.zeros(len(place))
-    infinite = sum((part[0] for part in parts.values()), zero)
-    error = sum((part[1] for part in parts.values()), zero)
-    correction = sum((part[2].value for part in parts.values()), zero)
+    infinite, error, correction, response = np.zeros((4, len(place)))
+    parts, parameters = {}, {}
+    for name, (factor, part) in named_terms(model).items():
+        points = in_box(part)
+        parts[name] = Linear.stacked([point.correction for point in points]) * factor
+        parameters[name] = parameters_of(part)
+        correction += parts[name].value
+        infinite += [factor * point.infinite for point in points]
+        error += [abs(factor) * point.error for point in points]
+        response += [factor * point.response for point in points]
     return FiniteVolume(
         lengths[place],
         infinite,
@@ -152,8 +164,16 @@ def finite_volume(
         ys=checked["ys"],
         lepton=checked["lepton"],
         terms=checked["the model"],
-        _parts={name: part[2] for name, part in parts.items()},
+        _parts=parts,
+        _response=response,
+        _parameters=parameters,
     )
+
+
+@lru_cache(maxsize=1024)
+def _known_points(term: Hashable, setting: Hashable) -> dict[bytes, Point]:
+    """By class of vertices. The caller fills it."""
+    return {}
 
 
 def _check_terms(model: Model) -> tuple[tuple[float, Any], ...]:
@@ -197,32 +217,9 @@ def _warn_near_boundary(geometry: Geometry, sources: Array, mass: float) -> None
         )
 
 
-def _on_torus(
-    term: PoleTerm | LoopTerm,
-    kernel: SiteKernel,
-    source: Array,
-    method: Method,
-    infinite: float,
-    threads: int | None,
-) -> Array:
-    """f, its error, and what each copy of the model changes."""
-    if not kernel.y.any():
-        return np.zeros(2 + len(term.copies.members))
-    value, *varied = term.values(kernel, source, method, 0, threads)
-    changes = np.subtract(varied, value)
-    for level in range(1, term.levels):
-        previous, (value,) = value, term.values(kernel, source, method, level, threads)
-        aim = max(term.of_correction * abs(infinite - value), term.of_f * abs(infinite))
-        if term.gain * abs(value - previous) < aim:
-            break
-    else:
-        # The kernel jumps at the faces, and the loop's singularity at x = y then no longer averages out.
-        is_on_edge = int(np.sum(2 * np.abs(source) == kernel.geometry.periods)) > 1
-        cause = ": on an edge of the box the loop grows like ln a" * (
-            is_on_edge and isinstance(term, LoopTerm)
-        )
-        warn(
-            f"the correction at y = {source.tolist()} did not reach its aim{cause}; see its error",
-            ToleranceWarning,
-        )
-    return np.array([value, abs(value - previous) + term.floor * max(abs(value), abs(infinite)), *changes])
+def _warn_of_aim(part: Any, geometry: Geometry, source: Array) -> None:
+    problem = f"the correction at y = {source.tolist()} did not reach its aim"
+    # The kernel jumps at the faces, and the loop's singularity at x = y then no longer averages out.
+    if isinstance(part, ScalarLoop) and np.sum(2 * np.abs(source) == geometry.periods) > 1:
+        problem += ": on an edge of the box the loop grows like ln a"
+    warn(f"{problem}; see its error", ToleranceWarning)

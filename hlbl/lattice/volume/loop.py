@@ -35,14 +35,15 @@ def loop_integrand(
     method: Method,
     resolution: LoopResolution,
     threads: int | None,
+    stretch: float = 1.0,
 ) -> Array:
     """For unit charge and each mass, in units of m_μ, on the grid of the first.
 
-    `source` is where the vertex y lies, in lattice units.
+    `source` is where the vertex y lies, in lattice units. The grid is that of a box smaller by `stretch`.
     """
     total = np.zeros(len(masses))
     for k, mass in enumerate(masses):
-        box = _LoopInBox(mass, masses[0], kernel, source, method, resolution)
+        box = _LoopInBox(mass, masses[0] / stretch, kernel, source, method, resolution)
         planes = list(itertools.product(*(range(len(nodes)) for nodes in box.nodes[:2])))
         total[k] = sum(parallel_map(box.plane, planes, threads)) + box.coincidences()
     # Each of the three ways to pair the currents has a third of the loop.

@@ -49,20 +49,22 @@ def torus_integrand(
     resolution: Resolution,
     threads: int | None,
     variations: Sequence[PoleSum] = (),
+    stretch: float = 1.0,
 ) -> Array:
     """f of each term, and then of each variation on the same grid.
 
     `source` is where the vertex y lies, in lattice units. The kernel's y may be wrapped otherwise.
+    The grid is that of a box smaller by `stretch`.
     """
     geometry, y = kernel.geometry, kernel.geometry.spacing * source
     periods, is_open = geometry.spacing * geometry.periods, geometry.is_open
     lightest = math.sqrt(min(poles.leg_poles[-1] for poles in terms))
-    periods[is_open] = 2 * np.abs(y[is_open]) + _OPEN_PERIOD / lightest
+    periods[is_open] = 2 * np.abs(y[is_open]) + stretch * _OPEN_PERIOD / lightest
     # Only Method 2 has x − y as an argument.
     jumps_at = np.where(
         ~is_open & (geometry.wrap_difference and method == 2), geometry.spacing * kernel.y, np.nan
     )
-    wavelength = min(_range_of(poles) for poles in terms)
+    wavelength = stretch * min(_range_of(poles) for poles in terms)
     at_vertex, at_face = min(_AT_VERTEX * wavelength, math.hypot(*y) / 6), _AT_FACE[method] * wavelength
     if any(poles.at_infinity for poles in terms):
         at_vertex /= 2  # a contact term comes with an integrand that is more singular
@@ -92,7 +94,7 @@ def torus_integrand(
         fields = _kernel_fields(kernel, method, axes, components.reshape(-1, 2), factors, threads)
         fields = fields.reshape(*components.shape[:-1], *fields.shape[1:])
         for k, poles in enumerate([*terms, *variations]):
-            pole = PoleInBox(poles, axes, y, resolution.cut, threads)
+            pole = PoleInBox(poles, axes, y, resolution.cut, threads, stretch)
             total[k] += sum(pole.contract(a, vertices, own) for a, own in zip(group, fields, strict=True))
         del fields
     return kernel.lepton_ratio * shell_weight(geometry.spacing * math.hypot(*kernel.y)) * total

@@ -9,10 +9,13 @@ import numpy as np
 from hlbl._support.arrays import Array, Method
 from hlbl._support.constants import GEV, M_MU
 from hlbl._support.errors import warn
+from hlbl._support.files import PathLike
 from hlbl._support.linear import Linear
+from hlbl._support.uncertain import error_of
 from hlbl.lattice.geometry import Geometry
 from hlbl.models.base import terms_of
-from hlbl.models.parameters import central
+from hlbl.models.loops import ScalarLoop
+from hlbl.models.parameters import Resamples, central, parameters_by_path
 from hlbl.models.pole import PionPole
 from hlbl.qed.variants import Variant
 
@@ -41,6 +44,22 @@ class Term(NamedTuple):
     @property
     def name(self) -> str:
         return self.kind if math.isnan(self.mass) else f"{self.kind}({self.mass:.5g})"
+
+    def is_like(self, other: "Term") -> bool:
+        """Whether both are the same particle."""
+        return self.kind == other.kind and not abs(other.mass - self.mass) > MATCHING * self.mass
+
+
+def parameters_of(part: Any) -> dict[str, Linear]:
+    """A term's uncertain parameters, with their sources of error. Of resamples only the name is kept."""
+    visible = part.with_visible_parameters() if isinstance(part, PionPole) else part
+    found = {}
+    for path, parameter in parameters_by_path(visible).items():
+        if isinstance(parameter, Resamples):
+            found[path] = Linear.exact(0.0)
+        elif error_of(parameter):
+            found[path] = Linear.of(parameter, "parameters")
+    return found
 
 
 def named_terms(model: Any) -> dict[str, tuple[float, Any]]:
@@ -88,6 +107,40 @@ class FiniteVolume:
     terms: tuple[Term, ...] = ()
     _parts: dict[str, Linear] | None = field(default=None, repr=False)
     _response: Array | None = field(default=None, repr=False)
+    _parameters: dict[str, dict[str, Linear]] | None = field(default=None, repr=False)
+
+    def save(self, path: PathLike, overwrite: bool = False) -> None:
+        """Writes the JSON of `hlbl lattice finite-volume --json`, with all sources of error.
+
+        Parameters
+        ----------
+        path : str or Path
+        overwrite : bool
+            Whether an existing file may be replaced.
+
+        Examples
+        --------
+        >>> correction.save("H101.json")  # doctest: +SKIP
+        """
+        from hlbl.lattice.volume.stored import save_correction
+
+        save_correction(self, path, overwrite)
+
+    @staticmethod
+    def load(path: PathLike) -> "FiniteVolume":
+        """A correction that `save` or `hlbl lattice finite-volume --json` of any release wrote.
+
+        Parameters
+        ----------
+        path : str or Path
+
+        Examples
+        --------
+        >>> data.analyse(model, finite_volume=FiniteVolume.load("H101.json"))  # doctest: +SKIP
+        """
+        from hlbl.lattice.volume.stored import load_correction
+
+        return load_correction(path)
 
     @property
     def parts(self) -> dict[str, Array]:
@@ -105,6 +158,11 @@ def corrections_of(box: FiniteVolume) -> dict[str, Linear]:
     if _is_as_computed(box):
         return box._parts or {}
     return {"model": Linear.exact(box.correction)}
+
+
+def computed_parts(box: FiniteVolume) -> dict[str, Linear]:
+    """The same, but empty where the terms' parts are not known."""
+    return corrections_of(box) if _is_as_computed(box) else {}
 
 
 def response_of(box: FiniteVolume) -> Array | None:
@@ -129,7 +187,7 @@ def check_same_model(box: FiniteVolume, model: Any) -> None:
     ours = [Term.of(*term) for term in terms_of(model)]
     for term in (term for term in box.terms if term.factor):
         kin = [other for other in ours if other.kind == term.kind]
-        same = [other for other in kin if not abs(other.mass - term.mass) > MATCHING * term.mass]
+        same = [other for other in kin if term.is_like(other)]
         theirs = sum(other.factor for other in box.terms if other.name == term.name)
         if kin and not math.isclose(sum(other.factor for other in same), theirs, rel_tol=MATCHING):
             raise ValueError(
@@ -141,6 +199,38 @@ def check_same_model(box: FiniteVolume, model: Any) -> None:
             warn(f"the correction holds {term.name}, but the tail's model does not")
         elif term.strength and not any(np.allclose(term.strength, o.strength, MATCHING, 0) for o in same):
             warn(f"the correction and the tail have different parameters for {term.name}")
+    if box.terms:
+        _check_covers(box, model)
+
+
+def _check_covers(box: FiniteVolume, model: Any) -> None:
+    """A missing term may be meant, as for a heavy meson. A missing error is always wrong."""
+    remedy = "compute it with this model, or use finite_volume=True"
+    for name, (factor, part) in named_terms(model).items():
+        if not isinstance(part, PionPole | ScalarLoop):
+            continue
+        own = name_in(box, name, Term.of(factor, part))
+        if own is None:
+            warn(f"the correction lacks {name}, which the model has and which stays uncorrected; {remedy}")
+            continue
+        stored = computed_parts(box).get(own)
+        lacking = list(parameters_of(part))
+        if stored is not None and box._parameters is not None:
+            lacking = [path for path in lacking if path not in box._parameters.get(own, {})]
+        elif stored is not None and stored.sources:  # version 2 does not say whose errors these are
+            lacking = []
+        if lacking:
+            problem = f"the correction lacks the error of {' and '.join(lacking)} in {name}; {remedy}"
+            if stored is not None:
+                raise ValueError(problem)
+            warn(problem)  # its `error` may hold that, if the user has made it
+
+
+def name_in(box: FiniteVolume, name: str, term: Term) -> str | None:
+    """What the correction calls a model's term, if it has it. The masses may differ by their rounding."""
+    if name in (box._parts or {}):
+        return name
+    return next((own.name for own in box.terms if own.factor and own.is_like(term)), None)
 
 
 def symmetry_classes(geometry: Geometry, ys: Array, method: Method | None) -> Array:

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from hlbl._support.constants import M_MU
-from hlbl._support.files import Contents, PathLike
-from hlbl._support.formats import Format
+from hlbl._support.files import Contents, PathLike, atomic_path
+from hlbl._support.formats import Format, json_text
 from hlbl._support.stored_errors import from_json, to_json
 from hlbl.integrate.profile import UNITS
 from hlbl.lattice.geometry import Geometry
-from hlbl.lattice.volume.record import FiniteVolume, Term, corrections_of
+from hlbl.lattice.volume.record import FiniteVolume, Term, computed_parts, response_of
 from hlbl.qed.variants import named_variant
 
 # Version 1 has no header, no geometry, and the model only as text. Version 2 has no names for gvars.
@@ -22,21 +22,39 @@ _PRINTED_TERM = re.compile(r"(?:(-?[\d.]+(?:e[-+]?\d+)?) ?\* ?)?(PionPole|EtaPri
 
 
 def correction_record(box: FiniteVolume, unit: str, model: str) -> dict[str, Any]:
-    assert box.geometry is not None and box.ys is not None
+    response = response_of(box)
     return {
         **FORMAT.header(),
         "y": box.y / UNITS[unit],
         **{name: UNITS[unit] * getattr(box, name) for name in (*COLUMNS, "parameter_error")},
         "unit": unit,
-        "ys": box.ys.astype(int),
+        "ys": None if box.ys is None else np.asarray(box.ys, int),
         "model": model,
         "variant": str(box.variant),
         "method": box.method,
-        "geometry": vars(box.geometry),
+        "geometry": None if box.geometry is None else vars(box.geometry),
         "lepton": box.lepton,
         "terms": [term._asdict() for term in box.terms],
-        "parts": {name: to_json(part * UNITS[unit]) for name, part in corrections_of(box).items()},
+        "parts": {name: to_json(part * UNITS[unit]) for name, part in computed_parts(box).items()},
+        "response_to_spacing": None if response is None else UNITS[unit] * response,
+        "parameters": _for_each_parameter(to_json, box._parameters),
     }
+
+
+def _for_each_parameter(convert: Any, terms: dict[str, dict[str, Any]] | None) -> Any:
+    if terms is None:
+        return None
+    return {term: {path: convert(one) for path, one in own.items()} for term, own in terms.items()}
+
+
+def save_correction(box: FiniteVolume, path: PathLike, overwrite: bool) -> None:
+    model = " + ".join(f"{term.factor:g} * {term.name}" for term in box.terms)
+    with atomic_path(path, overwrite) as partial:
+        partial.write_text(json_text(correction_record(box, "fm", model)) + "\n")
+
+
+def _term(kind: str, mass: float, factor: float, strength: Any = ()) -> Term:
+    return Term(kind, mass, factor, tuple(strength))
 
 
 def load_correction(path: PathLike) -> FiniteVolume:
@@ -48,11 +66,18 @@ def load_correction(path: PathLike) -> FiniteVolume:
             scale * np.array(stored["y"], float),
             (np.array([stored[name] for name in COLUMNS], float) / scale),
         )
-        known: dict[str, Any] = {"ys": np.array(stored["ys"], float).reshape(len(y), 4)}
+        known: dict[str, Any] = {}
+        if stored["ys"] is not None:
+            known["ys"] = np.array(stored["ys"], float).reshape(len(y), 4)
         if "format" in stored:
             FORMAT.version_of(stored)
-            known |= {"geometry": Geometry(**stored["geometry"]), "lepton": float(stored["lepton"])}
-            known["terms"] = tuple(Term(**term) for term in stored["terms"])
+            known["lepton"] = float(stored["lepton"])
+            if stored["geometry"] is not None:
+                known["geometry"] = Geometry(**stored["geometry"])
+            if stored.get("response_to_spacing") is not None:
+                known["_response"] = np.array(stored["response_to_spacing"], float).reshape(len(y)) / scale
+            known["_parameters"] = _for_each_parameter(from_json, stored.get("parameters"))
+            known["terms"] = tuple(_term(**term) for term in stored["terms"])
             known["_parts"] = {name: from_json(part) * (1 / scale) for name, part in stored["parts"].items()}
         else:
             printed = _PRINTED_TERM.findall(stored["model"])
@@ -71,5 +96,6 @@ def load_correction(path: PathLike) -> FiniteVolume:
         )
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise ValueError(
-            f"{path} is not the output of 'hlbl lattice finite-volume --json': {error}"
+            f"{path} is not the output of 'hlbl lattice finite-volume --json' or of FiniteVolume.save: "
+            f"{error}"
         ) from None
