@@ -161,6 +161,8 @@ def described(thing: Any) -> Any:
     if thing is None or isinstance(thing, str | int | float):
         return thing
     return getattr(thing, "__qualname__", type(thing).__name__)
+
+
 def parameters_by_path(thing: Any, path: tuple[str, ...] = ()) -> dict[str, Any]:
     """The uncertain parameters, by names such as "f_pi" and "form_factor.m_v"."""
     if isinstance(thing, Resamples) or (is_uncertain(thing) and np.ndim(thing) == 0):

@@ -49,7 +49,7 @@ def test_the_example_in_the_help_runs(command, call):
     """That of build-cuda runs in test_device.py."""
     if command == "hlbl lattice study":
         shutil.copyfile(DATA / "lattice_study.json", "sums.json")
-    steps = ["hlbl lattice sum", "hlbl lattice analyse", "hlbl lattice combine"]
+    steps = ["hlbl lattice sum", "hlbl lattice analyse", "hlbl lattice combine", "hlbl lattice status"]
     if command in steps:
         for conf, n in itertools.product(range(3), (1, 2)):
             np.save(

@@ -127,7 +127,9 @@ def test_for_fit_keeps_errors_sums_and_curves(kind, request):
     # The three errors have a window each, so no covariance need give all. That of the sum is good to 15%.
     assert error(values["sum"]) == pytest.approx(items["sum"].budget["statistics"], rel=0.15)
     pair = for_fit({"first": first, "second": -second}, kind).values
-    assert error(sum(pair.values())) == pytest.approx((first - second).budget["statistics"], rel=max(tolerance, 0.01))
+    assert error(sum(pair.values())) == pytest.approx(
+        (first - second).budget["statistics"], rel=max(tolerance, 0.01)
+    )
     assert error(values["first"] + values["second"] - values["sum"]) < 1e-6 * first.error
     assert list(map(error, values["f"])) == pytest.approx(items["f"].error, rel=0.1)
 

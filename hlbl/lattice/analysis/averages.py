@@ -11,7 +11,7 @@ class Entries(NamedTuple):
     """One measurement each: its configuration and its vertex, as indices, and its values.
 
     values: [entry, edge]: f up to each edge of the bins, and last the whole. For (2+2) two more axes follow:
-        (sums with the kernel and all factors, moments), and 48.
+        (sums with the kernel and all factors, moments), and 48 for each order of the flavours.
     family: for (2+2), the time slice. Entries of one family and vertex share their mean loop.
     """
 

@@ -30,8 +30,8 @@ from hlbl.lattice.analysis.table import MeasurementTable
 from hlbl.lattice.analysis.tail_fit import TailFit
 from hlbl.lattice.geometry import warn_if_moved
 from hlbl.lattice.volume.record import named_terms
-from hlbl.models import LeptonLoop, ModelSum, PionPole, Resamples, ScalarLoop
-from hlbl.models.parameters import described, uncertain_parameters
+from hlbl.models import Resamples
+from hlbl.models.parameters import described, frozen_key, uncertain_parameters
 from hlbl.qed.table import Table, as_table
 
 
@@ -277,18 +277,16 @@ def _mean(table: MeasurementTable, grid: Measurements, options: AnalysisOptions)
 
 
 def _profile(meaning: Meaning, model: Any, options: AnalysisOptions) -> Profile:
-    """Built-in models of plain numbers cannot change, so their integrals are kept for the next analysis."""
-    is_constant = all(
-        type(part) in (PionPole, ScalarLoop, LeptonLoop)
-        and all(type(value) in (float, int, str) for value in vars(part).values())
-        for _, part in model.terms
-    )
+    """The integrals of a model that cannot change unseen are kept for the next analysis."""
     settings = {name: getattr(meaning, name) for name in ("variant", "method", "lepton")}
-    make = _kept_profile if is_constant else _kept_profile.__wrapped__
-    table = as_table(options.table)
-    return make(model, threads=options.threads, table=table, distance=options.distance, **settings)
+    settings |= {"threads": options.threads, "table": as_table(options.table), "distance": options.distance}
+    key = frozen_key(model)
+    kept = [] if key is None else _room_for(key, *settings.values())
+    if not kept:
+        kept.append(integrand(model, [], **settings))
+    return kept[0]
 
 
-@lru_cache(maxsize=8)
-def _kept_profile(model: ModelSum, **settings: Any) -> Profile:
-    return integrand(model, [], **settings)
+@lru_cache(maxsize=32)
+def _room_for(*key: Any) -> list[Profile]:
+    return []

@@ -28,6 +28,7 @@ from hlbl.lattice.factors import Normalisation
 from hlbl.lattice.geometry import Geometry
 from hlbl.lattice.volume import FiniteVolume
 from hlbl.models.base import Model
+from hlbl.models.flavours import Flavours
 from hlbl.qed.table import Table
 from hlbl.qed.variants import Variant
 
@@ -70,8 +71,9 @@ class Ensemble:
     variant : str or Lambda
     diagram : {"connected", "2+2"}, optional
         It follows from the method.
-    flavours : str, optional
-        As for `charge_factor`. The model's share follows from this and the diagram.
+    flavours : str, or a pair of them, optional
+        As for `charge_factor`. The model's share follows from this and the diagram. For a pair such as
+        ("light", "strange"), (2+2) has one loop of each. Its sums are then a dict with both orders as keys.
     name : str, optional
         Results of one name share the configurations of one label. By default it describes the geometry.
     configurations : sequence of int or str, optional
@@ -129,7 +131,7 @@ class Ensemble:
         method: Method | None = None,
         variant: Variant | None = None,
         diagram: str | None = None,
-        flavours: str | None = None,
+        flavours: Flavours | None = None,
         name: str | None = None,
         configurations: Iterable[Any] | None = None,
         *,
@@ -166,7 +168,7 @@ class Ensemble:
         method: Method | None = None,
         variant: Variant | None = None,
         *,
-        flavours: str | None = None,
+        flavours: Flavours | None = None,
         z_v: Any = 1.0,
         bare: bool = False,
         name: str | None = None,
