@@ -134,11 +134,6 @@ def uncertain_parameters(thing: Any) -> list[Any]:
     return list(found.values())
 
 
-def named_parameters(term: Any) -> list[tuple[str, Any]]:
-    """The uncertain ones, each with the name of the term's argument that holds it."""
-    return [(str(name), one) for name, part in _parts(term).items() for one in uncertain_parameters(part)]
-
-
 def described(thing: Any) -> Any:
     """A model's parameters for JSON. An uncertain one is its value and its error, and a function its name."""
     if isinstance(thing, Resamples):
@@ -226,8 +221,8 @@ class Variations:
 
     def __init__(self, model: Any) -> None:
         found = uncertain_parameters(model)
-        for name, parameter in named_parameters(model):
-            give_title(parameter, name)
+        for path, parameter in parameters_by_path(model).items():
+            give_title(parameter, path.partition(".")[0])
         self.resamples = [p for p in found if isinstance(p, Resamples)]
         self.scheme = common_scheme(self.resamples)
         self.numbers = [p for p in found if not isinstance(p, Resamples)]
