@@ -179,8 +179,8 @@ def frozen_key(model: Any) -> Hashable | None:
         window = repr([getattr(model, name, None) for name in ("S", "tau_exp", "N_sigma")])
         return _Itself(model), central_value(model), error_of(model), window
     is_ours = dataclasses.is_dataclass(model) and type(model).__module__.startswith("hlbl.")
-    if is_ours and any(map(callable, vars(model).values())):
-        is_ours = all(dataclasses.is_dataclass(value) for value in vars(model).values() if callable(value))
+    if is_ours and any(callable(getattr(type(model), name, None)) for name in vars(model)):
+        return None  # a method has been replaced
     if not (is_ours or isinstance(model, list | tuple | np.ndarray)):
         return None
     parts = model if isinstance(model, list | tuple) else _parts(model).values()

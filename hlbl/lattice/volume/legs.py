@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
-from scipy.sparse import csr_array
 from scipy.special import erfc
 
+from hlbl._core.box_loop import leg_on_plane
 from hlbl._support.arrays import Array
 from hlbl._support.indices import PAIRS
 
@@ -20,6 +20,12 @@ from hlbl._support.indices import PAIRS
 HEAT, WEIGHT, STEP, AT_START, AT_END = range(5)
 # A Gaussian exp(−r²/4t) counts up to this exponent.
 _REACH = 25.0
+# Where the derivatives' powers of 1/t multiply it, it is dropped only beyond this one.
+_NEGLIGIBLE = 40.0
+# The entries of a matrix. A leg has the plain one, then its change in the field of each pair, and then
+# that in each constant field.
+MATRIX = 25
+PLAIN, WITH_FIELDS, WITH_CONSTANTS = 1, 1 + len(PAIRS), 1 + len(PAIRS) + 4
 # A product: its factor, and for each direction 4 × its kind + 2 × the derivatives at a + those at b.
 Product = tuple[float, tuple[int, ...]]
 
@@ -87,7 +93,14 @@ def _side_of_paths(alpha: Array, beta: Array, t: Array, heat: Array, period: flo
 
 
 def _product(factor: float, kinds: dict[int, int], start: int, end: int) -> Product:
-    return factor, tuple(4 * kinds.get(k, HEAT) + 2 * (start == 1 + k) + (end == 1 + k) for k in range(4))
+    codes = []
+    for k in range(4):
+        kind = kinds.get(k, HEAT)
+        derivatives = 2 * (start == 1 + k) + (end == 1 + k)
+        if kind in (HEAT, STEP) and derivatives == 1:  # these depend on a − b alone, so ∂_b = −∂_a
+            factor, derivatives = -factor, 2
+        codes.append(4 * kind + derivatives)
+    return factor, tuple(codes)
 
 
 def _in_field(sign: float, rho: int | None, sigma: int, start: int, end: int) -> list[Product]:
@@ -104,41 +117,42 @@ def _in_field(sign: float, rho: int | None, sigma: int, start: int, end: int) ->
 
 
 @cache
-def _recipe(matrices: int) -> tuple[np.ndarray, Array]:
-    """The distinct products as [product, direction], and their factors in [product, component].
-
-    The matrices are the plain leg, its change in the field of each pair, and that in each constant field.
-    """
+def _recipe(matrices: int) -> tuple[np.ndarray, np.ndarray, Array]:
+    """The distinct products as [product, direction], each use as (product, component), and its factor."""
     components = []
     for matrix, start, end in itertools.product(range(matrices), range(5), range(5)):
         if matrix == 0:
             components.append([_product(1, {}, start, end)])
-        elif matrix <= 6:
+        elif matrix < WITH_FIELDS:
             rho, sigma = PAIRS[matrix - 1]
             components.append(_in_field(1, rho, sigma, start, end) + _in_field(-1, sigma, rho, start, end))
         else:
-            components.append(_in_field(1, None, matrix - 7, start, end))
+            components.append(_in_field(1, None, matrix - WITH_FIELDS, start, end))
     rows = {kinds: k for k, kinds in enumerate(sorted({kinds for own in components for _, kinds in own}))}
     mixture = np.zeros((len(rows), len(components)))
     for column, own in enumerate(components):
         for factor, kinds in own:
             mixture[rows[kinds], column] += factor
-    return np.array(list(rows)), mixture
+    return np.array(list(rows), np.intp), np.argwhere(mixture).copy(order="C"), mixture[mixture != 0]
 
 
 class Leg:
-    """A leg on a grid: `along` has the `factors` of each direction, and `weights` is the rule in t."""
+    """A leg on a grid: `along` has the `factors` of each direction, at the `times` with their `weights`."""
 
-    def __init__(self, along: Sequence[Array], weights: Array, matrices: int) -> None:
-        self.along, self.weights, (kinds, mixture) = along, weights, _recipe(matrices)
-        self.kinds, self.mixture = kinds.T, csr_array(mixture.T)
+    def __init__(self, along: Sequence[Array], times: Array, weights: Array, matrices: int) -> None:
+        self.along, self.matrices = along, matrices
+        weighted = [along[0] * weights, *along[1:]]
+        self.by_node = [np.ascontiguousarray(own.swapaxes(0, 1)) for own in weighted]
+        self.negligible = weights * math.exp(-_NEGLIGIBLE) / (4 * np.pi * times) ** 1.5
 
-    def on_plane(self, first: int, second: int, rows: slice, columns: slice, kept: np.ndarray) -> Array:
-        """[point, component] at those indices of the four directions, for the `kept` points of the plane."""
-        indices: tuple[int | slice, ...] = first, second, rows, columns
-        a, b, c, d = (self.along[k][self.kinds[k], indices[k]] for k in range(4))
-        products = (c * (a * b * self.weights)[:, None]) @ d.swapaxes(1, 2)
-        return np.ascontiguousarray((self.mixture @ products.reshape(len(a), -1)[:, kept]).T)
+    def on_plane(self, first: int, second: int, rows: np.ndarray, columns: np.ndarray) -> Array:
+        """[point, component] at those indices of the four directions."""
+        a, b, c, d = self.by_node
+        recipe = _recipe(self.matrices)
+        return leg_on_plane(
+            a[first], b[second], c, d, rows, columns, self.negligible, *recipe, MATRIX * self.matrices
+        )
 
     def at_only_point(self) -> Array:
-        return self.on_plane(0, 0, slice(1), slice(1), np.zeros(1, int))
+        only = np.zeros(1, np.intp)
+        return self.on_plane(0, 0, only, only)

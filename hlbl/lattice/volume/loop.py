@@ -15,7 +15,7 @@ from hlbl._support.threads import checkpoint, parallel_map
 from hlbl.lattice.factors import shell_weight
 from hlbl.lattice.sums.site_kernel import SiteKernel
 from hlbl.lattice.volume.axis import element_edges
-from hlbl.lattice.volume.legs import Leg, factors, proper_times
+from hlbl.lattice.volume.legs import MATRIX, PLAIN, WITH_CONSTANTS, WITH_FIELDS, Leg, factors, proper_times
 
 # With open time, the period in time exceeds 2|y_t| by this many Compton wavelengths.
 _OPEN_PERIOD = 12.0
@@ -61,7 +61,7 @@ class _LoopInBox:
         method: Method,
         resolution: LoopResolution,
     ) -> None:
-        geometry = kernel.geometry
+        geometry, self.method = kernel.geometry, method
         self.mass, self.kernel, self.plan, self.y = mass, kernel, OF_METHOD[method], geometry.spacing * source
         self.periods = np.where(
             geometry.is_open, 2 * np.abs(self.y) + _OPEN_PERIOD / scale, geometry.spacing * geometry.periods
@@ -80,21 +80,22 @@ class _LoopInBox:
             np.abs(np.subtract.outer(x, [0, y])).min() for x, y in zip(self.nodes, self.y, strict=True)
         )
         self.times, self.time_weights = proper_times(mass, shortest, length)
-        self.matrices = 1 if method == 2 else 7
+        self.matrices = PLAIN if method == 2 else WITH_FIELDS
         self.from_x, self.to_x = self._legs(self.nodes)
-        self.from_y = self._leg(self.y[:, None], np.zeros((4, 1)), 11 if method == 2 else 7).at_only_point()
+        from_y = self._leg(self.y[:, None], np.zeros((4, 1)), WITH_CONSTANTS if method == 2 else WITH_FIELDS)
+        self.from_y = from_y.at_only_point().reshape(-1, MATRIX)
 
     def _leg(self, a: list[Array] | Array, b: list[Array] | Array, matrices: int) -> Leg:
         first_alike = [self.classes.index(own) for own in self.classes]
         along = {k: factors(a[k], b[k], self.periods[k], self.times) for k in set(first_alike)}
-        return Leg([along[k] for k in first_alike], self.time_weights, matrices)
+        return Leg([along[k] for k in first_alike], self.times, self.time_weights, matrices)
 
     def _legs(self, x: list[Array] | Array) -> tuple[Leg, Leg]:
         return self._leg(x, self.y[:, None], self.matrices), self._leg(np.zeros((4, 1)), x, self.matrices)
 
     def _sum(self, x: Array, weights: Array, from_x: Array, to_x: Array) -> float:
         jobs = self.kernel.jobs(self.plan, x / self.kernel.geometry.spacing)
-        return sum(loop_sum(*job, x, weights, from_x, to_x, self.from_y.reshape(-1, 25)) for job in jobs)
+        return sum(loop_sum(*job, self.method, x, weights, from_x, to_x, self.from_y) for job in jobs)
 
     def plane(self, outer: tuple[int, ...]) -> float:
         """The points with those indices in the first two directions."""
@@ -103,10 +104,9 @@ class _LoopInBox:
         counts = self._multiplicity(indices)
         if not counts.any():
             return 0.0
-        rows, columns = (slice(used.min(), used.max() + 1) for used in np.nonzero(counts))
         x = np.stack([self.nodes[k][indices[k][counts > 0]] for k in range(4)], axis=1)
         weights = counts[counts > 0] * math.prod(self.weights[k][indices[k][counts > 0]] for k in range(4))
-        place = (outer[0], outer[1], rows, columns, np.flatnonzero(counts[rows, columns]))
+        place = (outer[0], outer[1], indices[2][counts > 0], indices[3][counts > 0])
         return self._sum(x, weights, self.from_x.on_plane(*place), self.to_x.on_plane(*place))
 
     def _multiplicity(self, indices: tuple[np.ndarray, ...]) -> Array:
@@ -131,8 +131,8 @@ class _LoopInBox:
                 np.einsum("n,knt->kt", w, own)[:, None]
                 for w, own in zip(self.weights, leg.along, strict=True)
             ]
-            missed = np.zeros((1, 25 * self.matrices))
-            missed[0, :25] = exact - Leg(summed, self.time_weights, 1).at_only_point()[0]
+            missed = np.zeros((1, MATRIX * self.matrices))
+            missed[0, :MATRIX] = exact - Leg(summed, self.times, self.time_weights, PLAIN).at_only_point()[0]
             legs = [other.at_only_point() for other in self._legs(vertex[:, None])]
             legs[which] = missed
             # A vertex on a face lies on the opposite one too.
