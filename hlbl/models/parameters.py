@@ -162,7 +162,7 @@ def parameters_by_path(thing: Any, path: tuple[str, ...] = ()) -> dict[str, Any]
     """The uncertain parameters, by names such as "f_pi" and "form_factor.m_v"."""
     if isinstance(thing, Resamples) or (is_uncertain(thing) and np.ndim(thing) == 0):
         return {".".join(path): thing}
-    found = {}
+    found: dict[str, Any] = {}
     for key, part in _parts(thing).items():
         found |= parameters_by_path(part, (*path, str(key)))
     return found
@@ -185,7 +185,8 @@ def frozen_key(model: Any) -> Hashable | None:
         return None
     parts = model if isinstance(model, list | tuple) else _parts(model).values()
     keys = tuple(frozen_key(part) for part in parts)
-    return None if None in keys else (type(model), keys)
+    key: tuple[Any, ...] = type(model), keys
+    return None if None in keys else key
 
 
 class _Itself:

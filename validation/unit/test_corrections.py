@@ -102,7 +102,8 @@ def test_cuts_share_their_corrections(computed, uncertain):
 
 
 def test_keys_tell_models_apart():
-    number, samples = gvar.gvar(92.4, 3), Resamples([92.0, 92.5, 93.0], "jackknife")
+    number = gvar.gvar(92.4, 3)
+    samples = Resamples([92.0, 92.5, 93.0], "jackknife")
     assert frozen_key(pole(number) + ScalarLoop()) == frozen_key(pole(number) + ScalarLoop())
     assert frozen_key(pole(number)) != frozen_key(pole(gvar.gvar(92.4, 3)))
     assert frozen_key(ScalarLoop(400)) != frozen_key(LeptonLoop(400))
@@ -114,7 +115,8 @@ def test_keys_tell_models_apart():
 
 
 def test_a_quark_loop_gets_no_correction(plain):
-    data, quark = ensemble(YS[1:]), LeptonLoop(500, charge=1 / 3, colours=3)
+    data = ensemble(YS[1:])
+    quark = LeptonLoop(500, charge=1 / 3, colours=3)
     both = data.analyse(pole() + quark, finite_volume=True)
     assert both.finite_volume.value == pytest.approx(
         data.analyse(pole(), finite_volume=plain).finite_volume.value, rel=1e-9, abs=0
@@ -135,7 +137,8 @@ def test_a_missing_term_is_named(plain):
 def test_a_gvar_that_is_typed_anew_is_tied(uncertain, tmp_path):
     model, original = uncertain
     original.save(tmp_path / "box.json")
-    loaded, data = FiniteVolume.load(tmp_path / "box.json"), ensemble(YS[1:])
+    loaded = FiniteVolume.load(tmp_path / "box.json")
+    data = ensemble(YS[1:])
     with pytest.warns(UserWarning, match="gvar for f_pi in .* is taken to be it"):
         tied = data.analyse(pole(gvar.gvar(92.4, 3)), finite_volume=loaded)
     assert tied.budget == pytest.approx(data.analyse(model, finite_volume=original).budget, rel=1e-6, abs=0)
@@ -149,6 +152,4 @@ def test_the_response_is_that_of_two_whole_corrections(model):
         return finite_volume(model, replace(BOX, spacing=stretch * BOX.spacing), YS[1:], VARIANT, 2)
 
     expected = (1.03 * at(1.03).correction - 0.97 * at(0.97).correction) / 0.06
-    middle = at(1)
-    print(response_of(middle), expected, middle.correction, middle.infinite)
-    np.testing.assert_allclose(response_of(middle), expected, rtol=0.05)
+    np.testing.assert_allclose(response_of(at(1)), expected, rtol=0.02)

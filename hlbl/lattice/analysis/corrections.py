@@ -139,7 +139,7 @@ def _averaging(
     """Which entries of the correction are usable, and the matrix from those to the distinct lengths."""
     usable = np.isfinite(box.correction) & np.isfinite(box.error)
     matches = matches[:, usable]
-    _require(matches.any(axis=1), data, needed)
+    _require(np.asarray(matches.any(axis=1)), data, needed)
     shares = matches / np.maximum(matches.sum(axis=1, keepdims=True), 1)
     return usable, shares.T @ data.spread(np.eye(len(needed)))
 
