@@ -11,7 +11,7 @@ from hlbl.lattice.analysis import (
     estimate_amu,
     partial_sums,
 )
-from hlbl.lattice.export import FitInput, for_fit
+from hlbl.lattice.export import FitInput, for_fit, paper_table
 from hlbl.lattice.factors import charge_factor, prefactor
 from hlbl.lattice.files import load_sums, run_sums
 from hlbl.lattice.free import (
@@ -48,6 +48,7 @@ __all__ = [
     "disconnected_sums", "estimate_amu", "finite_volume", "lepton_loop", "method1_sum", "method2_sum",
     "partial_sums", "prefactor", "run_study", "two_point_sums", "unit_gauge_correlators", "write_kernel",
     "write_pion_ensemble", "load_sums", "run_sums", "Curve", "FitInput", "for_fit",
+    "paper_table",
 ]  # fmt: skip
 
 __getattr__ = _former.module_named

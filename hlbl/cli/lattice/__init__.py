@@ -9,6 +9,7 @@ from hlbl.cli.lattice import (
     kernel,
     status,
     sum,
+    table,
     unit_gauge,
 )
 from hlbl.cli.parsing import Commands
@@ -19,5 +20,6 @@ def register(commands: Commands) -> None:
     group = commands.add(
         "lattice", summary, "hlbl lattice lepton-loop --size 8 --box 3 --method 2"
     ).subcommands()
-    for module in (sum, status, finite_volume, analyse, combine, example, kernel, unit_gauge, free_loop):
+    production = (sum, status, finite_volume, analyse, combine, table)
+    for module in (*production, example, kernel, unit_gauge, free_loop):
         module.register(group)
