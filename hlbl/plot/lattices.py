@@ -6,19 +6,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hlbl._support.uncertain import centres
-from hlbl.integrate import Profile, integrand
-from hlbl.integrate.profile import UNITS, unit_length
-from hlbl.lattice import FiniteVolume, FreeLoopResult, LatticeAmu, Study
-from hlbl.lattice.analysis.tail_fit import beyond
-from hlbl.lattice.analysis.trapezoid import running_integral
+from hlbl.integrate import Profile
+from hlbl.integrate.profile import unit_length
+from hlbl.lattice import FiniteVolume, FreeLoopResult, Study
 from hlbl.lattice.free.study.correlators import CURRENTS
 from hlbl.lattice.free.study.fits import even_curve
 from hlbl.plot.canvas import integrand_axes, panels, variant_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 
 def finite_volume(result: FiniteVolume, unit: str = "fm", ax: Axes | None = None) -> Axes:
@@ -52,91 +48,6 @@ def finite_volume(result: FiniteVolume, unit: str = "fm", ax: Axes | None = None
     )
     ax.legend(frameon=False)
     return ax
-
-
-def analysis(result: LatticeAmu) -> Figure:
-    """Draws an analysis: the data beside the model, and the sums against the cut.
-
-    Parameters
-    ----------
-    result : LatticeAmu
-
-    Returns
-    -------
-    Figure
-
-    Raises
-    ------
-    ValueError
-        If it holds several variants, or is a sum.
-
-    Examples
-    --------
-    >>> import hlbl
-    >>> result = hlbl.lattice.estimate_amu([0.5, 1], [[1e-10, 2e-10], [2e-10, 3e-10]], unit="fm")
-    >>> figure = hlbl.plot.analysis(result)
-    """
-    if isinstance(result.error, np.ndarray):
-        raise ValueError("pick one variant, as result[k]")
-    if not len(result.y):
-        raise ValueError("a sum of results has no curves; draw its terms")
-    figure, (left, right) = panels(2)
-    integrand_axes(left, result.unit, distance=result.distance)
-    y, reach = result.y, 1.6 * result.y[-1]
-    # In the longest side, f is the mean over the bin that ends at y.
-    middles = y - np.diff(y, prepend=0) / 2 * (result.distance == "longest")
-    left.errorbar(middles, 1e11 * result.f, 1e11 * result.f_error, fmt="o", markersize=4, label="data")
-    sums, errors = 1e11 * centres(result.partial_sums), 1e11 * result.partial_errors
-    right.errorbar(y, sums, errors, fmt="o", markersize=4, label="data")
-    if np.any(result.correction):
-        left.errorbar(
-            y,
-            1e11 * (result.f + result.correction),
-            1e11 * result.f_error,
-            fmt="s",
-            markersize=4,
-            label="with finite volume",
-        )
-        sums = sums + 1e11 * running_integral(y, result.correction)
-        right.errorbar(y, sums, errors, fmt="s", markersize=4, label="with finite volume")
-    if result.model is not None:
-        fine = reach * np.linspace(0, 1, 40) ** 1.5
-        curve, tails = _model_and_tails(result, fine)
-        left.plot(
-            fine, 1e11 * curve, color="C2", label="model" if isinstance(result.model, Profile) else "fit"
-        )
-        right.errorbar(y, sums + 1e11 * tails, errors, fmt="^", markersize=4, color="C2", label="with tail")
-    total = 1e11 * float(centres(result.value))
-    right.axhspan(
-        total - 1e11 * result.error, total + 1e11 * result.error, color="0.85", zorder=0, label="total"
-    )
-    right.set(xlabel="cut in " + left.get_xlabel(), ylabel=r"$10^{11}\,a_\mu$", xlim=(0, 1.1 * y[-1]))
-    left.set_xlim(0, 1.1 * y[-1] if result.model is None else reach)
-    for ax in (left, right):
-        ax.axvline(result.cut, color="0.4", linestyle=":", linewidth=1)
-        ax.legend(framealpha=0.8, fontsize="small")
-    return figure
-
-
-def _model_and_tails(result: LatticeAmu, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The curve at `lengths`, and what lies beyond each of the data's."""
-    if not isinstance(result.model, Profile):
-        amplitude, slope = np.asarray(result.model)
-        return amplitude * lengths**3 * np.exp(-slope * lengths), beyond(amplitude, slope, result.y)
-    profile = result.model
-    scale = UNITS[result.unit] / UNITS[profile.unit]
-    below = np.array([float(profile.partial_sum(scale * y)) for y in (*result.y, result.cut)])
-    curve = integrand(
-        profile.model,
-        scale * lengths,
-        profile.variant,
-        profile.method,
-        3e-3,
-        unit=profile.unit,
-        lepton=profile.lepton,
-        distance=profile.distance,
-    )
-    return scale * centres(curve.value), float(profile.tail(scale * result.cut)) + below[-1] - below[:-1]
 
 
 def lattice_integrand(result: FreeLoopResult, continuum: Profile, ax: Axes | None = None) -> Axes:
