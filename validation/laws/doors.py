@@ -2,6 +2,7 @@
 
 To add a door, write a function of a `Sample` that returns an `Ensemble`, a `Command` or a `Finished` result,
 and decorate it with `@door`, naming the public names that it goes through. The laws then run on it.
+A way out, from results to the gvars of a fit, goes on the list `EXITS`.
 """
 
 import contextlib
@@ -23,6 +24,7 @@ from hlbl.lattice import (
     LatticeAmu,
     charge_factor,
     estimate_amu,
+    for_fit,
     load_sums,
     prefactor,
     run_sums,
@@ -279,7 +281,17 @@ OPERATIONS = {
 }
 
 # The commands of `hlbl lattice` that give no result of an analysis.
-OTHER_COMMANDS = {"sum", "status", "finite-volume", "example", "kernel", "unit-gauge", "lepton-loop", "study"}
+OTHER_COMMANDS = {
+    "sum",
+    "status",
+    "finite-volume",
+    "example",
+    "kernel",
+    "unit-gauge",
+    "lepton-loop",
+    "study",
+    "table",
+}
 
 
 def door(*through, **abilities):
@@ -481,6 +493,11 @@ def saved_result(sample):
     return Finished(LatticeAmu.load(saved(array_with_columns(sample).analyse())))
 
 
+@door("Ensemble", selects=False, examples=8)
+def window_over_all_lengths(sample):
+    return Finished(array_with_columns(sample).analyse(window=(0, LENGTHS[-1]), unit="1/m_mu"))
+
+
 @door("hlbl lattice combine", selects=False, examples=12)
 def command_that_combines(sample):
     paths = [saved(build(sample).analyse()) for build in (reference, array_with_columns)]
@@ -491,3 +508,40 @@ def command_that_combines(sample):
 def bare_arrays(sample):
     order = sample.shuffled(range(len(YS)))
     return Finished(estimate_amu(LENGTHS[order], sample.f.mean(axis=1)[:, order], unit="1/m_mu"))
+
+
+# Each takes a list of results without a model. It returns their values as gvars, converted together.
+EXITS = []
+
+
+def way_out(function):
+    EXITS.append(function)
+    return function
+
+
+def converted(items):
+    pytest.importorskip("gvar")
+    return list(for_fit(dict(enumerate(items))).values.values())
+
+
+@way_out
+def whole_results(results):
+    return converted(results)
+
+
+@way_out
+def integrals_of_f(results):
+    curves = converted([result.curve("corrected_f") for result in results])
+    steps = np.diff(LENGTHS, prepend=0)
+    weights = (steps + np.append(steps[1:], 0)) / 2
+    return [f @ weights for f in curves]
+
+
+@way_out
+def last_partial_sums(results):
+    return [sums[-1] for sums in converted([result.curve("partial_sums") for result in results])]
+
+
+@way_out
+def last_totals(results):
+    return [totals[-1] for totals in converted([result.curve("total") for result in results])]

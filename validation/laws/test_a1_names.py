@@ -14,18 +14,22 @@ from comparisons import (
 )
 from doors import (
     DOORS,
+    EXITS,
     NUMBER_SPELLINGS,
     REPLICA_SPELLINGS,
     SEEDS,
     array_with_columns,
     as_obs,
     chains,
+    last_totals,
     measured,
     reference,
     rewritten,
     samples,
+    window_over_all_lengths,
 )
 from hypothesis import given, settings
+from hypothesis import strategies as st
 
 pytestmark = TOLERATE_DIAGNOSTICS
 
@@ -49,6 +53,24 @@ def test_every_door_gives_the_same_result(door):
             assert result.error == pytest.approx(error_of_mean(integrals(sample)))
 
     for_all(door.examples, law)
+
+
+@pytest.mark.parametrize("way_out", EXITS)
+def test_every_way_out_gives_the_same_gvar(way_out):
+    doors = [door for door in DOORS if door.named and door.examples > 3]
+    if way_out is last_totals:  # a window has no total against the cut
+        doors = [door for door in doors if door.open is not window_over_all_lengths]
+
+    def law(draw):
+        door = draw(st.sampled_from(doors))
+        sample = draw(door.samples())
+        expected = reference(sample).analyse()
+        first, second = way_out([door.open(draw(rewritten(sample))).analyse(), expected])
+        assert first.mean == pytest.approx(plain_value(sample), rel=door.rounding, abs=0)
+        assert first.sdev == pytest.approx(expected.budget["statistics"], rel=1e-5, abs=0)
+        assert (first - second).sdev < 1e-5 * second.sdev
+
+    for_all(10, law)
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from comparisons import TOLERATE_DIAGNOSTICS, assert_same, plain_value
-from doors import reference, samples
+from doors import EXITS, LENGTHS, reference, samples
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -68,3 +68,42 @@ def test_a_sum_does_not_depend_on_its_order_or_on_a_term_that_cancels(terms):
     a, b, c = (reference(sample).analyse(bin_size=size) for sample, size in terms)
     assert_same((a + b) + c, a + (c + b))
     assert_same((a + b) - b, a)
+
+
+@pytest.mark.parametrize("way_out", EXITS)
+@settings(max_examples=8)
+@given(first=samples(times=False), second=samples(times=False, names="AB"), mean=FACTORS)
+def test_arithmetic_commutes_with_every_way_out(way_out, first, second, mean):
+    factor = uncertain("gvar", mean, 0.1)
+    a = reference(first).analyse(bin_size=1)
+    b = reference(second).analyse(bin_size=1)
+    x, y, combined = way_out([a, b, a * factor + b])
+    difference = x * factor + y - combined
+    assert abs(difference.mean) < 1e-6 * combined.sdev
+    assert difference.sdev < 1e-5 * combined.sdev
+
+
+@settings(max_examples=15)
+@given(samples(times=False), st.floats(0.05, 0.75), st.sampled_from([None, 0.01]))
+def test_adjacent_windows_add(sample, fraction, width):
+    def window(start, end):
+        edges = (start * LENGTHS[-1], end * LENGTHS[-1])
+        return reference(sample).analyse(window=edges, width=width, unit="1/m_mu", spacing_error=0.01)
+
+    whole = window(0, 0.8)
+    difference = window(0, fraction) + window(fraction, 0.8) - whole
+    assert abs(difference.value) < 1e-6 * whole.value
+    assert difference.budget["statistics"] < 1e-6 * whole.error
+    assert difference.budget["spacing"] < 1e-4 * whole.error
+
+
+@settings(max_examples=15)
+@given(samples(times=False), samples(times=False, names="AB"), FACTORS)
+def test_a_ratio_has_the_error_of_its_linearisation(first, second, factor):
+    a = reference(first).analyse()
+    b = reference(second).analyse()
+    expected = plain_value(first) / plain_value(second)
+    assert float(a / b) == pytest.approx(expected)
+    assert (a / b).error == pytest.approx((a - expected * b).error / b.value, abs=1e-7)
+    assert float(factor * a / a) == pytest.approx(factor)
+    assert (factor * a / a).error < 1e-7 * abs(factor)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from comparisons import TOLERATE_DIAGNOSTICS, assert_same, integrals, messages, plain_value, with_warnings
-from doors import SEEDS, Command, as_obs, measured, reference, samples, saved
+from doors import EXITS, SEEDS, Command, as_obs, measured, reference, samples, saved
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -40,6 +40,20 @@ def test_saving_commutes_with_adding(first, second, first_bins, second_bins):
     assert_same(reloaded(a) + reloaded(b), a + b)
     assert_same(reloaded(a + b), a + b)
     assert_same(Command("combine", saved(a), saved(b)).analyse(), a + b)
+
+
+@pytest.mark.parametrize("way_out", EXITS)
+@settings(max_examples=10)
+@given(first=SAMPLES, second=SAMPLES, bin_size=BIN_SIZES)
+def test_saving_commutes_with_every_way_out(way_out, first, second, bin_size):
+    a = reference(first).analyse(bin_size=bin_size)
+    b = reference(second).analyse(bin_size=bin_size)
+    x, y, original = way_out([reloaded(a), reloaded(b), a])
+    assert x.mean == pytest.approx(plain_value(first), rel=1e-9, abs=0)
+    assert x.sdev == pytest.approx(a.budget["statistics"], rel=1e-5, abs=0)
+    assert (x - original).sdev < 1e-5 * x.sdev
+    if bin_size == 1:  # else the window of the autocorrelation is chosen anew for each combination
+        assert (x - y).sdev == pytest.approx((a - b).budget["statistics"], abs=1e-5 * x.sdev)
 
 
 @pytest.mark.parametrize("relation", ["identical", "twins", "of one error", "derived", "correlated"])
