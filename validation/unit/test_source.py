@@ -23,6 +23,7 @@ LATTICE_ROOMS = [
     "volume",
     "analysis",
     "export",
+    "quarks",
     "files",
     "free",
 ]

@@ -3,11 +3,13 @@
 import math
 import threading
 from collections.abc import Callable, Sequence
+from typing import Protocol
 
 import numpy as np
 
 from hlbl._support.errors import warn
 from hlbl.lattice.reading.correlator import Correlator
+from hlbl.lattice.reading.layout import Stored
 
 _REMEDY = "If that is meant, pass allow_fill=True (--allow-fill)"
 
@@ -16,12 +18,27 @@ class BlankSiteWarning(UserWarning):
     """A correlator may be incomplete."""
 
 
+class Watched(Protocol):
+    """A correlator or a propagator."""
+
+    name: str
+
+    @property
+    def stored(self) -> Stored: ...
+    @property
+    def site_shape(self) -> tuple[int, ...]: ...
+    @property
+    def splits_sites(self) -> bool: ...
+    @property
+    def lacks_a_source(self) -> bool: ...
+
+
 def may_be_unwritten(correlator: Correlator, has_level_rows: bool, has_zero_sums: bool) -> bool:
     """Whether `Blanks` has to see a correlator, from what a compiled sum notes on its way.
 
     has_level_rows: a few entries of some site are equal. has_zero_sums: a component adds up to exactly zero.
     """
-    may_lack_components = correlator.splits_sites and (correlator.view.stored.fill != 0 or has_zero_sums)
+    may_lack_components = correlator.splits_sites and (correlator.stored.fill != 0 or has_zero_sums)
     return has_level_rows or may_lack_components or any(correlator.gaps())
 
 
@@ -29,11 +46,11 @@ class Blanks:
     """Watches the rows of one correlator. A site is blank if its real and its imaginary part are."""
 
     def __init__(
-        self, correlator: Correlator, extents: Sequence[int], innocent: np.ndarray, edges: int | None
+        self, correlator: Watched, extents: Sequence[int], innocent: np.ndarray, edges: int | None
     ) -> None:
         """innocent: the flat indices of sites that may well be zero. edges: the axis of open boundaries."""
         self.correlator, self.extents, self.innocent, self.edges = correlator, tuple(extents), innocent, edges
-        self.fill, self.lock = correlator.view.stored.fill, threading.Lock()
+        self.fill, self.lock = correlator.stored.fill, threading.Lock()
         self.seen = self.innocent_count = 0
         # For zeros, for the storage's own fill value and for other numbers: how many sites, and the first.
         self.found: dict[str, tuple[int, int]] = {}
@@ -75,7 +92,7 @@ class Blanks:
 
     def judge(self) -> None:
         """Raises where the data cannot be right, and warns where they may be."""
-        name, stored = self.correlator.name, self.correlator.view.stored
+        name, stored = self.correlator.name, self.correlator.stored
 
         def sites(kind: str) -> str:
             count, first = self.found[kind]

@@ -17,7 +17,7 @@ from hlbl.lattice.reading.layout import Arranged, Stored, by_own_names, in_stand
 
 UNSYMMETRISED = (4, 4, 4, 4, 4)
 # One lock for all readers that may not be thread-safe: netCDF's, for one, share state between files.
-_READER_LOCK = threading.RLock()
+READER_LOCK = threading.RLock()
 
 
 class Held(Arranged):
@@ -80,6 +80,10 @@ class Correlator:
         self.chunk, self.chunk_bytes = self._on_sites(chunk), stored.number_bytes * math.prod(chunk)
 
     @property
+    def stored(self) -> Stored:
+        return self.view.stored
+
+    @property
     def is_even_odd(self) -> bool:
         return self.view.site_axes == ["evenodd"]
 
@@ -134,7 +138,7 @@ class Correlator:
 
     def fetch(self, block: Block) -> list[np.ndarray]:
         """The real part, and any imaginary part, as [*grid, *site_shape]; perhaps masked."""
-        with nullcontext() if self.thread_safe else _READER_LOCK:
+        with nullcontext() if self.thread_safe else READER_LOCK:
             return self._interleaved(block[0]) if self.is_even_odd else self.view.read(block, self.name)
 
     def _interleaved(self, run: slice) -> list[np.ndarray]:

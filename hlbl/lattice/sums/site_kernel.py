@@ -58,14 +58,19 @@ class SiteKernel:
         check_range(self.table, np.ascontiguousarray(a * x), np.tile(a * self.y, (len(x), 1)), ())
 
     @contextmanager
-    def block(self, x: Array, weights: Array, difference_weights: Array | None = None) -> Iterator[SiteBlock]:
-        """The sums over the sites x, in lattice units. A site beyond the table's range gets named."""
-        a = self.geometry.spacing
+    def block(
+        self, x: Array, weights: Array, difference_weights: Array | None = None, frame: Array | None = None
+    ) -> Iterator[SiteBlock]:
+        """The sums over the sites x, in lattice units. A site beyond the table's range gets named.
+
+        frame: an orthogonal matrix that turns all vectors first.
+        """
         differences = self.geometry.difference(x, self.y) if self.geometry.wrap_difference else None
+        vectors: list[Any] = [self.y, x, weights, differences, difference_weights]
+        if frame is not None:
+            vectors = [None if vector is None else vector @ frame for vector in vectors]
         try:
-            yield SiteBlock(
-                self.table.evaluator, self.variants, a, self.y, x, weights, differences, difference_weights
-            )
+            yield SiteBlock(self.table.evaluator, self.variants, self.geometry.spacing, *vectors)
         except OutOfRange:
             self.check_range(x)
             raise

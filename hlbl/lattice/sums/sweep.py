@@ -73,7 +73,7 @@ def sweep(geometry: Geometry, prepare: Callable[[], SweepTask], options: SweepOp
     if comm is not None:
         agree(comm, local.settings())
         if local.task.sample is None:
-            _check_tiling(geometry, comm.allgather((local.start, local.task.correlators[0].shape)))
+            check_tiling(geometry, comm.allgather((local.start, local.task.correlators[0].shape)))
     sums = gather_results(comm, local.total)
     return np.sum(sums, axis=0), sums[rank_and_size(comm)[0]]
 
@@ -84,12 +84,14 @@ def walk(
     threads: int | None,
     read_by_workers: bool = False,
     done: Callable[[int], object] | None = None,
+    at_once: int = _SLABS_PER_ROUND,
 ) -> Array:
     """Adds up all blocks of all slabs, in an order that does not depend on the threads.
 
     read: fetches a slab, and returns for each of its blocks the function that sums it.
     read_by_workers: whether each thread takes slabs of its own. Otherwise they share the blocks of one.
     done: is told the numbers of sites that are finished.
+    at_once: how many slabs' results are held before they are added.
     """
     outer, inner = (threads, 1) if read_by_workers else (1, threads)
 
@@ -100,7 +102,7 @@ def walk(
         return np.asarray(np.sum(parallel_map(lambda add_block: add_block(), work, inner), axis=0))
 
     total = np.zeros(())
-    while batch := list(itertools.islice(slabs, _SLABS_PER_ROUND if read_by_workers else 1)):
+    while batch := list(itertools.islice(slabs, at_once if read_by_workers else 1)):
         total = total + np.sum(parallel_map(add_slab, batch, outer), axis=0)
         if done is not None:
             done(sum(math.prod(sizes(slab)) for slab in batch))
@@ -124,7 +126,7 @@ class _LocalSweep:
         self.start: tuple[int, ...] = (0, 0, 0, 0)
         if task.sample is None:
             self.start = _check_volume(geometry, task.correlators, options.offset, options.comm is not None)
-        self.skipped = _check_sites(geometry, options.skip_sites)
+        self.skipped = check_sites(geometry, options.skip_sites)
         self.parts = 1 + any(correlator.is_complex for correlator in task.correlators)
         self.coordinates = geometry.coordinates()
         self.weights = None if geometry.wrap_weight is None else geometry.for_weights.coordinates()
@@ -253,7 +255,7 @@ def _not_finite(rows: dict[Correlator, np.ndarray], sites: list[np.ndarray]) -> 
     return OverflowError(f"the sum over {next(iter(rows)).name} overflows")
 
 
-def _check_sites(geometry: Geometry, sites: ArrayLike | None) -> np.ndarray:
+def check_sites(geometry: Geometry, sites: ArrayLike | None) -> np.ndarray:
     indices = real_array([] if sites is None else sites, "skip_sites")
     if indices.size and (indices.ndim > 2 or indices.shape[-1:] != (4,)):
         raise ValueError(f"skip_sites must be a list of array indices, four for each site, not {sites!r}")
@@ -285,7 +287,7 @@ def _check_volume(
     return start
 
 
-def _check_tiling(geometry: Geometry, boxes: list[tuple[tuple[int, ...], tuple[int, ...]]]) -> None:
+def check_tiling(geometry: Geometry, boxes: list[tuple[tuple[int, ...], tuple[int, ...]]]) -> None:
     starts, shapes = np.array(boxes).transpose(1, 0, 2)
     ends = starts + shapes
     overlaps = sum(
