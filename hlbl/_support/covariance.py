@@ -14,24 +14,29 @@ from hlbl._support.linear import Linear
 
 # A number that earlier ones explain up to this fraction of its fluctuation is a combination of them.
 _DEPENDENT = 1e-7
+_SWEEPS = 40
 
 
 def loadings(terms: list[Chain], are_results: np.ndarray) -> Array:
     """L as [number, unit], with the covariance L Lᵀ. The terms' shifts are [configuration, number].
 
-    Each number keeps its own error, unless it is a combination of earlier ones; then it stays that exactly.
+    A number that is a combination of others stays that exactly. Each keeps its own error, and a combination
+    comes as close to its own as the others allow.
     The sum of two that `are_results` keeps its error too, if the matrix allows that.
     """
     numbers = Linear(np.zeros(len(are_results)), tuple(terms))
     histories = joint_history(terms)[1]
-    order = np.argsort(~are_results, kind="stable")
-    basis = order[_independent_columns(histories[:, order])].tolist()
+    basis = _independent_columns(histories, are_results)
     if not basis:
         return np.zeros((len(are_results), 0))
-    errors = numbers[basis].errors()
+    all_errors = numbers.errors()
+    errors = all_errors[basis]
+    mixture = np.linalg.lstsq(histories[:, basis] / errors, histories, rcond=None)[0].T
     scaled = numbers[basis] * (1 / errors)
     _, _, directions = np.linalg.svd(histories[:, basis] / errors, full_matrices=False)
     root = directions.T * (scaled @ directions.T).errors()
+    if np.count_nonzero(all_errors) > len(basis):
+        root = _stretched(root, mixture[all_errors > 0] / all_errors[all_errors > 0, None])
     root /= np.linalg.norm(root, axis=1, keepdims=True)
     # The results come first. In a triangular root they have units of their own, which can be mixed anew.
     count = int(are_results[basis].sum())
@@ -41,8 +46,7 @@ def loadings(terms: list[Chain], are_results: np.ndarray) -> Array:
         root[:count, :count] = np.linalg.cholesky(
             _with_exact_sums(root[:count] @ root[:count].T, scaled, errors)
         )
-    mixture = np.linalg.lstsq(histories[:, basis] / errors, histories, rcond=None)[0]
-    return np.asarray(mixture.T @ root)
+    return np.asarray(mixture @ root)
 
 
 def joint_history(terms: list[Chain]) -> tuple[list[tuple[str, float]], Array]:
@@ -55,17 +59,36 @@ def joint_history(terms: list[Chain]) -> tuple[list[tuple[str, float]], Array]:
     return labels, history
 
 
-def _independent_columns(histories: Array) -> list[int]:
-    """By Gram and Schmidt, in their order."""
-    rest, chosen = histories.copy(), []
+def _independent_columns(histories: Array, are_results: np.ndarray) -> list[int]:
+    """By Gram and Schmidt: the results in their order, and then always the one that is least explained.
+
+    So what is left over is no small difference of the chosen ones, which would magnify their errors' noise.
+    """
     sizes = np.linalg.norm(histories, axis=0)
-    for k in range(len(sizes)):
-        size = np.linalg.norm(rest[:, k])
-        if size > _DEPENDENT * sizes[k]:
-            direction = rest[:, k] / size
-            rest -= np.outer(direction, direction @ rest)
-            chosen.append(k)
-    return chosen
+    rest = histories / np.where(sizes > 0, sizes, 1)
+    chosen: list[int] = []
+    while True:
+        unexplained = np.linalg.norm(rest, axis=0)
+        is_open = unexplained > _DEPENDENT
+        if not is_open.any():
+            return chosen
+        open_results = np.flatnonzero(is_open & are_results)
+        k = int(open_results[0] if len(open_results) else unexplained.round(9).argmax())
+        direction = rest[:, k] / unexplained[k]
+        rest -= np.outer(direction, direction @ rest)
+        chosen.append(k)
+
+
+def _stretched(root: Array, combinations: Array) -> Array:
+    """Brings each row of combinations @ root towards the length 1, by stretching along it, again and again.
+
+    This is iterative proportional fitting. It keeps the covariance positive.
+    """
+    for combination in np.tile(combinations, (_SWEEPS, 1)):
+        row = combination @ root
+        length = np.linalg.norm(row)
+        root = root + (1 / length - 1) * np.outer(root @ row, row) / length**2
+    return root
 
 
 def _with_exact_sums(correlation: Array, scaled: Linear, errors: Array) -> Array:

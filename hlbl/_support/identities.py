@@ -195,7 +195,7 @@ def _warn_of_twins(sources: list[Any]) -> None:
         if len(names) > 1 and any(names.values()):
             warn(
                 f"two different gvars have the same mean and error, {text}, and count as independent; if "
-                "they are one parameter, analyse with one gvar"
+                "they stem from one parameter, analyse with one gvar, or name it in for_fit(parameters=)"
             )
 
 

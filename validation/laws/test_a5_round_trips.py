@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from comparisons import TOLERATE_DIAGNOSTICS, assert_same, integrals, messages, plain_value, with_warnings
-from doors import EXITS, SEEDS, Command, as_obs, measured, reference, samples, saved
+from doors import EXITS, SEEDS, Command, as_obs, measured, reference, samples, saved, whole_results
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -50,8 +50,14 @@ def test_saving_commutes_with_every_way_out(way_out, first, second, bin_size):
     b = reference(second).analyse(bin_size=bin_size)
     x, y, original = way_out([reloaded(a), reloaded(b), a])
     assert x.mean == pytest.approx(plain_value(first), rel=1e-9, abs=0)
-    assert x.sdev == pytest.approx(a.budget["statistics"], rel=1e-5, abs=0)
     assert (x - original).sdev < 1e-5 * x.sdev
+    unsaved = way_out([a, b, a])
+    assert x.sdev == pytest.approx(unsaved[0].sdev, rel=1e-5, abs=0)
+    assert (x - y).sdev == pytest.approx((unsaved[0] - unsaved[1]).sdev, abs=1e-5 * x.sdev)
+    # Chains this short have fewer configurations than the curves have points; see test_curves_and_fits.py.
+    if way_out is not whole_results:
+        return
+    assert x.sdev == pytest.approx(a.budget["statistics"], rel=1e-5, abs=0)
     if bin_size == 1:  # else the window of the autocorrelation is chosen anew for each combination
         assert (x - y).sdev == pytest.approx((a - b).budget["statistics"], abs=1e-5 * x.sdev)
 

@@ -29,7 +29,7 @@ def analysed(model=None, **options):
     return ensemble().analyse(model, unit="fm", **options)
 
 
-@pytest.mark.parametrize("width", [None, 0.1])
+@pytest.mark.parametrize("width", [None, 0.05])  # too narrow for the data to resolve
 def test_a_window_integrates_the_broken_line(width):
     def integrand(y):
         edges = (np.tanh((y - edge) / width) if width else np.sign(y - edge) for edge in (0.5, 1.1))
@@ -160,3 +160,27 @@ def test_a_parameter_from_other_processes_is_tied_again():
     assert max((value / z).sdev for value in fit.values.values()) < 1e-9 * results["A"].error
     with pytest.raises(ValueError, match="'other'"):
         for_fit(results, parameters={"Z": z, "other": gvar.gvar(3, 0.1)})
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_curve_and_its_result_keep_their_errors_in_one_conversion(seed):
+    y, noise = 0.2 * np.arange(1, 13), np.random.default_rng(seed).normal(size=(400, 12))
+    for k in range(1, len(noise)):
+        noise[k] = 0.6 * noise[k - 1] + 0.8 * noise[k]
+    result = Ensemble(None, y, 1e-9 * y**3 * np.exp(-4 * y) * (1 + 0.2 * noise), name="A").analyse()
+    curve = result.curve("f")
+    for items in ({"f": curve}, {"f": curve, "total": result}):
+        f = for_fit(items).values["f"]
+        assert gvar.sdev(f) == pytest.approx(curve.error, rel=1e-3, abs=0)
+        integral = np.sum(f[:-1]) * 0.2 + f[-1] * 0.1
+        assert integral.sdev == pytest.approx(result.budget["statistics"], rel=1e-3, abs=0)
+
+
+def test_a_resolved_smooth_window_has_no_bias_to_speak_of():
+    def f(y):
+        return y**3 * np.exp(-4 * y)
+
+    y, fine = 0.16 * np.arange(1, 16), np.linspace(0, 3, 3001)
+    exact = np.sum(f(fine) * (np.tanh((fine - 0.45) / 0.15) - np.tanh((fine - 1.05) / 0.15)) / 2) * fine[1]
+    data = Ensemble(None, y, np.outer([0.99, 1.01] * 10, f(y)), name="A")
+    assert data.analyse(window=(0.45, 1.05), width=0.15, bin_size=1).value == pytest.approx(exact, rel=1e-3)

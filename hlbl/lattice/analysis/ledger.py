@@ -89,6 +89,13 @@ class Ledger:
         values = [one.get(entry) for one in self.analyses]
         return values[0] if values and all(value == values[0] for value in values) else None
 
+    def why_no_curve(self, name: str) -> str:
+        if not self.analyses:
+            return "it was made by hand, or by hlbl 0.3"
+        if name == "total" and any(analysis.get("window") for analysis in self.analyses):
+            return "a window has no total against the cut"
+        return "only sums of analyses on common lengths have curves; take each term's, and see Curve.at"
+
     def notes(self) -> list[str]:
         lines = []
         for one in self.analyses:

@@ -16,7 +16,7 @@ from hlbl._support.foreign import no_attribute, outrank_gvars
 from hlbl._support.linear import ZERO, Linear, as_factor
 from hlbl._support.uncertain import Uncertain, central_value
 from hlbl.integrate.profile import Profile
-from hlbl.integrate.results import Estimate, whole_spread
+from hlbl.integrate.results import Estimate, whole_spread, with_exponent
 from hlbl.lattice.analysis import result_file
 from hlbl.lattice.analysis.core import Additions
 from hlbl.lattice.analysis.curve import Curve
@@ -204,10 +204,7 @@ class LatticeAmu:
             raise ValueError(f"name must be one of {', '.join(CURVES)}, not {name!r}")
         points = ledger_of(self).curve(name)
         if points is None:
-            raise ValueError(
-                f"this result has no curve {name!r}. A window has no total, a file of hlbl 0.3 has no "
-                "correlated curves, and the terms of a sum need common lengths; see Curve.at"
-            )
+            raise ValueError(f"this result has no curve {name!r}: {ledger_of(self).why_no_curve(name)}")
         return Curve(name, points.in_unit(self.unit, name), ledger_of(self).analyses)
 
     def to_gvar(self) -> Any:
@@ -278,6 +275,8 @@ class LatticeAmu:
 
     def _line(self, name: str, number: Any) -> str:
         text = str(replace(number, lepton=self.lepton)).rpartition(" = ")[2]
+        if (size := max(abs(float(self)), self.error)) >= 1e-5:  # a ratio, or data in another unit
+            text = with_exponent(float(number), number.error, math.floor(math.log10(size)))
         return f"{name:<24}{text:>20}"
 
     def _rows(self) -> list[str]:
@@ -313,7 +312,10 @@ class LatticeAmu:
             tails = ", ".join(
                 f"{1e11 * tail:.4g} from {start:.3g}" for start, tail in self.fit.windows.items()
             )
-            lines += [f"fit: chi2/dof = {self.fit.chi2:.3g}/{self.fit.dof}; the tail in 1e-11 is {tails}"]
+            lines += [
+                f"fit: uncorrelated chi2/dof = {self.fit.chi2:.3g}/{self.fit.dof}; the tail in 1e-11 is "
+                f"{tails}"
+            ]
         if self.share:
             lines.append(f"model: {self.share}")
         return lines

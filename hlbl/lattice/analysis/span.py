@@ -14,6 +14,8 @@ _OFFSETS = np.linspace(-5, 5, 41)
 _SHARES = np.cosh(_OFFSETS) ** -2 / np.sum(np.cosh(_OFFSETS) ** -2)
 # This much of a smooth edge may lie beyond the data.
 _BEYOND = 1e-3
+# A smooth window needs no data where it is below this.
+_NEGLIGIBLE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -45,11 +47,15 @@ class Span:
             )
         return cls(end, True, start, width)
 
+    def _edges(self) -> list[tuple[float, int]]:
+        """Each with its sign. A window from 0 has no lower edge."""
+        return [(self.end, 1), (self.start, -1)] if self.start else [(self.end, 1)]
+
     def sharp_cuts(self, last: float) -> list[tuple[float, float]]:
         """The integral is Σ coefficient × (that from 0 to the length), over these (length, coefficient)."""
         offsets, shares = (_OFFSETS, _SHARES) if self.width else (np.zeros(1), np.ones(1))
         cuts = []
-        for edge, sign in ((self.end, 1), (self.start, -1))[: 2 if self.start else 1]:
+        for edge, sign in self._edges():
             places = np.minimum(edge + self.width * offsets, last)
             cuts += [
                 (float(y), sign * float(share)) for y, share in zip(places, shares, strict=True) if y >= 0
@@ -57,7 +63,14 @@ class Span:
         return cuts
 
     def weights(self, lengths: Array) -> Array:
-        """The integral of the broken line through the data, as weights of the data."""
+        """The integral of the broken line through the data, as weights of the data.
+
+        Where the data resolve a smooth window W, it is the trapezoid rule for W f, which is far more exact.
+        """
+        if self.width and 2 * self.width >= np.diff(lengths, prepend=0).max() * (1 - 1e-4):
+            window = sum(share * (1 + np.tanh((y - lengths) / self.width)) / 2 for y, share in self._edges())
+            window = np.where(window > _NEGLIGIBLE, window, 0)
+            return weights_up_to(lengths, lengths[-1]) * window
         terms = [share * weights_up_to(lengths, y) for y, share in self.sharp_cuts(lengths[-1])]
         weights = np.sum(terms, axis=0)
         # Below a window the cuts cancel, up to rounding.

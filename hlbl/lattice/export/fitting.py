@@ -15,6 +15,7 @@ from hlbl._support.linear import Linear
 from hlbl._support.uncertain import is_obs, is_uncertain
 from hlbl.lattice.analysis.curve import Curve, ledger_of_curve
 from hlbl.lattice.analysis.result import LatticeAmu, ledger_of
+from hlbl.lattice.analysis.trapezoid import weights_up_to
 
 
 @dataclass(frozen=True)
@@ -29,8 +30,8 @@ class FitInput:
         The primary gvars by the name of their source, as `gvar.fmt_errorbudget` takes them. For Obs, the
         names that pyerrors knows them by.
     biases : dict
-        For each key, by how much the trapezoid's value is estimated to exceed the exact integral. It vanishes
-        like a² or faster, so a continuum limit removes it with the other artefacts.
+        For each key, the entry "quadrature" of its budget, positive where the trapezoid seems too high. It
+        is a cautious bound, and no correction to subtract. A continuum limit removes this O(a²) bias.
     """
 
     values: dict[Any, Any]
@@ -94,19 +95,26 @@ def for_fit(
         for key, one in numbers.items()
     }
     points = [one[k] if one.value.ndim else one for one in numbers.values() for k in range(one.value.size)]
+    # The integral of f comes along unseen, so that a user's own sum has the error of the result.
+    points += [
+        numbers[key] @ weights_up_to(item.lengths, item.lengths[-1])
+        for key, item in results.items()
+        if isinstance(item, Curve) and item.name in ("f", "corrected_f")
+    ]
     whole = Linear.stacked(points).only(lambda source: not _is_bias(source) and bool(source.shifts.any()))
     titles = _titles(whole) | titles
     if kind == "gvar":
         are_results = np.repeat(
             [not one.value.ndim for one in numbers.values()], [one.value.size for one in numbers.values()]
         )
+        are_results = np.pad(are_results, (0, len(points) - len(are_results)))
         converted, primaries = conversions.to_joint_gvars(whole, are_results)
     else:
         converted = np.array([conversions.to_obs(whole[k]) for k in range(len(points))])
         primaries = {
             _identity(source): [conversions.name_in_pyerrors(source)] for source in _independent(whole)
         }
-    pieces = np.split(converted, np.cumsum([one.value.size for one in numbers.values()])[:-1])
+    pieces = np.split(converted, np.cumsum([one.value.size for one in numbers.values()]))[:-1]
     values = {
         key: piece if one.value.ndim else piece[0]
         for (key, one), piece in zip(numbers.items(), pieces, strict=True)
