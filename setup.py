@@ -24,7 +24,7 @@ FLAGS = [OPTIMISATION, "-g0", "-ffp-contract=fast", "-fno-math-errno"]
 C_FLAGS = [*FLAGS, "-std=c11", "-fvisibility=hidden"]
 # Code that runs once, at import, is not worth optimising; nor are modules without loops of their own.
 CYTHON_FLAGS = [*FLAGS, '-DCYTHON_SMALL_CODE=__attribute__((optimize("O0")))', "-Wno-attributes"]
-BINDINGS = ("lepton_loop", "plans", "site_sums")
+BINDINGS = ("lepton_loop", "plans", "quarks", "site_sums")
 DIRECTIVES = {
     "language_level": 3,
     "boundscheck": BOUNDS_CHECK,

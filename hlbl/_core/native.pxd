@@ -116,7 +116,28 @@ cdef extern from "kernel/table.h" nogil:
         const void* kernel
         const void** next_rows
 
+    ctypedef struct hlbl_propagators:
+        hlbl_precision precision
+        int gammas[4]
+        const int* places
+        const void* from_a
+        const void* from_b
+        const void* flipped_a
+        const void* flipped_b
+
+    ctypedef struct hlbl_current:
+        hlbl_precision precision
+        const void* left
+        const void* right
+        const int* places
+        size_t count
+
+    ctypedef struct hlbl_quark_path:
+        void (*add_z_sums)(const hlbl_current*, const double* weights, double* z_sums) noexcept nogil
+        void (*plain_traces)(const hlbl_current*, size_t, const double* matrices, double* out) noexcept nogil
+
     ctypedef struct hlbl_path:
+        const hlbl_quark_path* quarks
         void (*add_products)(const hlbl_loop_product*, hlbl_precision, double* sums) noexcept nogil
         void (*take_rows)(const hlbl_loop_rows*, hlbl_precision, double* moments) noexcept nogil
         void (*star_moments)(const hlbl_star_table*, const double*, double*) noexcept nogil
@@ -167,6 +188,10 @@ cdef extern from "kernel/table.h" nogil:
     hlbl_status hlbl_disconnected_sums(
         const hlbl_table*, size_t, const hlbl_variant*, const hlbl_sites*, hlbl_source, hlbl_precision,
         const void* loop, double* kernel_sums, double* moment,
+    )
+    hlbl_status hlbl_connected_sum(
+        const hlbl_table*, size_t, const hlbl_variant*, const hlbl_sites*, const hlbl_propagators*,
+        const double* current_sums, double* sums, double* terms,
     )
     int hlbl_muon_lines(const hlbl_table*, int subtracted, const hlbl_points*, const size_t* step, void* out)
     const hlbl_path* hlbl_choose_path()

@@ -24,20 +24,8 @@ cdef c.hlbl_precision precision_of(values) except *:
     return c.HLBL_FLOAT if values.dtype == np.float32 else c.HLBL_DOUBLE
 
 
-cdef int check(c.hlbl_status status) except -1:
-    """What is not finite shows in the sums, and the caller can name the site."""
-    if status == c.HLBL_OUT_OF_RANGE or status == c.HLBL_BAD_ARGUMENT:
-        raise (OutOfRange if status == c.HLBL_OUT_OF_RANGE else ValueError)(c.hlbl_message(status).decode())
-    return 0
-
-
 cdef class SiteBlock:
     """The members of hlbl_sites, with a table and variants. Correlators are [site, component]."""
-
-    cdef c.hlbl_sites sites
-    cdef Evaluator evaluator
-    cdef Variants variants
-    cdef object arrays
 
     def __init__(
         self, Evaluator evaluator not None, Variants variants not None, spacing, y, x, weights, differences,
@@ -50,6 +38,14 @@ cdef class SiteBlock:
         self.sites.weights = <const double*>start_of(weights, len(x), 4, np.float64)
         self.sites.differences = <const double*>start_of(differences, len(x), 4, np.float64)
         self.sites.difference_weights = <const double*>start_of(difference_weights, len(x), 4, np.float64)
+
+    cdef int check(self, c.hlbl_status status) except -1:
+        """What is not finite shows in the sums, and the caller can name the site."""
+        if status == c.HLBL_OUT_OF_RANGE:
+            raise OutOfRange(c.hlbl_message(status).decode())
+        if status == c.HLBL_BAD_ARGUMENT:
+            raise ValueError(c.hlbl_message(status).decode())
+        return 0
 
     def four_point_terms(self, moment, plain=None):
         """[site, variant]: Method 2 if there are two correlators."""
@@ -72,7 +68,7 @@ cdef class SiteBlock:
                     self.evaluator.table, self.variants.count, self.variants.items, &self.sites, precision,
                     first, second, sums, terms,
                 )
-        check(status)
+        self.check(status)
         return result[:self.sites.count]
 
     def two_point_sums(self, two_point):
@@ -87,7 +83,7 @@ cdef class SiteBlock:
                 self.evaluator.table, self.variants.count, self.variants.items, &self.sites, precision,
                 values, &out[0, 0, 0],
             )
-        check(status)
+        self.check(status)
         return result
 
     def disconnected_sums(self, loop, bint from_y):
@@ -103,5 +99,5 @@ cdef class SiteBlock:
                 self.evaluator.table, self.variants.count, self.variants.items, &self.sites, source,
                 precision, values, &out[1, 0], &out[0, 0],
             )
-        check(status)
+        self.check(status)
         return result

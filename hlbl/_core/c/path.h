@@ -3,6 +3,7 @@
 #define HLBL_PATH_H
 
 #include "kernel/evaluate.h"
+#include "quarks/contractions.h"
 #include "sums/four_point_sum.h"
 #include "sums/loop_rows.h"
 #include "models/stars.h"
@@ -29,8 +30,8 @@ static double dot(const double *a, const double *b, size_t count)
     return total;
 }
 
-#define HLBL_PATH(name)                                                                 \
-    {name, evaluate,         tensors,      assemble,     four_point_sum, two_point_sum, \
-     dot,  free_correlators, star_moments, scatter_star, take_rows,      add_products}
+#define HLBL_PATH(name)                                                                                         \
+    {name,         evaluate,     tensors,   assemble,     four_point_sum, two_point_sum, dot, free_correlators, \
+     star_moments, scatter_star, take_rows, add_products, quark_paths}
 
 #endif

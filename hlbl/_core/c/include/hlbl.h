@@ -155,6 +155,43 @@ HLBL_API hlbl_status hlbl_disconnected_sums(const hlbl_table *table, size_t vari
                                             const hlbl_sites *sites, hlbl_source source, hlbl_precision precision,
                                             const void *loop, double *kernel_sums, double *moment);
 
+/* ---- The connected diagram from two quark propagators, in two passes over the sites. ----
+ *
+ * The source a is the vertex 0, so sites->x counts from a, and sites->y is b - a. The currents are local.
+ * Statuses are those of the sums above. A call needs 350 kB of stack. */
+
+/* For `gammas` below. Ours are [[0, e], [e^dagger, 0]] with e_t = -1 and e_k = -i sigma_k, as in openQCD and tmLQCD.
+ * Those of DeGrand and Rossi are in Chroma, Grid and QUDA. The ending is the order of your vectors' components. */
+/* clang-format off */
+#define HLBL_GAMMAS_TXYZ {1, 2, 3, 4}
+#define HLBL_GAMMAS_XYZT {2, 3, 4, 1}
+#define HLBL_DEGRAND_ROSSI_TXYZ {-1, -2, 3, -4}
+#define HLBL_DEGRAND_ROSSI_XYZT {-2, 3, -4, -1}
+/* clang-format on */
+
+/* Propagators S(x, source) on a block of sites, each as [count][144][re, im]. */
+typedef struct hlbl_propagators {
+    hlbl_precision precision;
+    /* Your gamma for each component of a vector: 1, 2, 3, 4 for our t, x, y, z, and negative for minus that. */
+    int gammas[4];
+    /* [12][12]: where the entry (3 s + c, 3 s' + c') is among the 144, with s', c' at the source. Null: that order. */
+    const int *places;
+    const void *from_a, *from_b;
+    const void *flipped_a, *flipped_b; /* with the other sign of a twisted mass; both null if there is none */
+} hlbl_propagators;
+
+enum { HLBL_CURRENT_SUMS = 2880 };
+
+/* The first pass ADDS a block to current_sums[HLBL_CURRENT_SUMS], which are ten complex 12 x 12 matrices. Start from
+ * zeros, and add up those of all threads and ranks. Of `sites` it reads count, and weights or else x. */
+HLBL_API hlbl_status hlbl_add_current_sums(const hlbl_table *table, const hlbl_sites *sites,
+                                           const hlbl_propagators *quarks, double *current_sums);
+
+/* The second pass, with the current_sums of the whole lattice. `sums` and `terms` are as in hlbl_method2_sum. */
+HLBL_API hlbl_status hlbl_connected_sum(const hlbl_table *table, size_t variant_count, const hlbl_variant *variants,
+                                        const hlbl_sites *sites, const hlbl_propagators *quarks,
+                                        const double *current_sums, double *sums, double *terms);
+
 #ifdef __cplusplus
 }
 #endif

@@ -9,6 +9,7 @@
 #include "../models/free_loop.h"
 #include "../include/hlbl.h"
 #include "../models/star_table.h"
+#include "../quarks/interface.h"
 
 enum { HLBL_FORMAT_VERSION = 1, HLBL_DEGREES = 12, HLBL_CHARTS = 3, HLBL_BINS_PER_UNIT = 64 };
 enum { HLBL_MOST_ROWS = 512 }; /* in a cell */
@@ -160,6 +161,7 @@ typedef struct {
     void (*scatter_star)(const hlbl_star_table *, const double *squares, const double *weights, double *out);
     void (*take_rows)(const hlbl_loop_rows *, hlbl_precision, double *moments);
     void (*add_products)(const hlbl_loop_product *, hlbl_precision, double *sums);
+    const hlbl_quark_path *quarks; /* by hlbl_precision */
 } hlbl_path;
 
 struct hlbl_table {
