@@ -31,8 +31,13 @@ HLBL_INLINE void TYPED(add_block_traces)(const int block, const VECTOR *j, const
         HLBL_LOOP
         for (int k = 4; k < BLOCK_REALS; k += 4) {
             HLBL_UNROLL
-            for (int n = 0; n < 4 * AT_ONCE; n++)
-                colour_trace[n % 4][n / 4] += j[k + n % 4] * m[k + first + n / 4];
+            for (int a = 0; a < 4; a++) {
+                VECTOR of_current = j[k + a];
+                IN_REGISTER(of_current);
+                HLBL_UNROLL
+                for (int b = 0; b < AT_ONCE; b++)
+                    colour_trace[a][b] += of_current * m[k + first + b];
+            }
         }
         HLBL_UNROLL
         for (int n = 0; n < 16 * AT_ONCE; n++) {

@@ -10,6 +10,13 @@
  * three then fit single precision, and entries that are 1e-18 of the largest still give no denormal number. */
 #define SCALED_SIZE 0x1p20
 
+/* Keeps a vector in a register. GCC would load it again for each product, and loads would limit the speed. */
+#if HLBL_VECTOR_BYTES > 16 && !defined(__clang__)
+#define IN_REGISTER(vector) __asm__("" : "+v"(vector))
+#else
+#define IN_REGISTER(vector) (void)(vector)
+#endif
+
 /* The power of two in multiples of which the largest of these numbers is about SCALED_SIZE. */
 static double unit_of(const double *numbers, int count)
 {

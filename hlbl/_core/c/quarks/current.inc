@@ -13,34 +13,45 @@ typedef struct {
     size_t count;                      /* of the lanes that hold sites */
 } CURRENT;
 
-/* X_st for one colour of each source and two spins of each: out[2 m + n] is from the columns a[3 m] and b[3 n]. */
-HLBL_INLINE void TYPED(spin_corner)(const COMPLEX (*a)[12], const COMPLEX (*b)[12], const int s, const int t,
-                                    COMPLEX out[restrict 4])
+/* sum[2 m + n] grows by `sign` times the products over the sink's colour of conj(a[3 m]) and b[3 n]. */
+HLBL_INLINE void TYPED(add_colour_products)(const COMPLEX (*a)[12], int spin_of_a, const COMPLEX (*b)[12],
+                                            int spin_of_b, const REAL sign, COMPLEX sum[restrict 4])
 {
-    COMPLEX sum[4];
     HLBL_UNROLL
-    for (int n = 0; n < 4; n++)
-        sum[n].re = sum[n].im = -(VECTOR){0}; /* the compiler may drop an addition to minus zero */
-    HLBL_UNROLL
-    for (int k = 0; k < 6; k++) {
-        const int is_second_term = k >= 3;
-        const int row_of_a = 3 * (is_second_term ? 3 - t : s) + k % 3;
-        const int row_of_b = 3 * (is_second_term ? 1 - s : 2 + t) + k % 3;
-        const REAL sign = is_second_term && s == t ? -1 : 1;
+    for (int colour = 0; colour < 3; colour++) {
+        COMPLEX right[2];
         HLBL_UNROLL
-        for (int n = 0; n < 4; n++) {
-            const COMPLEX *left = &a[3 * (n / 2)][row_of_a], *right = &b[3 * (n % 2)][row_of_b];
-            sum[n].re += sign * left->re * right->re;
-            sum[n].im += sign * left->re * right->im;
-            sum[n].re += sign * left->im * right->im;
-            sum[n].im -= sign * left->im * right->re;
+        for (int n = 0; n < 2; n++) {
+            right[n].re = b[3 * n][3 * spin_of_b + colour].re;
+            right[n].im = b[3 * n][3 * spin_of_b + colour].im;
+            IN_REGISTER(right[n].re);
+            IN_REGISTER(right[n].im);
+        }
+        HLBL_UNROLL
+        for (int m = 0; m < 2; m++) {
+            VECTOR re = a[3 * m][3 * spin_of_a + colour].re, im = a[3 * m][3 * spin_of_a + colour].im;
+            IN_REGISTER(re);
+            IN_REGISTER(im);
+            HLBL_UNROLL
+            for (int n = 0; n < 2; n++) {
+                sum[2 * m + n].re += sign * re * right[n].re;
+                sum[2 * m + n].im += sign * re * right[n].im;
+                sum[2 * m + n].re += sign * im * right[n].im;
+                sum[2 * m + n].im -= sign * im * right[n].re;
+            }
         }
     }
+}
+
+/* X_st for one colour of each source and two spins of each. `sign` is that of its second term. */
+HLBL_INLINE void TYPED(spin_corner)(const COMPLEX (*a)[12], const COMPLEX (*b)[12], int s, int t, const REAL sign,
+                                    COMPLEX out[restrict 4])
+{
     HLBL_UNROLL
-    for (int n = 0; n < 4; n++) {
-        out[n].re = sum[n].re;
-        out[n].im = sum[n].im;
-    }
+    for (int n = 0; n < 4; n++)
+        out[n].re = out[n].im = -(VECTOR){0}; /* the compiler may drop an addition to minus zero */
+    TYPED(add_colour_products)(a, s, b, 2 + t, 1, out);
+    TYPED(add_colour_products)(a, 3 - t, b, 1 - s, sign, out);
 }
 
 /* out[a] = sum of e_a[s][t] k[(2 s + t) stride], with `i_sign` = -1 for the complex conjugate of e_a. */
@@ -60,11 +71,14 @@ HLBL_INLINE void TYPED(with_quaternions)(const COMPLEX *k, const int stride, con
 /* Twice the coefficients for one chiral block and one pair of colours, as out[mu HLBL_REALS + 4 (re, im) + a]. */
 HLBL_APART void TYPED(current_entry)(const COMPLEX (*a)[12], const COMPLEX (*b)[12], VECTOR *restrict out)
 {
-    COMPLEX x[4][4], by_st[4][4];
-    HLBL_UNROLL
-    for (int st = 0; st < 4; st++) {
-        TYPED(spin_corner)(a, b, st / 2, st % 2, x[st]);
-        TYPED(with_quaternions)(x[st], 1, -1, by_st[st]);
+    COMPLEX by_st[4][4];
+    HLBL_LOOP
+    for (int s = 0; s < 2; s++) {
+        COMPLEX x[4];
+        TYPED(spin_corner)(a, b, s, s, -1, x);
+        TYPED(with_quaternions)(x, 1, -1, by_st[2 * s + s]);
+        TYPED(spin_corner)(a, b, s, 1 - s, 1, x);
+        TYPED(with_quaternions)(x, 1, -1, by_st[2 * s + 1 - s]);
     }
     HLBL_UNROLL
     for (int unit = 0; unit < 4; unit++) {
