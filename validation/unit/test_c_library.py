@@ -1,6 +1,7 @@
 """The C library, from real C and C++ programs that run with an empty environment."""
 
 import os
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -12,6 +13,8 @@ from support import DATA, HLBL, ROOT, VARIANTS, deviation, random_points, run
 
 import hlbl
 from hlbl._core.evaluator import vector_paths
+from hlbl.lattice import Geometry, Propagator, contract
+from hlbl.lattice.quarks.conventions import named
 from hlbl.qed.table import SHIPPED_TABLE
 
 SOURCES = ROOT / "validation" / "unit" / "c"
@@ -26,6 +29,7 @@ def compile_all(folder, flags):
     run("c++", *STRICT, "-x", "c++", SOURCES / "kqed_relations.c", *flags, "-o", folder / "relations")
     run("c++", *STRICT, "-fopenmp", "-pthread", SOURCES / "native_api.cpp", *flags, "-o", folder / "native")
     run("cc", "-std=c99", "-pedantic", *STRICT, SOURCES / "sums.c", *flags, "-lm", "-o", folder / "sums")
+    run("cc", "-std=c99", "-pedantic", *STRICT, SOURCES / "quarks.c", *flags, "-lm", "-o", folder / "quarks")
     return folder
 
 
@@ -141,6 +145,53 @@ def test_the_lattice_sums_against_whole_kernels(programs, path, vertex):
         np.testing.assert_allclose(
             np.array(line.split(), float), wanted.ravel(), rtol=0, atol=3e-6 * np.abs(wanted).max()
         )
+
+
+@pytest.mark.parametrize(
+    ("build", "gammas", "convention", "lorentz", "real"),
+    [
+        ("installed", 0, "hlbl", "txyz", np.float64),
+        ("sanitized", 1, "hlbl", "xyzt", np.float32),
+        ("installed", 2, "qlattice", "txyz", np.float32),
+        ("installed", 3, "chroma", "xyzt", np.float64),
+    ],
+)
+def test_the_two_passes_agree_with_contract(request, build, gammas, convention, lorentz, real):
+    """With a twisted mass, of which `contract` takes the mean of both signs."""
+    stored, shape, b = named(convention), (6, 6, 5, 6), (1, 2, 4, 3)
+    geometry = Geometry(
+        shape, 0.1, axes=stored.directions, lorentz=lorentz, wrap_weight="zero", wrap_difference=True
+    )
+    indices = (4, 4, 3, 3) if convention == "chroma" else (12, 12)
+    data = np.random.default_rng(0).normal(size=(2, 2, *shape, *indices, 2)).astype(real)
+    y = geometry.vertex([b["txyz".index(direction)] for direction in lorentz])
+    x = geometry.positions().reshape(-1, 4)
+    vectors = y, x, geometry.for_weights.positions(), geometry.difference(x, y)
+    numbers = [real is np.float32, gammas, stored._places, *vectors]
+    header = np.concatenate(numbers, axis=None, dtype=float).tobytes()
+    found = []
+    for signs in (data, data[::-1]):
+        Path("input.bin").write_bytes(header + signs.tobytes())
+        done = execute(request.getfixturevalue(build) / "quarks")
+        assert (done.returncode, done.stderr) == (0, "")
+        found.append(np.array(done.stdout.split(), float))
+    *terms, total = np.mean(found, axis=0)
+    pair = [Propagator(data[0, k], origin, stored, data[1, k]) for k, origin in enumerate([(0, 0, 0, 0), b])]
+    expected = contract(geometry, *pair, hlbl.Lambda(0.4), check=False).value
+    assert total == pytest.approx(expected, abs=1e-6 * np.linalg.norm(terms))
+    assert total == pytest.approx(sum(terms), rel=1e-10)
+
+
+def test_the_manuals_contraction_agrees_with_contract():
+    examples = re.findall(r"```c\n(.*?)```", (ROOT / "docs" / "c-library.md").read_text(), re.DOTALL)
+    Path("contract.c").write_text(next(text for text in examples if "hlbl_connected_sum" in text))
+    flags = run(*HLBL, "config", "--cflags", "--libs").stdout.split()
+    run("cc", "-fopenmp", *STRICT, "contract.c", *flags, "-o", "contract")
+    data = np.random.default_rng(0).normal(size=(2, 8, 8, 8, 8, 4, 4, 3, 3, 2)).astype(np.float32)
+    data.tofile("propagators.bin")
+    pair = Propagator(data[0], (0, 0, 0, 0), "chroma"), Propagator(data[1], (3, 1, 2, 0), "chroma")
+    expected = contract(Geometry((8,) * 4, 0.1), *pair, hlbl.Lambda(0.4), check=False).value
+    assert float(run("./contract", env={"OMP_NUM_THREADS": "3"}).stdout) == pytest.approx(expected)
 
 
 def test_a_table_of_release_0_1_opens(programs):
