@@ -2,7 +2,7 @@
 
 import itertools
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -49,6 +49,7 @@ class Convention:
     def __post_init__(self) -> None:
         given = named(self.gammas).gammas if isinstance(self.gammas, str) else self.gammas
         gammas = np.array(loaded(given, "gammas"), complex)
+        gammas.flags.writeable = False
         object.__setattr__(self, "gammas", gammas)
         if gammas.shape != (4, 4, 4):
             raise ValueError(
@@ -106,6 +107,11 @@ class Convention:
         return np.asarray(2 * best / np.linalg.norm(best))
 
     @cached_property
+    def _site_basis(self) -> np.ndarray:
+        """The same on spin and colour."""
+        return np.kron(self._basis, np.eye(3))
+
+    @cached_property
     def _reflection(self) -> Array | None:
         """R with their γ_μ = Σ_k R[μ, k] our γ_k, if that only permutes them and changes signs."""
         overlaps = np.einsum("mab,kba->mk", self.gammas, GAMMAS).real / 4
@@ -147,4 +153,9 @@ def named(convention: object) -> Convention:
         return convention
     if not isinstance(convention, str) or convention.lower() not in _KNOWN:
         raise ValueError(f"convention must be one of {', '.join(NAMES)}, or a Convention, not {convention!r}")
-    return Convention(*_KNOWN[convention.lower()])
+    return _known(convention.lower())
+
+
+@cache
+def _known(name: str) -> Convention:
+    return Convention(*_KNOWN[name])

@@ -10,6 +10,7 @@ import numpy as np
 from hlbl._support import storage
 from hlbl.lattice.geometry import Block
 from hlbl.lattice.quarks.conventions import INDICES, Convention
+from hlbl.lattice.quarks.lime import MappedRecords
 from hlbl.lattice.reading.correlator import READER_LOCK
 from hlbl.lattice.reading.layout import Stored
 
@@ -26,7 +27,9 @@ class Field:
 
     def __init__(self, data: Any, role: str, convention: Convention) -> None:
         self.stored, self.convention = Stored(data, role), convention
-        self.name, shape = role + self.stored.place, self.stored.shape
+        place = f" ({data.filename!r})" if isinstance(data, MappedRecords) else self.stored.place
+        self.name = role + place
+        shape = self.stored.shape
         if not self.stored.is_complex:
             if shape[-1:] != (2,):
                 raise TypeError(f"{self.name} must hold complex numbers, or have a last axis for re and im")
@@ -100,12 +103,14 @@ class Field:
         )
 
     def _in_our_basis(self, rows: np.ndarray, places: np.ndarray) -> np.ndarray:
-        basis = np.kron(self.convention._basis, np.eye(3))
+        basis = self.convention._site_basis
         return np.asarray(basis @ rows.view(np.result_type(rows, 1j))[:, places] @ basis.conj().T)
 
     def release(self) -> None:
         """Gives back the pages read from a mapped file, which count as this process's memory."""
         data = self.stored.data
+        if isinstance(data, MappedRecords):
+            data.release()
         if isinstance(data, np.memmap) and data.mode == "r":
             with suppress(AttributeError, OSError):
                 vars(data)["_mmap"].madvise(mmap.MADV_DONTNEED)

@@ -1,12 +1,17 @@
 """A quark propagator from a point source, with what it takes to read it."""
 
+import os
 from collections.abc import Sequence
+from contextlib import ExitStack
 from typing import Any
 
+from hlbl._support.arrays import truth
 from hlbl._support.files import PathLike
 from hlbl.lattice.geometry import four_integers
-from hlbl.lattice.quarks.conventions import Convention, named
+from hlbl.lattice.quarks.conventions import NAMES, Convention, named
 from hlbl.lattice.quarks.field import Field
+from hlbl.lattice.quarks.lime import read_lime
+from hlbl.lattice.reading.lime import is_lime
 
 
 class Propagator:
@@ -42,17 +47,80 @@ class Propagator:
         self, data: Any, origin: Sequence[int], convention: str | Convention, flipped: Any = None
     ) -> None:
         self.data, self.flipped = data, flipped
-        self.origin = four_integers(origin, "origin", 0)
-        self.convention = named(convention)
-        fields = fields_of(self)
-        if fields[0].grid != fields[-1].grid:
-            raise ValueError(
-                f"flipped has the sites {fields[-1].grid}, but the propagator has {fields[0].grid}"
-            )
+        self.origin = origin
+        self.convention = convention
+        fields_of(self)
+
+    @property
+    def origin(self) -> tuple[int, ...]:
+        """The source's site, as (t, x, y, z)."""
+        return self._origin
+
+    @origin.setter
+    def origin(self, site: Sequence[int]) -> None:
+        self._origin = four_integers(site, "origin", 0)
+
+    @property
+    def convention(self) -> Convention:
+        """The gamma matrices and the order of the axes."""
+        return self._convention
+
+    @convention.setter
+    def convention(self, given: str | Convention) -> None:
+        self._convention = named(given)
 
     @classmethod
-    def read(cls, path: PathLike, origin: Sequence[int]) -> "Propagator":
-        raise NotImplementedError
+    def read(
+        cls,
+        path: PathLike,
+        origin: Sequence[int],
+        *,
+        convention: str | Convention | None = None,
+        flipped: PathLike | None = None,
+        verify: bool = True,
+    ) -> "Propagator":
+        """The propagator in a file, which is mapped and not loaded.
+
+        Parameters
+        ----------
+        path : path-like
+            A LIME file of tmLQCD or Chroma, which states its sizes, precision and twist.
+            Or FILE.npy, FILE.npz:NAME or an HDF5 FILE:DATASET.
+        origin : four int
+            The source's site, as (t, x, y, z).
+        convention : str or Convention, optional
+            As for `Propagator`. Only a LIME file can do without.
+        flipped : path-like, optional
+            The file with the other sign of a twisted mass, if the first does not hold both.
+        verify : bool
+            Whether to verify the SciDAC checksums of a LIME file. That reads it once, now.
+
+        Returns
+        -------
+        Propagator
+
+        Raises
+        ------
+        ValueError
+            If the file is cut off or damaged, or holds no propagator.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from hlbl.lattice import Propagator
+        >>> np.save("quark.npy", np.ones((8, 4, 4, 4, 12, 12), complex))
+        >>> Propagator.read("quark.npy", (0, 0, 0, 0), convention="hlbl")
+        Propagator(origin (0, 0, 0, 0), 8 x 4 x 4 x 4 sites as txyz, double precision)
+        """
+        origin = four_integers(origin, "origin", 0)
+        verify = truth(verify, "verify")
+        given = None if convention is None else named(convention)
+        arrays, found = _opened(os.fsdecode(path), given, verify)
+        if flipped is not None:
+            arrays += _opened(os.fsdecode(flipped), found, verify)[0]
+        if len(arrays) > 2:
+            raise ValueError(f"{path} or {flipped} holds both signs of the twisted mass; leave out flipped=")
+        return cls(arrays[0], origin, found, *arrays[1:])
 
     def __repr__(self) -> str:
         field = fields_of(self)[0]
@@ -66,8 +134,30 @@ def fields_of(propagator: Propagator) -> list[Field]:
     """The propagator itself, and then any flipped one. So the last is the one that γ₅-Hermiticity needs."""
     if not isinstance(propagator, Propagator):
         raise TypeError(f"a propagator must be a hlbl.lattice.Propagator, not {type(propagator).__name__}")
+    if not all(hasattr(propagator, name) for name in ("data", "flipped", "origin", "convention")):
+        raise TypeError(f"{type(propagator).__name__} must call Propagator.__init__")
     role = f"the propagator from {propagator.origin}"
     fields = [Field(propagator.data, role, propagator.convention)]
     if propagator.flipped is not None:
         fields.append(Field(propagator.flipped, f"the flipped one of {role}", propagator.convention))
+    if fields[0].grid != fields[-1].grid:
+        raise ValueError(f"flipped has the sites {fields[-1].grid}, but the propagator has {fields[0].grid}")
     return fields
+
+
+def _opened(text: str, convention: Convention | None, verify: bool) -> tuple[list[Any], Convention]:
+    """The arrays in FILE or FILE:NAME, and their convention."""
+    # The productions in that package need this module.
+    from hlbl.lattice.files.stores import Place, open_array
+
+    path, _, name = text.rpartition(":")
+    place = Place(path, name) if os.path.isfile(path) and not os.path.exists(text) else Place(text)
+    if is_lime(place.path) and not place.name:
+        arrays, found = read_lime(place.path, convention, verify)
+        return list(arrays), found
+    if not (place.name or place.path.endswith((".npy", ".npz"))):
+        raise ValueError(f"{text} is no LIME file; others are given as FILE.npy, FILE.npz or FILE:DATASET")
+    if convention is None:
+        raise ValueError(f"{text} does not state its convention; pass convention=, one of {', '.join(NAMES)}")
+    # An HDF5 file stays open for as long as its dataset is in use.
+    return [open_array(place, ExitStack())], convention
