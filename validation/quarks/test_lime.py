@@ -1,6 +1,7 @@
 """Propagators and other fields in files that are written here, and the table of conventions."""
 
 import os
+import pickle
 import struct
 import zlib
 
@@ -237,6 +238,16 @@ def test_the_options_of_read():
 def test_the_checksum_does_not_depend_on_the_chunks(plain, monkeypatch):
     monkeypatch.setattr(lime, "_CHUNK_BYTES", 7 * 2304)
     assert Propagator.read(written(chroma_file(plain[0].data)), A).data.shape[:4] == (4, 3, 3, 2)
+
+
+@pytest.mark.skipif(not os.path.exists("/proc/self/maps"), reason="needs Linux")
+def test_no_map_outlasts_a_block_and_a_copy_has_its_own_file():
+    content, (array,) = FILES[1]
+    data = pickle.loads(pickle.dumps(Propagator.read(written(content), A))).data
+    assert np.array_equal(data[3], array[1, 0])
+    assert np.array_equal(data[:, :2], array.reshape(data.shape))
+    with open("/proc/self/maps") as maps:
+        assert os.path.abspath("quark.lime") not in maps.read()
 
 
 def test_the_span_of_another_field():

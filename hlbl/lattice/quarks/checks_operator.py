@@ -49,11 +49,11 @@ def fit_operator(own: np.ndarray, other: np.ndarray, gammas: np.ndarray = GAMMAS
 
 def _with_any_links(centre: np.ndarray, hops: np.ndarray) -> Operator | None:
     """Each of D's three colour rows has 96 equations for 48 unknowns, with one matrix for all three."""
-    matrix = np.zeros((4, 24, 48), complex)
-    matrix[:, :, :24] = hops.transpose(1, 3, 0, 2).reshape(4, 24, 24)
+    by_spin = np.zeros((4, 24, 48), complex)
+    by_spin[:, :, :24] = hops.transpose(1, 3, 0, 2).reshape(4, 24, 24)
     for spin, chiral_half in enumerate(centre.reshape(2, 6, 24).repeat(2, axis=0)):
-        matrix[spin, :, 24 + 6 * spin : 30 + 6 * spin] = chiral_half.T
-    matrix = matrix.reshape(96, 48)
+        by_spin[spin, :, 24 + 6 * spin : 30 + 6 * spin] = chiral_half.T
+    matrix = by_spin.reshape(96, 48)
     target = np.eye(12, 24).reshape(4, 3, 24).swapaxes(1, 2).reshape(96, 3)
     solution = lstsq(matrix, target, 1e-7, check_finite=False, lapack_driver="gelsy")[0]
     residual = np.linalg.norm(matrix @ solution - target) / np.linalg.norm(target)

@@ -109,8 +109,6 @@ class Field:
     def release(self) -> None:
         """Gives back the pages read from a mapped file, which count as this process's memory."""
         data = self.stored.data
-        if isinstance(data, MappedRecords):
-            data.release()
         if isinstance(data, np.memmap) and data.mode == "r":
             with suppress(AttributeError, OSError):
                 vars(data)["_mmap"].madvise(mmap.MADV_DONTNEED)

@@ -2,8 +2,10 @@
 
 import math
 import mmap
+import os
 import re
-from contextlib import suppress
+import weakref
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,34 +23,42 @@ class MappedRecords:
 
     def __init__(self, path: str, records: list[Record], dtype: np.dtype, shape: tuple[int, ...]) -> None:
         self.filename = path
+        self._arguments = (os.path.abspath(path), records, dtype, shape)
         self.dtype = dtype.newbyteorder("=")
         self.shape = shape if len(records) == 1 else (len(records), *shape)
-        with open(path, "rb") as file:
-            self._map = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-        self._views = [np.ndarray(shape, dtype, self._map, record.start) for record in records]
+        self._view_of = partial(np.ndarray, shape, dtype)
+        self._starts = [record.start for record in records]
+        self._file = os.open(path, os.O_RDONLY)
+        weakref.finalize(self, os.close, self._file)
+        self._size = records[-1].start + records[-1].size
+        self._views: list[np.ndarray] = []
 
     def __getitem__(self, index: Any) -> np.ndarray:
         # To touch a page beyond the file's end would kill the process.
-        if self._map.size() < len(self._map):
+        if os.fstat(self._file).st_size < self._size:
             raise ValueError(f"{self.filename} was cut off after it was opened; read it again")
-        values = self._copied(index if isinstance(index, tuple) else (index,))
-        if values.size > 144:
-            self.release()
+        views = self._views or self._mapped()
+        values = self._copied(views, index if isinstance(index, tuple) else (index,))
+        # A map's pages and page tables count as the process's memory, so it is kept only for single sites.
+        self._views = views if values.size <= 144 else []
         return values
 
-    def release(self) -> None:
-        """Gives back the pages that were read. That is not worth its time after a single site."""
-        with suppress(AttributeError, OSError):
-            self._map.madvise(mmap.MADV_DONTNEED)
+    def _mapped(self) -> list[np.ndarray]:
+        pages = mmap.mmap(self._file, self._size, access=mmap.ACCESS_READ)
+        return [self._view_of(pages, start) for start in self._starts]
 
-    def _copied(self, index: tuple[Any, ...]) -> np.ndarray:
-        if len(self._views) == 1:
-            return np.array(self._views[0][index], self.dtype)
+    def _copied(self, views: list[np.ndarray], index: tuple[Any, ...]) -> np.ndarray:
+        if len(views) == 1:
+            return np.array(views[0][index], self.dtype)
         if not index or index[0] is Ellipsis:
             index = (slice(None), *index)
         if isinstance(index[0], slice):
-            return np.array([view[index[1:]] for view in self._views[index[0]]], self.dtype)
-        return np.array(self._views[index[0]][index[1:]], self.dtype)
+            return np.array([view[index[1:]] for view in views[index[0]]], self.dtype)
+        return np.array(views[index[0]][index[1:]], self.dtype)
+
+    def __reduce__(self) -> Any:
+        """A copy opens the file for itself."""
+        return MappedRecords, self._arguments
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.asarray(self[...], dtype)

@@ -92,7 +92,8 @@ class LimeFile:
         name = f"field {self.fields.index(field) + 1} of {self.path}"
         if stated is None:
             raise ValueError(
-                f"{name} has no SciDAC checksum; the file may be cut off. If it never had one, pass verify=False"
+                f"{name} has no SciDAC checksum; the file may be cut off. "
+                "If it never had one, pass verify=False"
             )
         if field.size % sites or not field.size:
             raise ValueError(f"{name} has {field.size} bytes, which do not fit {sites} sites")
