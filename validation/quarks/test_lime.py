@@ -158,6 +158,11 @@ def test_npy_and_chromas_hdf5(plain):
         Propagator.read("a.npy", A)
     with pytest.raises(ValueError, match="FILE:DATASET"):
         Propagator.read("b.h5", B, convention="chroma")
+    with pytest.raises(ValueError, match="has no dataset 'quarks'"):
+        Propagator.read("b.h5:quarks", B, convention="chroma")
+    os.truncate("a.npy", 1000)
+    with pytest.raises(ValueError, match="a.npy cannot be read"):
+        Propagator.read("a.npy", A, convention="chroma")
 
 
 NOISE = np.random.default_rng(0).normal(size=(2, 2, 1, 1, 1, 12, 12, 2)) @ [1, 1j]

@@ -5,7 +5,6 @@ import mmap
 import os
 import re
 import weakref
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,7 +25,7 @@ class MappedRecords:
         self._arguments = (os.path.abspath(path), records, dtype, shape)
         self.dtype = dtype.newbyteorder("=")
         self.shape = shape if len(records) == 1 else (len(records), *shape)
-        self._view_of = partial(np.ndarray, shape, dtype)
+        self._stored_as = (shape, dtype)
         self._starts = [record.start for record in records]
         self._file = os.open(path, os.O_RDONLY)
         weakref.finalize(self, os.close, self._file)
@@ -45,7 +44,7 @@ class MappedRecords:
 
     def _mapped(self) -> list[np.ndarray]:
         pages = mmap.mmap(self._file, self._size, access=mmap.ACCESS_READ)
-        return [self._view_of(pages, start) for start in self._starts]
+        return [np.ndarray(*self._stored_as, pages, start) for start in self._starts]
 
     def _copied(self, views: list[np.ndarray], index: tuple[Any, ...]) -> np.ndarray:
         if len(views) == 1:

@@ -2,8 +2,9 @@
 
 import os
 from collections.abc import Sequence
-from contextlib import ExitStack
 from typing import Any
+
+import numpy as np
 
 from hlbl._support.arrays import truth
 from hlbl._support.files import PathLike
@@ -85,7 +86,7 @@ class Propagator:
         ----------
         path : path-like
             A LIME file of tmLQCD or Chroma, which states its sizes, precision and twist.
-            Or FILE.npy, FILE.npz:NAME or an HDF5 FILE:DATASET.
+            Or FILE.npy, or an HDF5 FILE:DATASET.
         origin : four int
             The source's site, as (t, x, y, z).
         convention : str or Convention, optional
@@ -146,18 +147,32 @@ def fields_of(propagator: Propagator) -> list[Field]:
 
 
 def _opened(text: str, convention: Convention | None, verify: bool) -> tuple[list[Any], Convention]:
-    """The arrays in FILE or FILE:NAME, and their convention."""
-    # The productions in that package need this module.
-    from hlbl.lattice.files.stores import Place, open_array
-
+    """The arrays in FILE or FILE:DATASET, and their convention."""
     path, _, name = text.rpartition(":")
-    place = Place(path, name) if os.path.isfile(path) and not os.path.exists(text) else Place(text)
-    if is_lime(place.path) and not place.name:
-        arrays, found = read_lime(place.path, convention, verify)
+    is_dataset = os.path.isfile(path) and not os.path.exists(text)
+    if not is_dataset and is_lime(text):
+        arrays, found = read_lime(text, convention, verify)
         return list(arrays), found
-    if not (place.name or place.path.endswith((".npy", ".npz"))):
-        raise ValueError(f"{text} is no LIME file; others are given as FILE.npy, FILE.npz or FILE:DATASET")
+    if not (is_dataset or text.endswith(".npy")):
+        raise ValueError(f"{text} is no LIME file; others are given as FILE.npy or, for HDF5, FILE:DATASET")
     if convention is None:
         raise ValueError(f"{text} does not state its convention; pass convention=, one of {', '.join(NAMES)}")
-    # An HDF5 file stays open for as long as its dataset is in use.
-    return [open_array(place, ExitStack())], convention
+    if is_dataset:
+        return [_dataset(path, name)], convention
+    try:
+        return [np.load(text, mmap_mode="r")], convention
+    except (ValueError, EOFError) as error:
+        raise ValueError(f"{text} cannot be read: {error}") from None
+
+
+def _dataset(path: str, name: str) -> Any:
+    """Its file stays open for as long as it is in use."""
+    import h5py
+
+    try:
+        dataset = h5py.File(path, "r").get(name or "/")
+    except (OSError, RuntimeError) as error:
+        raise ValueError(f"{path}:{name} cannot be opened as HDF5: {error}") from None
+    if not isinstance(dataset, h5py.Dataset):
+        raise ValueError(f"{path} has no dataset {name!r}")
+    return dataset
