@@ -7,6 +7,7 @@ import warnings
 from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import replace
 from pathlib import Path
+from types import MappingProxyType
 from typing import NamedTuple
 
 import h5py
@@ -17,6 +18,8 @@ from hlbl.lattice import (
     DisconnectedSums,
     Ensemble,
     Geometry,
+    Propagator,
+    contract,
     disconnected_sums,
     load_sums,
     method1_sum,
@@ -55,6 +58,8 @@ class Method1:
     stem = "c{conf}_{origin}_{n}"
     shape = (4, 4, 4, 4, 6, 4, 4, 4)
     sources = (0, 1)
+    keywords = MappingProxyType({})  # what else `run_sums` needs
+    flags = ()  # the same for the command
     serves_any_y = False  # whether a mistyped y can give right sums, which may stay
 
     def inputs_of(self, name):
@@ -75,6 +80,8 @@ class PairedLoops:
     stem = "c{conf}_{origin}"
     shape = (4, 4, 4, 4, 4, 4)
     sources = (0, 1, 2, 3)
+    keywords = MappingProxyType({})
+    flags = ()
     serves_any_y = True
 
     def inputs_of(self, name):
@@ -98,7 +105,22 @@ class PairedLoops:
         return columns(ensemble)[square(y)]
 
 
-KINDS = (Method1(), PairedLoops())
+class Propagators(PairedLoops):
+    """They are noise, which has no convention to check."""
+
+    option = "propagators"
+    shape = (4, 4, 4, 4, 12, 12, 2)
+    keywords = MappingProxyType({"convention": "hlbl", "check": False})
+    flags = ("--convention", "hlbl", "--no-check")
+    averages = Method1.averages
+
+    def direct_sum(self, geometry, y, arrays):
+        a = Propagator(arrays[0], geometry.origin, "hlbl")
+        b = Propagator(arrays[1], np.add(geometry.origin, y) % 4, "hlbl")
+        return contract(geometry, a, b, check=False, threads=1).value
+
+
+KINDS = (Method1(), PairedLoops(), Propagators())
 
 
 def square(y):
@@ -239,13 +261,13 @@ class Production:
         rows = [(*source, *site) for source, site in plan.sites.items()]
         if not by_command:
             options = {self.kind.option: pattern, "origins": rows, "replace": replace, "threads": 1}
-            return outcome_of(lambda: run_sums(path, BOX, plan.ys, **options))
+            return outcome_of(lambda: run_sums(path, BOX, plan.ys, **options, **self.kind.keywords))
         np.savetxt("origins.txt", rows, "%d", header="conf origin t x y z", comments="")
         words = [f"--{self.kind.option}", pattern, "--origins", "origins.txt", "--threads", 1]
         words += ["--extents", *BOX.extents, "--spacing-fm", 0.1, "--y", *np.ravel(plan.ys)]
         if replace:
             words.append("--replace")
-        return command("lattice", "sum", path, *words)
+        return command("lattice", "sum", path, *words, *self.kind.flags)
 
     def direct_sum(self, name):
         keys = self.kind.inputs_of(name)

@@ -51,8 +51,9 @@ def _run(options: Options) -> None:
 def _command(path: str, settings: dict[str, Any], request: dict[str, Any], replace: bool) -> str:
     """The line that repeats a run."""
     from hlbl.lattice import Geometry
+    from hlbl.lattice.quarks.conventions import NAMES
 
-    if isinstance(request.get("origins"), list):
+    if isinstance(request.get("origins"), list) or settings.get("convention") not in (None, *NAMES):
         return f"call run_sums for {path} as before" + (", with replace=True" if replace else "")
     geometry, factors, inputs = settings["geometry"], settings["factors"], settings["inputs"]
     folder = settings.get("folder", os.getcwd())
@@ -63,6 +64,8 @@ def _command(path: str, settings: dict[str, Any], request: dict[str, Any], repla
         else dict(inputs)
     )
     flags |= {
+        "convention": settings.get("convention"),
+        "no_check": not settings.get("check", True),
         "layout": next(iter(settings["layouts"].values())),
         "plain_layout": settings["layouts"].get("plain"),
         "fix": [f"{axis}={index}" for axis, index in settings["fixed"].items()],

@@ -23,6 +23,8 @@ _CORRELATORS = {
     "from_origin": "The (2+2) diagram's quark loop on the source at the origin.",
     "from_y": "Its loop on the source at y.",
     "loops": "Both loops. Every two --origins that are a wanted y apart are summed.",
+    "propagators": "Quark propagators, also in LIME. Every two --origins a wanted y apart are contracted.",
+    "flipped": "With a twisted mass, the propagators of its other sign.",
 }
 _PATTERNS = """\
 Each is FILE.npy, FILE.npz:NAME, FILE:DATASET for HDF5 and netCDF, or with --raw any file.
@@ -33,7 +35,7 @@ follow the same labels, and its axis source is 0 at the origin and k + 1 at y.""
 _PASSED_ON = (
     *_CORRELATORS, "layout", "plain_layout", "raw", "raw_offset", "origins", "name", "z_v", "local_currents",
     "bins", "skip_contact", "allow_fill", "replace", "prune",
-    "threads", "table",
+    "threads", "table", "convention", "check",
 )  # fmt: skip
 
 
@@ -42,13 +44,22 @@ def register(group: Commands) -> None:
         "hlbl lattice sum sums.jsonl --pihat 'c{conf}_y{n}.npy' --extents 8 4 4 4 --spacing-fm 0.1 "
         "--wrap-weight zero --diagonal 1 2 --variant Lambda=0.4 --flavours light"
     )
-    parser = group.add("sum", "Sum stored correlators to f(|y|), for many configurations.", example, _sum)
+    parser = group.add(
+        "sum", "Sum stored correlators or propagators to f(|y|), for many configurations.", example, _sum
+    )
     parser.add_argument(
         "file", metavar="FILE", help="Where the sums are kept. An existing file is continued."
     )
     add = parser.add_argument_group("the correlators", _PATTERNS).add_argument
     for role, meaning in _CORRELATORS.items():
         add(f"--{role.replace('_', '-')}", metavar="PATTERN", help=meaning)
+    add(
+        "--convention",
+        metavar="CODE",
+        help="The gammas and axes of --propagators: hlbl, chroma, grid, gpt, pyquda, qlattice, openqcd, "
+        "tmlqcd or cvc. LIME files need none.",
+    )
+    add("--no-check", dest="check", action="store_false", help="Do not look for signs of a wrong convention.")
     add("--layout", metavar="AXES", help="Name the stored axes, as in 'conf mu nu lambda pair site ri'.")
     add("--plain-layout", metavar="AXES", help="Name those of --plain (default: --layout without rho).")
     add("--fix", nargs="+", default=[], metavar="AXIS=INDEX", help="Give the index along any other axis.")

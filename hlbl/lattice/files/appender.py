@@ -15,6 +15,9 @@ from hlbl.lattice.files.records import Records
 from hlbl.lattice.files.settings import MEANING, difference
 from hlbl.lattice.files.sums_file import FORMAT, digest, line_of
 
+# Files that differ in these can be merged, but one file has one value of each.
+_OF_ONE_FILE = ("variants", "table", "convention")
+
 
 class Appender:
     """The file must have the same meaning. A new one appears with its first record.
@@ -36,7 +39,7 @@ class Appender:
         if (stored.damaged or stored.cut_off) and not (stored.headers or _starts_like_ours(self.path)):
             raise ValueError(f"{self.path} cannot be read as lattice sums, and is left alone")
         for record in stored.firsts():
-            if found := difference(record.header.settings, self.settings, (*MEANING, "variants", "table")):
+            if found := difference(record.header.settings, self.settings, (*MEANING, *_OF_ONE_FILE)):
                 raise ValueError(
                     f"{self.path} was made with {found}; results of other settings need a file of their own"
                 )

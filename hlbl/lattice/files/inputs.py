@@ -72,6 +72,10 @@ class Pattern:
         used = {found[1] for found in _PLACEHOLDER.finditer(self.text)} | set(self.axes) - set(self.fixed)
         return bool(used & set(names))
 
+    def _is_whole_file(self, parts: list[str]) -> bool:
+        """parts: the text between its colons."""
+        return bool(self.raw) or self.text.endswith((".npy", ".npz"))
+
     def _place(self, wanted: Wanted) -> Place:
         values: dict[str, Any] = {"conf": wanted.conf, "origin": wanted.source.label, "k": wanted.k}
         values |= {"n": wanted.y[0], **{f"y{mu}": wanted.y[mu] for mu in range(4)}}
@@ -85,7 +89,7 @@ class Pattern:
 
         # The colon of a format is gone by now, and one in a label must not part the text.
         parts = re.split(r":(?![^{]*\})", self.text)
-        if self.raw or self.text.endswith((".npy", ".npz")):
+        if self._is_whole_file(parts):
             return Place(_PLACEHOLDER.sub(filled, self.text))
         if len(parts) < 2 or not parts[-1]:
             raise ValueError(f"{self.text!r} must be FILE.npy, FILE.npz, FILE:DATASET, or raw binary (--raw)")
@@ -145,6 +149,17 @@ class Pattern:
         with ExitStack() as stack:
             shape = Stored(self._stored(place, stack), place.path).shape
         return [str(k) for k in range(shape[min(self.axes.index("conf"), len(shape) - 1)])]
+
+
+class PropagatorPattern(Pattern):
+    """A convention names its axes, and a LIME file may have any name."""
+
+    @cached_property
+    def axes(self) -> list[str]:
+        return []
+
+    def _is_whole_file(self, parts: list[str]) -> bool:
+        return super()._is_whole_file(parts) or len(parts) == 1 or self.text.endswith(".lime")
 
 
 def _times(path: str) -> list[int]:

@@ -73,7 +73,7 @@ def _spelled(cell: str) -> str:
 
 
 class Jobs:
-    """patterns: one for Method 1, and else two."""
+    """patterns: one for Method 1, and else two; four for propagators with their flipped ones."""
 
     def __init__(
         self,

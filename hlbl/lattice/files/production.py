@@ -21,11 +21,13 @@ from hlbl.lattice.factors import Normalisation
 from hlbl.lattice.files import resuming
 from hlbl.lattice.files.appender import Appender
 from hlbl.lattice.files.jobs import Job, Jobs
+from hlbl.lattice.files.propagator_worker import PropagatorWorker
 from hlbl.lattice.files.records import Key, Record
 from hlbl.lattice.files.settings import Settings, Storage, inputs_of, layouts_of, raw_of
 from hlbl.lattice.files.sums_file import digest
 from hlbl.lattice.files.worker import Outcome, Worker
 from hlbl.lattice.geometry import Geometry, check_geometry
+from hlbl.lattice.quarks.conventions import Convention
 from hlbl.lattice.reading.blanks import BlankSiteWarning
 from hlbl.lattice.sums.bins import Bins
 from hlbl.lattice.sums.loop_pairs import PAIRS_AT_ONCE
@@ -74,8 +76,12 @@ def run_sums(
     threads: int | None = None,
     table: Table | PathLike | None = None,
     prune: bool = False,
+    propagators: PathLike | None = None,
+    convention: str | Convention | None = None,
+    flipped: PathLike | None = None,
+    check: bool = True,
 ) -> int:
-    """Sums stored correlators into a file that `load_sums` reads. What the file holds is not done again.
+    """Sums stored correlators or propagators into a file for `load_sums`. What it holds is not done again.
 
     Parameters
     ----------
@@ -123,6 +129,15 @@ def run_sums(
         jobs. Without `configurations`, other configurations go too.
     comm : mpi4py communicator, optional
         Its ranks share the sums.
+    propagators : str
+        In place of correlators: the propagator from each source, named like them or as a LIME file. Every two
+        `origins` that are a wanted y apart are contracted to the connected diagram, as by `contract`.
+    convention : str or Convention
+        That of the `propagators`, as for `Propagator`. LIME files need none.
+    flipped : str, optional
+        With a twisted mass: the propagators of its other sign.
+    check : bool
+        Whether to look for signs of a wrong convention in the `propagators`.
 
     Returns
     -------
@@ -144,6 +159,7 @@ def run_sums(
     [2, 0]
     """
     given = {"pihat": pihat, "moment": moment, "plain": plain, "from_origin": from_origin, "from_y": from_y}
+    given |= {"propagators": propagators, "flipped": flipped}
 
     def prepare() -> Worker:
         inputs = inputs_of(given, loops, origins is not None)
@@ -161,9 +177,12 @@ def run_sums(
             skip_contact=truth(skip_contact, "skip_contact"),
             allow_fill=truth(allow_fill, "allow_fill"),
             table=as_table(table),
+            convention=convention,
+            check=truth(check, "check"),
         )
         jobs = Jobs(geometry, _vertices(ys), settings.storage.patterns(geometry), configurations, origins)
-        return Worker(jobs, settings, own_threads, REFUSES_DOUBTS.get())
+        kind = PropagatorWorker if settings.storage.has_propagators else Worker
+        return kind(jobs, settings, own_threads, REFUSES_DOUBTS.get())
 
     own_threads = mpi.threads_per_rank(comm, threads)
     worker = mpi.on_each_rank(comm, prepare)
@@ -296,6 +315,8 @@ class _Run:
 
 def _batches(jobs: list[Job], worker: Worker, ranks: int) -> list[tuple[list[Job], bool]]:
     """Each with whether its loops are held in memory. The pairs of loops of a configuration stay together."""
+    if isinstance(worker, PropagatorWorker):
+        return [(batch, False) for batch in worker.batches(jobs)]
     if worker.settings.storage.method != "2+2":
         return [([job], False) for job in jobs]
     loop_bytes = _LOOP_BYTES_PER_SITE * math.prod(worker.geometry.extents)

@@ -36,7 +36,7 @@ class Key(NamedTuple):
 class Record(NamedTuple):
     """One stored sum. Its name is the configuration, the source's label and y; the site is only data.
 
-    source, partner: the labels at 0 and, for a pair of loops, at y. None where a source has only its site.
+    source, partner: the labels at 0 and, for a pair of sources, at y. None where a source has only its site.
     input, stamps: hashes of the first and the last checksum, and of each stamp that those numbers have had.
     """
 

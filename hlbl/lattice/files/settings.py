@@ -10,9 +10,11 @@ import numpy as np
 
 from hlbl._support.arrays import whole_number
 from hlbl.lattice.factors import Normalisation, prefactor
-from hlbl.lattice.files.inputs import Pattern, PatternError
+from hlbl.lattice.files.inputs import BY_VERTEX, Pattern, PatternError, PropagatorPattern
 from hlbl.lattice.files.stores import Raw
+from hlbl.lattice.files.sums_file import digest
 from hlbl.lattice.geometry import Geometry
+from hlbl.lattice.quarks.conventions import Convention, named
 from hlbl.models.flavours import is_pair, names_of
 from hlbl.qed.table import Table
 from hlbl.qed.variants import Variant
@@ -20,7 +22,17 @@ from hlbl.qed.variants import Variant
 # The correlators of each method.
 ROLES: dict[Any, tuple[str, ...]] = {1: ("pihat",), 2: ("moment", "plain"), "2+2": ("from_origin", "from_y")}
 # All sums of one ensemble and diagram share these settings. The rest says how the correlators were stored.
-MEANING = ("method", "geometry", "factors", "skip_sites", "skip_contact", "bins", "name", "flavours")
+MEANING = (
+    "method",
+    "geometry",
+    "factors",
+    "skip_sites",
+    "skip_contact",
+    "bins",
+    "name",
+    "flavours",
+    "twisted",
+)
 
 
 @dataclass(frozen=True)
@@ -41,7 +53,13 @@ class Storage:
         )
 
     @property
+    def has_propagators(self) -> bool:
+        return "propagators" in self.inputs
+
+    @property
     def method(self) -> Any:
+        if self.has_propagators:
+            return 2
         return next(method for method, roles in ROLES.items() if roles == tuple(self.inputs))
 
     @property
@@ -50,6 +68,8 @@ class Storage:
         return tuple(os.path.abspath(os.path.join(self.folder, text)) for text in self.inputs.values())
 
     def patterns(self, geometry: Geometry) -> list[Pattern]:
+        if self.has_propagators:
+            return self._propagator_patterns(geometry)
         patterns = [
             Pattern(role, os.path.join(self.folder, text), self.layouts[role], self.fixed, self.raw, geometry)
             for role, text in self.inputs.items()
@@ -57,6 +77,22 @@ class Storage:
         unknown = [axis for axis in self.fixed if not any(axis in pattern.axes for pattern in patterns)]
         if unknown:
             raise PatternError(f"the layout has no axis {unknown[0]!r} to fix")
+        return patterns
+
+    def _propagator_patterns(self, geometry: Geometry) -> list[Pattern]:
+        """Those of the source at the origin, and then the same for the source at y."""
+        if self.fixed or any(self.layouts.values()):
+            raise PatternError("propagators take no layout: their convention names the axes")
+        if len(set(self.paths)) < len(self.paths):
+            raise PatternError("--flipped names the propagators themselves; without a twisted mass, omit it")
+        patterns: list[Pattern] = [
+            PropagatorPattern(role, os.path.join(self.folder, text), None, {}, self.raw, geometry)
+            for role in ("from_origin", "from_y")
+            for text in self.inputs.values()
+        ]
+        for pattern in patterns:
+            if pattern.varies_with(*BY_VERTEX):
+                raise PatternError(f"{pattern.text!r} depends on y, but a propagator belongs to one source")
         return patterns
 
 
@@ -74,8 +110,14 @@ class Settings:
     skip_contact: bool
     allow_fill: bool
     table: Table
+    convention: str | Convention | None
+    check: bool
 
     def __post_init__(self) -> None:
+        if self.convention is not None and not self.storage.has_propagators:
+            raise PatternError("a convention is for --propagators; the axes of correlators go into --layout")
+        if self.storage.has_propagators and self.factors.local_currents != 4:
+            raise PatternError("all four currents are local in a contraction of propagators")
         if not (self.name is None or (isinstance(self.name, str) and self.name)):
             raise ValueError(f"name must be text, not {self.name!r}")
         if self.factors.flavours is not None and self.factors.charge is not None:
@@ -106,7 +148,26 @@ class Settings:
                 for name in ("name", "skip_sites", "bins", "skip_contact", "allow_fill")
             },
             "table": self.table.identity,
+            **self._of_propagators(),
         }
+
+    def _of_propagators(self) -> dict[str, Any]:
+        if not self.storage.has_propagators:
+            return {}
+        # No twist is None, as in the headers of correlators, whose sums may be merged with these.
+        twisted = "flipped" in self.storage.inputs or None
+        return {"convention": _text_of(self.convention), "twisted": twisted, "check": self.check}
+
+
+def _text_of(convention: str | Convention | None) -> str | None:
+    """Its name; or the axes of a user's own, and a digest of its gammas."""
+    if convention is None:
+        return None
+    known = named(convention)
+    if isinstance(convention, str):
+        return convention.lower()
+    entries = np.rint(1e6 * np.array([known.gammas.real, known.gammas.imag])).astype(int)
+    return f"{' '.join(known.axes.split())} with the gammas {digest(entries.tolist())}"
 
 
 def difference(first: dict[str, Any], second: dict[str, Any], names: Iterable[str] = MEANING) -> str | None:
@@ -123,12 +184,19 @@ def difference(first: dict[str, Any], second: dict[str, Any], names: Iterable[st
 
 def inputs_of(given: dict[str, Any], loops: Any, has_origins: bool) -> dict[str, str]:
     texts = {role: os.fspath(text) for role, text in given.items() if text}
+    if list(texts) in (["propagators"], ["propagators", "flipped"]) and not loops:
+        if not has_origins:
+            raise PatternError("propagators need the table of their origins (--origins)")
+        return texts
     if loops:
         texts = {} if texts else dict.fromkeys(ROLES["2+2"], os.fspath(loops))
     elif has_origins and list(texts) == ["from_origin"]:
         texts["from_y"] = texts["from_origin"]
     if tuple(texts) not in ROLES.values():
-        raise PatternError("give --pihat, or --moment and --plain, or --from-origin and --from-y, or --loops")
+        raise PatternError(
+            "give --pihat, or --moment and --plain, or --from-origin and --from-y, or --loops, "
+            "or --propagators with or without --flipped"
+        )
     return texts
 
 

@@ -5,13 +5,15 @@ import shutil
 import tempfile
 import zipfile
 import zlib
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hlbl._support.storage import hdf5_dataset
+from hlbl.lattice.files.unmapped import Unmapped
 from hlbl.lattice.reading.references import referred_files
 
 # The byte order is judged from this many runs of numbers, spread over the file.
@@ -38,9 +40,26 @@ class Raw(NamedTuple):
 def open_array(place: Place, stack: ExitStack) -> Any:
     """It can be read until `stack` closes."""
     if not place.path.endswith((".npy", ".npz")):
-        return _dataset(place, stack)
-    try:
+        return _dataset(place, stack, None)
+    with _naming_faults(place):
         return _member(place) if place.path.endswith(".npz") else np.load(place.path, mmap_mode="r")
+
+
+def open_unmapped(place: Place, stack: ExitStack, cache_bytes: int) -> Any:
+    """The same, for many arrays that are open together. cache_bytes: the size of HDF5's cache of chunks."""
+    if place.path.endswith(".npy"):
+        return Unmapped.of(open_array(place, stack), place.path)
+    if not place.path.endswith(".npz"):
+        return _dataset(place, stack, cache_bytes)
+    copy = stack.enter_context(tempfile.NamedTemporaryFile())  # noqa: SIM115
+    with _naming_faults(place):
+        return Unmapped.of(_unpack(place, _entry(place).filename, copy), copy.name)
+
+
+@contextmanager
+def _naming_faults(place: Place) -> Iterator[None]:
+    try:
+        yield
     except (ValueError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
         raise ValueError(f"{place} cannot be read: {error}") from None
 
@@ -101,11 +120,11 @@ def _extreme_shares(numbers: np.ndarray) -> tuple[float, float]:
     return float(is_huge.mean()), float(is_subnormal.mean())
 
 
-def _dataset(place: Place, stack: ExitStack) -> Any:
+def _dataset(place: Place, stack: ExitStack, cache_bytes: int | None) -> Any:
     import h5py
 
     try:
-        dataset = stack.enter_context(h5py.File(place.path, "r")).get(place.name)
+        dataset = stack.enter_context(h5py.File(place.path, "r", rdcc_nbytes=cache_bytes)).get(place.name)
     except OSError as error:
         raise OSError(f"{place.path} cannot be opened as HDF5: {error}") from None
     except RuntimeError as error:
@@ -117,19 +136,29 @@ def _dataset(place: Place, stack: ExitStack) -> Any:
     raise ValueError(f"{place.path} has no dataset {place.name!r}")
 
 
-def _member(place: Place) -> np.memmap:
+def _entry(place: Place) -> zipfile.ZipInfo:
     with zipfile.ZipFile(place.path) as archive:
         members = {member.filename.removesuffix(".npy"): member for member in archive.infolist()}
     if place.name not in members and (place.name or len(members) != 1):
         raise ValueError(f"it holds {', '.join(members)}; name one, as in FILE.npz:NAME")
-    member = members[place.name or next(iter(members))]
+    return members[place.name or next(iter(members))]
+
+
+def _member(place: Place) -> np.memmap:
+    member = _entry(place)
     return _unpacked(place, member.filename, (member.CRC, os.stat(place.path).st_ctime_ns))
 
 
 @lru_cache(maxsize=2)  # many sums in a row may take their one or two inputs from the same members
 def _unpacked(place: Place, member: str, version: tuple[int, int]) -> np.memmap:
-    """zipfile checks the CRC on the way. The map outlives the name of its temporary file."""
-    with zipfile.ZipFile(place.path) as archive, tempfile.NamedTemporaryFile() as copy:
+    """The map outlives the name of its temporary file."""
+    with tempfile.NamedTemporaryFile() as copy:
+        return _unpack(place, member, copy)
+
+
+def _unpack(place: Place, member: str, copy: Any) -> np.memmap:
+    """zipfile checks the CRC on the way."""
+    with zipfile.ZipFile(place.path) as archive:
         try:
             shutil.copyfileobj(archive.open(member), copy)
             copy.flush()

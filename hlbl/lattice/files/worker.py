@@ -49,7 +49,7 @@ class Worker:
         return [self._checksums[address] for address in job.addresses]
 
     def attempt(self, batch: list[Job], hold: bool = False) -> Outcome:
-        """A batch with a fault or a doubt is done again in halves, to find the sum that it belongs to.
+        """A batch with a fault or a doubt is done again in two parts, to find the sum that it belongs to.
 
         hold: whether its loops are read into memory once, for all y.
         """
@@ -62,8 +62,7 @@ class Worker:
                 failure = f"{batch[0].key}: {error}"
         doubts = [f"{batch[0].key}: {one.message}" for one in caught if one.category is BlankSiteWarning]
         if len(batch) > 1 and (failure or doubts):
-            first = self.attempt(batch[: len(batch) // 2])
-            second = self.attempt(batch[len(batch) // 2 :])
+            first, second = map(self.attempt, self._parted(batch))
             return Outcome(first.records + second.records, first.failures + second.failures)
         for other in caught:
             if other.category is not BlankSiteWarning:
@@ -73,6 +72,9 @@ class Worker:
         doubt = {"doubt": doubts[0]} if doubts else {}
         return Outcome([(job, record | doubt) for job, record in zip(batch, records, strict=True)], [])
 
+    def _parted(self, batch: list[Job]) -> tuple[list[Job], list[Job]]:
+        return batch[: len(batch) // 2], batch[len(batch) // 2 :]
+
     def _inputs(self, job: Job) -> list[tuple[Pattern, Address]]:
         return list(zip(self.jobs.patterns, job.addresses, strict=True))
 
@@ -81,8 +83,8 @@ class Worker:
             return checksum_of(four_point(data, role, self.geometry))
         return checksum_of(Correlator(data, role, self.geometry, (4,) * (4 if role == "plain" else 2)))
 
-    def _records(self, batch: list[Job], hold: bool) -> list[dict[str, Any]]:
-        stamps = [self.jobs.stamp(job) for job in batch]  # before the reading, which a writer may overtake
+    def _summed(self, batch: list[Job], hold: bool) -> tuple[list[dict[str, np.ndarray]], list[list[str]]]:
+        """For each job, its sums and the checksums of its inputs."""
         data, checksums, arrays = dict[Address, Any](), dict[Address, str](), dict[Place, Any]()
         with ExitStack() as stack:
             for pattern, address in (one for job in batch for one in self._inputs(job)):
@@ -97,8 +99,13 @@ class Worker:
                 found = [Checksum() for _ in data]
                 sums = [self._connected_sum(batch[0], list(data.values()), found)]
                 checksums = dict(zip(data, map(str, found), strict=True))
+        return sums, [[checksums[address] for address in job.addresses] for job in batch]
+
+    def _records(self, batch: list[Job], hold: bool) -> list[dict[str, Any]]:
+        stamps = [self.jobs.stamp(job) for job in batch]  # before the reading, which a writer may overtake
+        sums, inputs = self._summed(batch, hold)
         records = []
-        for job, stamp, own in zip(batch, stamps, sums, strict=True):
+        for job, stamp, own, checksums in zip(batch, stamps, sums, inputs, strict=True):
             name: dict[str, Any] = {
                 "conf": job.conf,
                 "source": job.source,
@@ -106,7 +113,7 @@ class Worker:
                 "y": self.jobs.ys[job.k],
             }
             name |= {"repeat": job.key.vertex[4] or None, "origin": job.key.origin, "vertex": job.k}
-            made_from = {"input": [checksums[address] for address in job.addresses], "stamp": stamp}
+            made_from = {"input": checksums, "stamp": stamp}
             records.append(
                 {key: value for key, value in (name | made_from).items() if value is not None} | {"sums": own}
             )

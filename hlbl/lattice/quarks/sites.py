@@ -14,7 +14,7 @@ from hlbl._support.progress import progress_bar
 from hlbl._support.threads import thread_count
 from hlbl.lattice import mpi
 from hlbl.lattice.geometry import Block, Geometry, blocks, check_geometry, four_integers
-from hlbl.lattice.quarks.conventions import same, to_gamma_frame
+from hlbl.lattice.quarks.conventions import Convention, same, to_gamma_frame
 from hlbl.lattice.quarks.field import REALS_PER_SITE, Field
 from hlbl.lattice.quarks.propagator import Propagator, fields_of
 from hlbl.lattice.reading.blanks import Blanks
@@ -24,7 +24,7 @@ from hlbl.lattice.sums.sweep import SweepOptions, check_tiling, site_vectors, wa
 # A thread holds a block of all propagators: at most so many bytes and sites.
 _BLOCK_BYTES, _MOST_SITES = 40 << 20, 2048
 # These bound the memory for blocks in hand, and for their results.
-_MOST_THREADS, _RESULT_BYTES = 16, 100 << 20
+_MOST_THREADS, _RESULT_BYTES = 16, 180 << 20
 
 
 class Piece(NamedTuple):
@@ -49,8 +49,8 @@ class Volume:
 
     def __init__(self, geometry: Geometry, propagators: Sequence[Propagator], options: SweepOptions) -> None:
         self.geometry, self.propagators, self.options = geometry, list(propagators), options
-        self.threads = min(thread_count(mpi.threads_per_rank(options.comm, options.threads)), _MOST_THREADS)
-        mpi.on_each_rank(options.comm, self._prepare)
+        threads = mpi.threads_per_rank(options.comm, options.threads)
+        mpi.on_each_rank(options.comm, partial(self._prepare, threads))
         if options.comm is not None:
             twists = [len(own) for own in self.fields]
             origins = [one.origin for one in self.propagators]
@@ -62,7 +62,8 @@ class Volume:
                 geometry, options.comm.allgather((self._along_axes(self.start), self._along_axes(self.shape)))
             )
 
-    def _prepare(self) -> None:
+    def _prepare(self, threads: int | None) -> None:
+        self.threads = min(thread_count(threads), _MOST_THREADS)
         geometry, offset = check_geometry(self.geometry), self.options.offset
         self.fields = [fields_of(one) for one in self.propagators]
         first, convention = self.fields[0][0], self.propagators[0].convention
@@ -171,7 +172,7 @@ class Volume:
         site_bytes = len(every) * REALS_PER_SITE * np.dtype(self.dtype).itemsize
         sites = min(_MOST_SITES, max(1, _BLOCK_BYTES // site_bytes))
         with progress_bar(math.prod(self.shape), "sites", self.options.comm is None) as done:
-            at_once = max(_MOST_THREADS, min(256, _RESULT_BYTES // result_bytes))
+            at_once = max(1, min(256, _RESULT_BYTES // result_bytes))
             total = walk(
                 blocks(self.shape, sites),
                 lambda block: [partial(add, block)],
@@ -204,7 +205,15 @@ class Volume:
                 if field in blanks:
                     blanks[field].watch([own.reshape(spinors * len(own), -1)], partial(places, spinors))
             if checksums:
-                checksums[k].add(rows, places())
+                checksums[k].add(self._as_written(k, piece), places())
+
+    def _as_written(self, k: int, piece: Piece) -> list[np.ndarray]:
+        """Rows whose bits depend neither on the others' precision, nor on how a change of basis rounds."""
+        if not self.fields[k][0].is_rotated:
+            return [rows.astype(np.float64, copy=False) for rows in piece.rows[k]]
+        unrotated = Convention("hlbl", self.propagators[k].convention.axes)
+        fields = [Field(field.stored.data, field.name, unrotated) for field in self.fields[k]]
+        return [field.rows(piece.block, self.shape, np.float64) for field in fields]
 
     def _not_finite(self, piece: Piece) -> Exception:
         sites = np.stack([index.ravel() for index in np.broadcast_arrays(*piece.sites)], axis=1)

@@ -1,0 +1,72 @@
+"""Opens the propagator of a production's source, in any store."""
+
+from contextlib import ExitStack
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hlbl.lattice.files.inputs import PatternError
+from hlbl.lattice.files.records import Site
+from hlbl.lattice.files.settings import Settings
+from hlbl.lattice.files.stores import Place, open_raw, open_unmapped
+from hlbl.lattice.files.unmapped import Unmapped
+from hlbl.lattice.quarks.conventions import INDICES, named
+from hlbl.lattice.quarks.propagator import Propagator
+
+_LIME_MAGIC = bytes.fromhex("456789AB")
+# The HDF5 datasets that are open together share this much for their chunks.
+_CACHE_BYTES = 128 << 20
+
+
+class Source(NamedTuple):
+    """site: along the geometry's axes. places: of its propagator, and of any flipped one."""
+
+    site: Site
+    places: tuple[Place, ...]
+
+
+def open_propagators(sources: list[Source], settings: Settings, stack: ExitStack) -> list[Propagator]:
+    """They can be read until `stack` closes."""
+    cache_bytes = _CACHE_BYTES // sum(len(source.places) for source in sources)
+    propagators = []
+    for source in sources:
+        origin = [source.site[settings.geometry.axes.index(direction)] for direction in "txyz"]
+        if settings.storage.raw is None and all(map(_is_lime, source.places)):
+            propagators.append(_from_lime(source.places, origin, settings))
+            continue
+        if settings.convention is None:
+            raise PatternError(f"{source.places[0]} is no LIME file, so give its convention (--convention)")
+        data, *flipped = (_array(place, settings, stack, cache_bytes) for place in source.places)
+        propagators.append(Propagator(data, origin, settings.convention, *flipped))
+    return propagators
+
+
+def _is_lime(place: Place) -> bool:
+    if place.name:
+        return False
+    with open(place.path, "rb") as file:
+        return place.path.endswith(".lime") or file.read(4) == _LIME_MAGIC
+
+
+def _from_lime(places: tuple[Place, ...], origin: list[int], settings: Settings) -> Propagator:
+    own, *others = (Propagator.read(place.path, origin) for place in places)
+    given = own.convention if settings.convention is None else named(settings.convention)
+    for place, one in zip(places, (own, *others), strict=True):
+        if not np.allclose(one.convention.gammas, given.gammas):
+            raise ValueError(f"{place} has the gammas of another convention; LIME files need no --convention")
+        if others and one.flipped is not None:
+            raise ValueError(f"{place} holds both signs of the twisted mass; omit --flipped")
+    return Propagator(own.data, origin, own.convention, others[0].data) if others else own
+
+
+def _array(place: Place, settings: Settings, stack: ExitStack, cache_bytes: int) -> Any:
+    raw, geometry = settings.storage.raw, settings.geometry
+    if raw is not None:
+        sizes = INDICES | dict(zip(geometry.axes, geometry.extents, strict=True))
+        shape = [sizes[name] for name in named(settings.convention).axes.split()]
+        if np.dtype(raw.dtype).kind == "f":
+            shape.append(2)
+        return Unmapped.of(open_raw(place.path, raw, shape), place.path)
+    if not (place.name or place.path.endswith((".npy", ".npz"))):
+        raise ValueError(f"{place} must be LIME, FILE.npy, FILE.npz, FILE:DATASET, or raw binary (--raw)")
+    return open_unmapped(place, stack, cache_bytes)

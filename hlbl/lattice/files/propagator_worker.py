@@ -1,0 +1,135 @@
+"""Contracts the pairs of a production's propagators. Those of a configuration share their two passes."""
+
+import warnings
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from hlbl.lattice.files.jobs import Job
+from hlbl.lattice.files.propagator_files import Source, open_propagators
+from hlbl.lattice.files.worker import FAULTS, Worker
+from hlbl.lattice.quarks.checks import check_conventions
+from hlbl.lattice.quarks.connected import Pair, connected_sums
+from hlbl.lattice.quarks.sites import Volume
+from hlbl.lattice.reading.blanks import BlankSiteWarning
+from hlbl.lattice.reading.checksum import Checksum
+from hlbl.lattice.sums.bins import Bins
+from hlbl.lattice.sums.loop_pairs import with_contact_skipped
+from hlbl.lattice.sums.sweep import check_sites
+
+# A batch has at most so many sources, pairs, and sums by variant and bin. That bounds memory and open files.
+_MOST_SOURCES, _MOST_PAIRS, _MOST_SUMS = 128, 1024, 1 << 16
+
+
+class PropagatorWorker(Worker):
+    """A source has one checksum, which covers any flipped propagator too."""
+
+    @cached_property
+    def _bins(self) -> Bins:
+        return Bins.of(self.settings.bins, "longest")
+
+    @cached_property
+    def _source_checksums(self) -> dict[Source, str]:
+        return {}
+
+    @cached_property
+    def _soundness(self) -> dict[Source, bool]:
+        return {}
+
+    def batches(self, jobs: list[Job]) -> list[list[Job]]:
+        """One for each configuration, unless it is too large."""
+        most_pairs = min(_MOST_PAIRS, _MOST_SUMS // (len(self.settings.variants) * len(self._bins)))
+        order = {conf: k for k, conf in enumerate(self.jobs.configurations)}
+        batches: list[list[Job]] = []
+        sources: set[Source] = set()
+        for job in sorted(jobs, key=lambda job: (order[job.conf], job.key.origin)):
+            sources.update(self._ends(job))
+            is_alike = bool(batches) and batches[-1][0].conf == job.conf
+            if is_alike and len(batches[-1]) < most_pairs and len(sources) <= _MOST_SOURCES:
+                batches[-1].append(job)
+            else:
+                batches.append([job])
+                sources = set(self._ends(job))
+        return batches
+
+    def checksums(self, job: Job) -> list[str]:
+        for source in self._ends(job):
+            if source not in self._source_checksums:
+                found = Checksum()
+                with ExitStack() as stack:
+                    self._volume([source], stack, allow_fill=True).total(
+                        lambda _: 0.0, True, checksums=[found]
+                    )
+                self._source_checksums[source] = str(found)
+        return [self._source_checksums[source] for source in self._ends(job)]
+
+    def _ends(self, job: Job) -> tuple[Source, Source]:
+        """The sources at the origin and at y."""
+        places = tuple(address.place for address in job.addresses)
+        half = len(places) // 2
+        at_y = self.jobs.moved(job.key.origin, self.jobs.ys[job.k])
+        return Source(job.key.origin, places[:half]), Source(at_y, places[half:])
+
+    def _volume(self, sources: list[Source], stack: ExitStack, allow_fill: bool = False) -> Volume:
+        options = replace(self.options, allow_fill=allow_fill or self.options.allow_fill)
+        return Volume(self.geometry, open_propagators(sources, self.settings, stack), options)
+
+    def _checked_pairs(self, batch: list[Job], stack: ExitStack) -> list[Pair]:
+        settings = self.settings
+        sources = list(dict.fromkeys(source for job in batch for source in self._ends(job)))
+        volume = self._volume(sources, stack)
+        pairs = []
+        for job in batch:
+            a, b = map(sources.index, self._ends(job))
+            pairs.append(Pair(volume, a, b, settings.variants, settings.table, self.jobs.ys[job.k]))
+        if settings.check:
+            for a, b in sorted({tuple(sorted((pair.a, pair.b))) for pair in pairs if pair.a != pair.b}):
+                check_conventions(volume, a, b)
+        return pairs
+
+    def _summed(self, batch: list[Job], hold: bool) -> tuple[list[dict[str, np.ndarray]], list[list[str]]]:
+        with ExitStack() as stack:
+            pairs = self._checked_pairs(batch, stack)
+            checksums = [Checksum() for _ in pairs[0].volume.propagators]
+            totals, _ = connected_sums(pairs, self._bins, list(map(self._skipped, pairs)), checksums)
+        sums = []
+        for pair, total in zip(pairs, totals, strict=True):
+            f = self.settings.factors.at(pair.geometry, np.array([pair.y]), "connected")[0] * total
+            sums.append({"f": f[:, 0] if self.settings.bins is None else f})
+        return sums, [[str(checksums[pair.a]), str(checksums[pair.b])] for pair in pairs]
+
+    def _skipped(self, pair: Pair) -> np.ndarray:
+        options = self.options
+        if self.settings.skip_contact:
+            options = with_contact_skipped(options, pair.geometry, pair.y)
+        return check_sites(pair.geometry, options.skip_sites)
+
+    def _parted(self, batch: list[Job]) -> tuple[list[Job], list[Job]]:
+        """The sound pairs stay together, so that one bad source does not have all others read many times."""
+        sound = {job.key for job in batch if self._is_sound(job)}
+        if len(sound) in (0, len(batch)):
+            return super()._parted(batch)
+        return [job for job in batch if job.key in sound], [job for job in batch if job.key not in sound]
+
+    def _is_sound(self, job: Job) -> bool:
+        """It says nothing: the attempt that follows names the fault."""
+        with warnings.catch_warnings(), ExitStack() as stack:
+            warnings.simplefilter("ignore")
+            warnings.simplefilter("error", BlankSiteWarning)
+            try:
+                self._checked_pairs([job], stack)
+            except FAULTS:
+                return False
+            return all(self._is_complete(source, stack) for source in self._ends(job))
+
+    def _is_complete(self, source: Source, stack: ExitStack) -> bool:
+        """Whether all its numbers are finite and written."""
+        if source not in self._soundness:
+            try:
+                self._volume([source], stack).total(lambda piece: np.sum(piece.rows[0]), True)
+                self._soundness[source] = True
+            except (*FAULTS, BlankSiteWarning):
+                self._soundness[source] = False
+        return self._soundness[source]
