@@ -1,16 +1,17 @@
 """Opens the propagator of a production's source, in any store."""
 
+from collections.abc import Collection
 from contextlib import ExitStack
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hlbl.lattice.files.inputs import PatternError
 from hlbl.lattice.files.records import Site
 from hlbl.lattice.files.settings import Settings
 from hlbl.lattice.files.stores import Place, open_raw, open_unmapped
 from hlbl.lattice.files.unmapped import Unmapped
-from hlbl.lattice.quarks.conventions import INDICES, named
+from hlbl.lattice.files.worker import FAULTS
+from hlbl.lattice.quarks.conventions import INDICES, named, same
 from hlbl.lattice.quarks.propagator import Propagator
 
 _LIME_MAGIC = bytes.fromhex("456789AB")
@@ -25,20 +26,38 @@ class Source(NamedTuple):
     places: tuple[Place, ...]
 
 
-def open_propagators(sources: list[Source], settings: Settings, stack: ExitStack) -> list[Propagator]:
-    """They can be read until `stack` closes."""
-    cache_bytes = _CACHE_BYTES // sum(len(source.places) for source in sources)
-    propagators = []
-    for source in sources:
+class PropagatorFiles:
+    """Opens each of some sources at most once, as that may verify or unpack a whole file.
+
+    They can be read until `stack` closes.
+    """
+
+    def __init__(self, sources: Collection[Source], settings: Settings, stack: ExitStack) -> None:
+        self.settings = settings
+        self.stack = stack
+        self.cache_bytes = _CACHE_BYTES // sum(len(source.places) for source in sources)
+        self._found: dict[Source, Propagator | Exception] = {}
+
+    def __getitem__(self, source: Source) -> Propagator:
+        if source not in self._found:
+            try:
+                self._found[source] = self._open(source)
+            except FAULTS as error:
+                self._found[source] = error
+        found = self._found[source]
+        if isinstance(found, Exception):
+            raise found
+        return found
+
+    def _open(self, source: Source) -> Propagator:
+        settings = self.settings
         origin = [source.site[settings.geometry.axes.index(direction)] for direction in "txyz"]
         if settings.storage.raw is None and all(map(_is_lime, source.places)):
-            propagators.append(_from_lime(source.places, origin, settings))
-            continue
+            return _from_lime(source.places, origin, settings)
         if settings.convention is None:
-            raise PatternError(f"{source.places[0]} is no LIME file, so give its convention (--convention)")
-        data, *flipped = (_array(place, settings, stack, cache_bytes) for place in source.places)
-        propagators.append(Propagator(data, origin, settings.convention, *flipped))
-    return propagators
+            raise ValueError(f"{source.places[0]} is no LIME file, so give its convention (--convention)")
+        data, *flipped = (_array(place, settings, self.stack, self.cache_bytes) for place in source.places)
+        return Propagator(data, origin, settings.convention, *flipped)
 
 
 def _is_lime(place: Place) -> bool:
@@ -52,8 +71,8 @@ def _from_lime(places: tuple[Place, ...], origin: list[int], settings: Settings)
     own, *others = (Propagator.read(place.path, origin) for place in places)
     given = own.convention if settings.convention is None else named(settings.convention)
     for place, one in zip(places, (own, *others), strict=True):
-        if not np.allclose(one.convention.gammas, given.gammas):
-            raise ValueError(f"{place} has the gammas of another convention; LIME files need no --convention")
+        if not same(one.convention, given):
+            raise ValueError(f"{place} is in another convention; LIME files need no --convention")
         if others and one.flipped is not None:
             raise ValueError(f"{place} holds both signs of the twisted mass; omit --flipped")
     return Propagator(own.data, origin, own.convention, others[0].data) if others else own

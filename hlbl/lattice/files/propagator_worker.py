@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from hlbl.lattice.files.jobs import Job
-from hlbl.lattice.files.propagator_files import Source, open_propagators
-from hlbl.lattice.files.worker import FAULTS, Worker
+from hlbl.lattice.files.propagator_files import PropagatorFiles, Source
+from hlbl.lattice.files.worker import FAULTS, Outcome, Worker
 from hlbl.lattice.quarks.checks import check_conventions
 from hlbl.lattice.quarks.connected import Pair, connected_sums
 from hlbl.lattice.quarks.sites import Volume
@@ -25,6 +25,8 @@ _MOST_SOURCES, _MOST_PAIRS, _MOST_SUMS = 128, 1024, 1 << 16
 
 class PropagatorWorker(Worker):
     """A source has one checksum, which covers any flipped propagator too."""
+
+    _files: PropagatorFiles  # those of the attempt that is under way
 
     @cached_property
     def _bins(self) -> Bins:
@@ -59,11 +61,19 @@ class PropagatorWorker(Worker):
             if source not in self._source_checksums:
                 found = Checksum()
                 with ExitStack() as stack:
-                    self._volume([source], stack, allow_fill=True).total(
-                        lambda _: 0.0, True, checksums=[found]
-                    )
+                    propagator = PropagatorFiles([source], self.settings, stack)[source]
+                    volume = Volume(self.geometry, [propagator], replace(self.options, allow_fill=True))
+                    volume.total(lambda _: 0.0, True, checksums=[found])
                 self._source_checksums[source] = str(found)
         return [self._source_checksums[source] for source in self._ends(job)]
+
+    def attempt(self, batch: list[Job], hold: bool = False) -> Outcome:
+        with ExitStack() as stack:
+            self._files = PropagatorFiles(self._sources(batch), self.settings, stack)
+            return super().attempt(batch)
+
+    def _sources(self, batch: list[Job]) -> list[Source]:
+        return list(dict.fromkeys(source for job in batch for source in self._ends(job)))
 
     def _ends(self, job: Job) -> tuple[Source, Source]:
         """The sources at the origin and at y."""
@@ -72,14 +82,13 @@ class PropagatorWorker(Worker):
         at_y = self.jobs.moved(job.key.origin, self.jobs.ys[job.k])
         return Source(job.key.origin, places[:half]), Source(at_y, places[half:])
 
-    def _volume(self, sources: list[Source], stack: ExitStack, allow_fill: bool = False) -> Volume:
-        options = replace(self.options, allow_fill=allow_fill or self.options.allow_fill)
-        return Volume(self.geometry, open_propagators(sources, self.settings, stack), options)
+    def _volume(self, sources: list[Source]) -> Volume:
+        return Volume(self.geometry, [self._files[source] for source in sources], self.options)
 
-    def _checked_pairs(self, batch: list[Job], stack: ExitStack) -> list[Pair]:
+    def _checked_pairs(self, batch: list[Job]) -> list[Pair]:
         settings = self.settings
-        sources = list(dict.fromkeys(source for job in batch for source in self._ends(job)))
-        volume = self._volume(sources, stack)
+        sources = self._sources(batch)
+        volume = self._volume(sources)
         pairs = []
         for job in batch:
             a, b = map(sources.index, self._ends(job))
@@ -90,10 +99,9 @@ class PropagatorWorker(Worker):
         return pairs
 
     def _summed(self, batch: list[Job], hold: bool) -> tuple[list[dict[str, np.ndarray]], list[list[str]]]:
-        with ExitStack() as stack:
-            pairs = self._checked_pairs(batch, stack)
-            checksums = [Checksum() for _ in pairs[0].volume.propagators]
-            totals, _ = connected_sums(pairs, self._bins, list(map(self._skipped, pairs)), checksums)
+        pairs = self._checked_pairs(batch)
+        checksums = [Checksum() for _ in pairs[0].volume.propagators]
+        totals, _ = connected_sums(pairs, self._bins, list(map(self._skipped, pairs)), checksums)
         sums = []
         for pair, total in zip(pairs, totals, strict=True):
             f = self.settings.factors.at(pair.geometry, np.array([pair.y]), "connected")[0] * total
@@ -115,20 +123,20 @@ class PropagatorWorker(Worker):
 
     def _is_sound(self, job: Job) -> bool:
         """It says nothing: the attempt that follows names the fault."""
-        with warnings.catch_warnings(), ExitStack() as stack:
+        with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             warnings.simplefilter("error", BlankSiteWarning)
             try:
-                self._checked_pairs([job], stack)
+                self._checked_pairs([job])
             except FAULTS:
                 return False
-            return all(self._is_complete(source, stack) for source in self._ends(job))
+            return all(map(self._is_complete, self._ends(job)))
 
-    def _is_complete(self, source: Source, stack: ExitStack) -> bool:
+    def _is_complete(self, source: Source) -> bool:
         """Whether all its numbers are finite and written."""
         if source not in self._soundness:
             try:
-                self._volume([source], stack).total(lambda piece: np.sum(piece.rows[0]), True)
+                self._volume([source]).total(lambda piece: np.sum(piece.rows[0]), True)
                 self._soundness[source] = True
             except (*FAULTS, BlankSiteWarning):
                 self._soundness[source] = False

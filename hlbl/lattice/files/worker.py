@@ -10,6 +10,7 @@ import numpy as np
 from hlbl._support.errors import warn
 from hlbl.lattice.files.inputs import Address, Pattern
 from hlbl.lattice.files.jobs import Job, Jobs
+from hlbl.lattice.files.records import Key
 from hlbl.lattice.files.settings import Settings
 from hlbl.lattice.files.stores import Place
 from hlbl.lattice.reading import held
@@ -53,16 +54,20 @@ class Worker:
 
         hold: whether its loops are read into memory once, for all y.
         """
+        stamps = {job.key: self.jobs.stamp(job) for job in batch}  # before a writer can overtake the reading
+        return self._attempt(batch, stamps, hold)
+
+    def _attempt(self, batch: list[Job], stamps: dict[Key, str | None], hold: bool = False) -> Outcome:
         failure, records = None, []
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             try:
-                records = self._records(batch, hold)
+                records = self._records(batch, stamps, hold)
             except FAULTS as error:
                 failure = f"{batch[0].key}: {error}"
         doubts = [f"{batch[0].key}: {one.message}" for one in caught if one.category is BlankSiteWarning]
         if len(batch) > 1 and (failure or doubts):
-            first, second = map(self.attempt, self._parted(batch))
+            first, second = (self._attempt(part, stamps) for part in self._parted(batch))
             return Outcome(first.records + second.records, first.failures + second.failures)
         for other in caught:
             if other.category is not BlankSiteWarning:
@@ -101,11 +106,10 @@ class Worker:
                 checksums = dict(zip(data, map(str, found), strict=True))
         return sums, [[checksums[address] for address in job.addresses] for job in batch]
 
-    def _records(self, batch: list[Job], hold: bool) -> list[dict[str, Any]]:
-        stamps = [self.jobs.stamp(job) for job in batch]  # before the reading, which a writer may overtake
+    def _records(self, batch: list[Job], stamps: dict[Key, str | None], hold: bool) -> list[dict[str, Any]]:
         sums, inputs = self._summed(batch, hold)
         records = []
-        for job, stamp, own, checksums in zip(batch, stamps, sums, inputs, strict=True):
+        for job, own, checksums in zip(batch, sums, inputs, strict=True):
             name: dict[str, Any] = {
                 "conf": job.conf,
                 "source": job.source,
@@ -113,7 +117,7 @@ class Worker:
                 "y": self.jobs.ys[job.k],
             }
             name |= {"repeat": job.key.vertex[4] or None, "origin": job.key.origin, "vertex": job.k}
-            made_from = {"input": checksums, "stamp": stamp}
+            made_from = {"input": checksums, "stamp": stamps[job.key]}
             records.append(
                 {key: value for key, value in (name | made_from).items() if value is not None} | {"sums": own}
             )
