@@ -13,6 +13,10 @@ from hlbl.lattice.geometry import Geometry, check_geometry
 from hlbl.models.flavours import Flavours, check_loops, is_pair, names_of, sum_of_powers
 from hlbl.models.flavours import letters_of as letters_of  # noqa: PLC0414
 
+# The diagrams with the loop ℓ: how many currents their other loop has, and how often ℓ occurs.
+WITH_ONE_CURRENT = {"3+1": (3, 1), "2+1+1": (2, 2), "1+1+1+1": (0, 4)}
+DIAGRAMS = ("connected", "2+2", *WITH_ONE_CURRENT)
+
 
 def shell_weight(y: float) -> float:
     """Turns Σ_x into f(|y|): e⁶/3 of eq. (29), and the sphere's 2π²|y|³.
@@ -64,16 +68,21 @@ def prefactor(
 
 
 def charge_factor(diagram: str, flavours: Flavours, second: str | None = None) -> float:
-    """The quarks' charges in one diagram: ΣQ⁴ for the connected one, and ΣQ² for each loop of (2+2).
+    """The quarks' charges in one diagram: ΣQⁿ for each loop of n currents.
+
+    The loop of one current, ℓ = Σ_f Q_f Im Tr[γ S_f], holds its charges already. So (3+1) has ΣQ³, (2+1+1)
+    has ΣQ², and (1+1+1+1) has 1.
 
     Parameters
     ----------
-    diagram : {"connected", "2+2"}
+    diagram : {"connected", "2+2", "3+1", "2+1+1", "1+1+1+1"}
     flavours : str, or a pair of them
-        "light", "strange", "charm", or the letters of degenerate quarks such as "uds". A pair such as
-        ("light", "strange") is one loop of each in both orders. Its factor multiplies the orders' mean.
+        "light", "strange", "charm", or the letters of degenerate quarks such as "uds". For (2+2), a pair such
+        as ("light", "strange") is one loop of each in both orders. Its factor multiplies the orders' mean.
     second : str, optional
         Those of the other loop of (2+2), if they differ. The result is for one order of the two.
+        For loops of one current that hold no charge: their quarks, whose ΣQ each of them then gets.
+        The difference light − strange has the 1/3 of "light".
 
     Returns
     -------
@@ -89,8 +98,11 @@ def charge_factor(diagram: str, flavours: Flavours, second: str | None = None) -
     >>> from hlbl.lattice import charge_factor
     >>> round(81 * charge_factor("connected", "light")), round(81 * charge_factor("2+2", "light", "strange"))
     (17, 5)
+    >>> [round(81 * charge_factor("3+1", triangle, "light")) for triangle in ("light", "strange")]
+    [7, -1]
     """
-    check_loops(flavours, diagram)
+    check_diagram(diagram)
+    check_flavours(flavours, diagram)
     names = names_of(flavours)
     if is_pair(flavours) and second is not None:
         raise ValueError("give a pair of flavours for both orders, or second= for one order, but not both")
@@ -99,7 +111,26 @@ def charge_factor(diagram: str, flavours: Flavours, second: str | None = None) -
     if diagram == "2+2":
         orders = len(names)
         return orders * sum_of_powers(names[0], 2) * sum_of_powers(second or names[-1], 2)
-    raise ValueError(f"diagram must be 'connected', with one loop, or '2+2', not {diagram!r}")
+    if diagram == "connected":
+        raise ValueError("the connected diagram has one loop, so it takes no second flavours")
+    currents, singles = WITH_ONE_CURRENT[diagram]
+    of_other_loop = sum_of_powers(names[0], currents) if currents else 1.0
+    of_single = 1.0 if second is None else sum_of_powers(second, 1)
+    return of_other_loop * of_single**singles
+
+
+def check_diagram(diagram: object) -> None:
+    if not isinstance(diagram, str) or diagram not in DIAGRAMS:
+        raise ValueError(f"diagram must be one of {', '.join(map(repr, DIAGRAMS))}, not {diagram!r}")
+
+
+def check_flavours(flavours: Any, diagram: str | None) -> None:
+    check_loops(flavours, diagram)
+    if diagram in WITH_ONE_CURRENT and is_pair(flavours):
+        raise ValueError(
+            f"in the {diagram} diagram the loop of one current holds all quarks, so the flavours cannot be "
+            f"the pair {flavours!r}; name those of the other loop, and add the results"
+        )
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,8 @@
 
 from hlbl.lattice.quarks.contract import contract
 from hlbl.lattice.quarks.conventions import Convention
+from hlbl.lattice.quarks.one_current import loop_product
 from hlbl.lattice.quarks.propagator import Propagator
+from hlbl.lattice.quarks.two_currents import quark_loop
 
-__all__ = ["Convention", "Propagator", "contract"]
+__all__ = ["Convention", "Propagator", "contract", "loop_product", "quark_loop"]
