@@ -12,6 +12,7 @@ class Entries(NamedTuple):
 
     values: [entry, edge]: f up to each edge of the bins, and last the whole. For (2+2) two more axes follow:
         (sums with the kernel and all factors, moments), and 48 for each order of the flavours.
+        (1+1+1+1) has a third row there, which is added to the product of the first two.
     family: for (2+2), the time slice. Entries of one family and vertex share their mean loop.
     """
 
@@ -74,7 +75,8 @@ def _products(entries: Entries, weights: Array) -> Array:
         np.add.at(within, own, shares[:, None, None] * centred)
         lost = np.sum(within[:, 0] * within[:, 1], axis=1) / (1 - np.sum(totals**2))
         lost /= np.where(totals, totals, 1)
-        products[rows] = -(np.sum(centred[:, 0] * centred[:, 1], axis=1) + lost[own]).real
+        added = sums[:, 2:].sum(axis=(1, 2))
+        products[rows] = -(np.sum(centred[:, 0] * centred[:, 1], axis=1) + lost[own] + added).real
     return products
 
 

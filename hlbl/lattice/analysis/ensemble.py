@@ -16,7 +16,7 @@ from hlbl._support.foreign import no_attribute, outrank_gvars
 from hlbl._support.labels import read_label, text_of
 from hlbl._support.linear import as_factor
 from hlbl._support.resampling import binning_of
-from hlbl.lattice.analysis import budget, intake
+from hlbl.lattice.analysis import budget, intake, unknown_share
 from hlbl.lattice.analysis.averages import by_configuration
 from hlbl.lattice.analysis.core import spacing_with
 from hlbl.lattice.analysis.meaning import Meaning
@@ -69,8 +69,11 @@ class Ensemble:
         DataFrame, and the axes of an xarray, label the rows where they are called conf, replica and source.
     method : {1, 2, "2+2"}
     variant : str or Lambda
-    diagram : {"connected", "2+2"}, optional
-        It follows from the method.
+    diagram : {"connected", "2+2", "3+1", "2+1+1", "1+1+1+1"}, optional
+        The first two follow from the method, and (3+1) needs none. The last two take `DisconnectedSums` like
+        (2+2), and their vacuum terms are taken off here. For (1+1+1+1) they are of two `loop_product`. For
+        (2+1+1) they are a dict with the keys ("quark_loop", "loop_product") and the reverse, which say what
+        `from_origin` and `from_y` were.
     flavours : str, or a pair of them, optional
         As for `charge_factor`. The model's share follows from this and the diagram. For a pair such as
         ("light", "strange"), (2+2) has one loop of each. Its sums are then a dict with both orders as keys.
@@ -86,7 +89,7 @@ class Ensemble:
     weights : array_like, dict or Obs, optional
         A reweighting factor for each row, or for each label.
     charge, z_v, local_currents
-        For the sums of (2+2) only, as for `prefactor`.
+        For `DisconnectedSums` only, as for `prefactor`.
     source_times : sequence of int, optional
         For (2+2) with open time: each row's time slice of the origin. Each has a mean loop of its own.
     lepton : {"muon", "electron", "tau"} or float
@@ -175,6 +178,7 @@ class Ensemble:
         charge: float | None = None,
         local_currents: int = 4,
         lepton: str | float = "muon",
+        diagram: str | None = None,
     ) -> "Ensemble":
         """From a table with one row for each configuration, source and y, in any order. Nothing is guessed.
 
@@ -185,7 +189,8 @@ class Ensemble:
         rows : dict of columns, or DataFrame
             With conf, y0 to y3 (in lattice units and Lorentz order) and value, and perhaps replica, source
             and weight. For (2+2), a value is the product of loops from which their means are taken off.
-        method, variant, flavours, name, lepton
+            Likewise it is the whole diagram for (2+1+1) and (1+1+1+1): both orders, or with the 1/3.
+        method, variant, flavours, name, lepton, diagram
             As for `Ensemble`. The variant has no default here.
         z_v, charge, local_currents
             As for `prefactor`, with `bare`. Z_V may be a gvar or an Obs.
@@ -211,7 +216,7 @@ class Ensemble:
         Ensemble('A': 2 configurations, 1 vertices, connected, light, method 2, L2)
         """
         factors = Normalisation(flavours, charge, z_v, local_currents)
-        known = {"method": method, "variant": variant, "name": name, "lepton": lepton}
+        known = {"method": method, "variant": variant, "name": name, "lepton": lepton, "diagram": diagram}
         return ensemble_of(from_rows(geometry, rows, factors, truth(bare, "bare"), **known))
 
     def __mul__(self, factor: Any) -> "Ensemble":
@@ -352,6 +357,7 @@ class Ensemble:
         ----------
         model : Model, optional
             The physical one, such as a pole plus the pion loop. Its share follows from diagram and flavours.
+            In a diagram with a loop of one current none is known, and it is left out with a warning.
         cut : float, optional
             In `unit`; by default the last length.
         unit : {"1/m_mu", "fm"}
@@ -425,6 +431,8 @@ class Ensemble:
             window=window,
             width=width,
         )
+        if unknown_share.applies(self._table.meaning, options):
+            return unknown_share.analysed(self._table, model, options)
         return budget.analysed(self._table, model, options)
 
 

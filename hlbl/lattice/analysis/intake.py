@@ -22,6 +22,8 @@ from hlbl.lattice.sums import DisconnectedSums
 from hlbl.models.flavours import is_pair, order_of
 
 _FIELDS = {"conf": "configurations", "replica": "replicas", "origin": "sources", "weight": "weights"}
+# What from_origin and from_y are in the two terms of (2+1+1).
+_ORDERS_OF_2_1_1 = (("quark_loop", "loop_product"), ("loop_product", "quark_loop"))
 
 
 def holds_sums(f: Any) -> bool:
@@ -49,7 +51,7 @@ def from_arrays(meaning: Meaning, f: Any, rows: RowLabels, factors: Normalisatio
 
 def from_grid(meaning: Meaning, values: np.ndarray, rows: RowLabels) -> MeasurementTable:
     """values: [row, [source,] vertex, edge of the bins], and for (2+2) two more axes as in `Entries`."""
-    has_two_loops = values.shape[-2:] in ((2, 48), (2, 96)) and values.ndim > 4  # 96 for two orders
+    has_two_loops = values.shape[-2:] in ((2, 48), (2, 96), (3, 48)) and values.ndim > 4  # 96: two orders
     grid = values.shape[:-3] if has_two_loops else values.shape[:-1]
     if len(grid) not in (2, 3) or grid[-1] != len(meaning.y) or not values.size:
         raise ValueError(f"f has the shape {grid}, not [configuration, {len(meaning.y)} vertices]")
@@ -135,12 +137,16 @@ def _with_index(index: Any, rows: RowLabels) -> RowLabels:
 
 
 def _of_all_orders(f: Any, meaning: Meaning, factors: Normalisation) -> np.ndarray:
+    if meaning.diagram == "2+1+1":
+        return _of_three_loops(f, meaning, factors)
     if not is_pair(meaning.flavours):
         if isinstance(f, Mapping):
             raise ValueError(
-                "a dict of sums is for a pair of flavours, such as flavours=('light', 'strange')"
+                "a dict of sums is for a pair of flavours, such as flavours=('light', 'strange'), or for "
+                "diagram='2+1+1'"
             )
-        return _factors_of_products(f, meaning, factors)
+        products = _factors_of_products(f, meaning, factors)
+        return _of_four_loops(products) if meaning.diagram == "1+1+1+1" else products
     first, second = meaning.flavours
     wanted = [order_of((first, second)), order_of((second, first))]
     if not isinstance(f, Mapping) or sorted(map(order_of, f)) != wanted:
@@ -154,6 +160,29 @@ def _of_all_orders(f: Any, meaning: Meaning, factors: Normalisation) -> np.ndarr
     return mean_of_orders(one, other)
 
 
+def _of_three_loops(f: Any, meaning: Meaning, factors: Normalisation) -> np.ndarray:
+    """(Π, t) + (t, Π), side by side, so that each keeps its own mean loops."""
+    if not isinstance(f, Mapping) or set(f) != set(_ORDERS_OF_2_1_1):
+        first, second = _ORDERS_OF_2_1_1
+        raise ValueError(
+            f"(2+1+1) needs the sums of both orders, as {{{first}: sums, {second}: sums}}; each key says "
+            "what from_origin and from_y were"
+        )
+    one, other = (_factors_of_products(f[key], meaning, factors) for key in _ORDERS_OF_2_1_1)
+    if one.shape != other.shape:
+        raise ValueError("the two orders of (2+1+1) need the same configurations, sources and y")
+    return np.concatenate([one, other], axis=-1)
+
+
+def _of_four_loops(products: np.ndarray) -> np.ndarray:
+    """With a third row, which turns the covariance of K and M into ⟨KM⟩/3 − ⟨K⟩⟨M⟩.
+
+    The sum of (2+2) runs over three pairings. Each gives the same ⟨ℓℓℓℓ⟩, but a vacuum term of its own.
+    """
+    added = -2 / 3 * products[..., :1, :] * products[..., 1:, :]
+    return np.concatenate([products, added], axis=-2)
+
+
 def mean_of_orders(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     """Side by side, so that each keeps its own mean loops, and the product is the mean of their two."""
     both = np.concatenate([one, other], axis=-1)
@@ -163,8 +192,10 @@ def mean_of_orders(one: np.ndarray, other: np.ndarray) -> np.ndarray:
 
 def _factors_of_products(sums: Any, meaning: Meaning, factors: Normalisation) -> np.ndarray:
     """[row, [source,] vertex, edge, (sums with the kernel and all factors, moments), 48]"""
-    if meaning.geometry is None or (factors.flavours is None and factors.charge is None):
-        raise ValueError("the sums of (2+2) need a geometry, and flavours or charge for their factor")
+    diagram = meaning.diagram or "2+2"
+    has_factor = factors.flavours is not None or factors.charge is not None or diagram == "1+1+1+1"
+    if meaning.geometry is None or not has_factor:
+        raise ValueError(f"the sums of ({diagram}) need a geometry, and flavours or charge for their factor")
     arrays = [
         np.ma.filled(one.astype(np.result_type(one, float)), np.nan) for one in members_of(sums).values()
     ]
@@ -182,7 +213,7 @@ def _factors_of_products(sums: Any, meaning: Meaning, factors: Normalisation) ->
             "one variant"
         )
     kernel_0, kernel_y, moment_0, moment_y = (array.reshape(*grid, -1, 24) for array in arrays)
-    scale = factors.at(meaning.geometry, meaning.ys, "2+2")[:, None, None]
+    scale = factors.at(meaning.geometry, meaning.ys, diagram)[:, None, None]
     kernels = scale * np.cumsum(np.concatenate([kernel_0, kernel_y], axis=-1), axis=-2)
     return np.stack(np.broadcast_arrays(kernels, np.concatenate([moment_y, moment_0], axis=-1)), axis=-2)
 

@@ -10,10 +10,20 @@ from hlbl._support.arrays import Array, Method, bounded_array, check_method, rea
 from hlbl._support.uncertain import check_resampling
 from hlbl.integrate.leptons import lepton_mass
 from hlbl.integrate.profile import unit_length
+from hlbl.lattice.factors import check_diagram, check_flavours
 from hlbl.lattice.geometry import Geometry, check_geometry
 from hlbl.lattice.sums.bins import Bins
-from hlbl.models.flavours import check_loops, is_pair, tidied
+from hlbl.models.flavours import is_pair, tidied
 from hlbl.qed.variants import Variant, check_variant
+
+# The methods that each diagram may have. Without a diagram, a method means the first one that has it.
+_METHODS: dict[str, tuple[Method, ...]] = {
+    "connected": (1, 2),
+    "2+2": ("2+2",),
+    "3+1": (1, 2),
+    "2+1+1": ("2+2",),
+    "1+1+1+1": ("2+2",),
+}
 
 
 @dataclass
@@ -47,7 +57,7 @@ class Meaning:
         self.lepton = lepton_mass(self.lepton)
         self.bins = None if self.bins is None else Bins.of(self.bins, "longest").edges
         if self.flavours:
-            check_loops(self.flavours, self.diagram)
+            check_flavours(self.flavours, self.diagram)
             self.flavours = tidied(self.flavours)
         if self.resampled:
             check_resampling(self.resampled, "resampled")
@@ -87,12 +97,13 @@ def _vertices(geometry: Geometry | None, ys: ArrayLike, unit: str) -> tuple[Arra
 
 
 def _method_and_diagram(method: Method | None, diagram: str | None) -> tuple[Method | None, str | None]:
-    if diagram not in (None, "connected", "2+2"):
-        raise ValueError(f"diagram must be 'connected' or '2+2', not {diagram!r}")
-    if method is None and diagram != "2+2":
-        return None, diagram
-    method = "2+2" if method is None else check_method(method)
-    own = "2+2" if method == "2+2" else "connected"
-    if diagram not in (None, own):
-        raise ValueError(f"method {method} is for the {own} diagram, but the data are {diagram}")
-    return method, own
+    if diagram is not None:
+        check_diagram(diagram)
+    if method is None:
+        is_bilinear = diagram is not None and _METHODS[diagram] == ("2+2",)
+        return ("2+2" if is_bilinear else None), diagram
+    method = check_method(method)
+    fitting = [name for name, methods in _METHODS.items() if method in methods]
+    if diagram not in (None, *fitting):
+        raise ValueError(f"method {method} is for the {fitting[0]} diagram, but the data are {diagram}")
+    return method, diagram or fitting[0]

@@ -33,7 +33,9 @@ def from_rows(
     z_v = central_value(factors.z_v)
     if bare:
         if meaning.diagram is None:
-            raise ValueError("bare sums need their method=, for the charge factor of their diagram")
+            raise ValueError(
+                "bare sums need their method= or diagram=, for the charge factor of their diagram"
+            )
         meaning.charge = factors.charge_of(meaning.diagram)
         values = values * replace(factors, z_v=z_v).at(geometry, ys, meaning.diagram)[vertex.ravel()]
     elif (factors.charge, factors.z_v, factors.local_currents) != (None, 1, 4):
