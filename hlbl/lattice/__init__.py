@@ -27,7 +27,7 @@ from hlbl.lattice.free import (
     write_pion_ensemble,
 )
 from hlbl.lattice.geometry import Geometry
-from hlbl.lattice.quarks import Convention, Propagator, contract, loop_product, quark_loop
+from hlbl.lattice.quarks import Convention, ConventionWarning, Propagator, contract, loop_product, quark_loop
 from hlbl.lattice.reading import Arranged, arrange
 from hlbl.lattice.sums import (
     DisconnectedSums,
@@ -50,7 +50,7 @@ __all__ = [
     "partial_sums", "prefactor", "run_study", "two_point_sums", "unit_gauge_correlators", "write_kernel",
     "write_pion_ensemble", "load_sums", "run_sums", "Curve", "FitInput", "for_fit",
     "paper_table",
-    "Convention", "Propagator", "contract", "loop_product", "quark_loop",
+    "Convention", "ConventionWarning", "Propagator", "contract", "loop_product", "quark_loop",
 ]  # fmt: skip
 
 __getattr__ = _former.module_named

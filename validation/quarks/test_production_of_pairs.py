@@ -194,7 +194,7 @@ def test_the_conventions_are_checked_by_default(monkeypatch):
 def test_lime_files_go_to_their_reader_and_need_no_convention(name, monkeypatch):
     opened = Counter()
 
-    def read(path, origin):
+    def read(path, origin, convention, flipped):
         opened[path] += 1
         return Propagator(noise(Path(path).read_bytes()[4]), origin, "hlbl")
 
@@ -203,9 +203,7 @@ def test_lime_files_go_to_their_reader_and_need_no_convention(name, monkeypatch)
         Path(name.format(conf=1, origin=n)).write_bytes(bytes([0x45, 0x67, 0x89, 0xAB, n]))
     assert run(propagators=name, convention=None) == 4
     assert_contracted(map(noise, range(3)))
-    with pytest.raises(ValueError, match="is in another convention"):
-        run(path="other.jsonl", propagators=name, convention="chroma")
-    assert max(opened.values()) == 2  # once in each run, also in the one that fails
+    assert max(opened.values()) == 1
 
 
 @pytest.mark.parametrize(

@@ -100,7 +100,8 @@ class Ledger:
         lines = []
         for one in self.analyses:
             if one["variant"]:
-                lines.append(f"{one['name']}: method {one['method']}, kernel {one['variant']}")
+                method = f"method {one['method']}" if one["method"] else f"diagram {one['diagram']}"
+                lines.append(f"{one['name']}: {method}, kernel {one['variant']}")
             if one["reweighted"]:
                 lines.append(
                     f"{one['name']}: reweighted, {one['effective_configurations']:.1f} effective "

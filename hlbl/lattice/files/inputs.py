@@ -123,7 +123,7 @@ class Pattern:
         shape = [(sizes | dict.fromkeys(FLAT_AXES, math.prod(extents))).get(name, -1) for name in self.axes]
         if shape.count(-1) > 1:
             raise PatternError("a raw file can have one axis besides the sites and the indices, and no more")
-        return open_raw(place.path, self.raw, shape)
+        return open_raw(place.path, self.raw, shape, math.prod(extents))
 
     def opened(self, address: Address, stack: ExitStack, arrays: dict[Place, Any]) -> Any:
         """`arrays` holds those that are open already."""

@@ -11,7 +11,7 @@ from hlbl.lattice.files.settings import Settings
 from hlbl.lattice.files.stores import Place, open_raw, open_unmapped
 from hlbl.lattice.files.unmapped import Unmapped
 from hlbl.lattice.files.worker import FAULTS
-from hlbl.lattice.quarks.conventions import INDICES, named, same
+from hlbl.lattice.quarks.conventions import INDICES, named
 from hlbl.lattice.quarks.propagator import Propagator
 
 _LIME_MAGIC = bytes.fromhex("456789AB")
@@ -68,14 +68,8 @@ def _is_lime(place: Place) -> bool:
 
 
 def _from_lime(places: tuple[Place, ...], origin: list[int], settings: Settings) -> Propagator:
-    own, *others = (Propagator.read(place.path, origin) for place in places)
-    given = own.convention if settings.convention is None else named(settings.convention)
-    for place, one in zip(places, (own, *others), strict=True):
-        if not same(one.convention, given):
-            raise ValueError(f"{place} is in another convention; LIME files need no --convention")
-        if others and one.flipped is not None:
-            raise ValueError(f"{place} holds both signs of the twisted mass; omit --flipped")
-    return Propagator(own.data, origin, own.convention, others[0].data) if others else own
+    flipped = places[1].path if len(places) > 1 else None
+    return Propagator.read(places[0].path, origin, convention=settings.convention, flipped=flipped)
 
 
 def _array(place: Place, settings: Settings, stack: ExitStack, cache_bytes: int) -> Any:
@@ -85,7 +79,7 @@ def _array(place: Place, settings: Settings, stack: ExitStack, cache_bytes: int)
         shape = [sizes[name] for name in named(settings.convention).axes.split()]
         if np.dtype(raw.dtype).kind == "f":
             shape.append(2)
-        return Unmapped.of(open_raw(place.path, raw, shape), place.path)
+        return Unmapped.of(open_raw(place.path, raw, shape, int(np.prod(geometry.extents))), place.path)
     if not (place.name or place.path.endswith((".npy", ".npz"))):
         raise ValueError(f"{place} must be LIME, FILE.npy, FILE.npz, FILE:DATASET, or raw binary (--raw)")
     return open_unmapped(place, stack, cache_bytes)

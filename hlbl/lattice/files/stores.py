@@ -14,6 +14,7 @@ import numpy as np
 
 from hlbl._support.storage import hdf5_dataset
 from hlbl.lattice.files.unmapped import Unmapped
+from hlbl.lattice.reading.lime import field_span
 from hlbl.lattice.reading.references import referred_files
 
 # The byte order is judged from this many runs of numbers, spread over the file.
@@ -72,15 +73,16 @@ def files_behind(place: Place) -> list[str]:
     return [path for path in paths if path != os.path.abspath(place.path)]
 
 
-def open_raw(path: str, raw: Raw, shape: list[int]) -> Any:
-    """One size may be −1, and then follows from the file's."""
-    size, unit = os.path.getsize(path) - raw.offset, np.dtype(raw.dtype).itemsize * abs(int(np.prod(shape)))
+def open_raw(path: str, raw: Raw, shape: list[int], sites: int = 1) -> Any:
+    """One size may be −1, and then follows from the file's. sites: for the checksum of a LIME file."""
+    offset, size = field_span(path, raw.offset, sites)
+    unit = np.dtype(raw.dtype).itemsize * abs(int(np.prod(shape)))
     if size <= 0 or (size % unit if -1 in shape else size != unit):
         raise ValueError(
-            f"{path} has {size} bytes after the offset {raw.offset}, but the shape {shape} of {raw.dtype} "
+            f"{path} has {size} bytes after the offset {offset}, but the shape {shape} of {raw.dtype} "
             f"takes {'a multiple of ' * (-1 in shape)}{unit}"
         )
-    data = np.memmap(path, raw.dtype, "r", raw.offset, tuple(size // unit if n < 0 else n for n in shape))
+    data = np.memmap(path, raw.dtype, "r", offset, tuple(size // unit if n < 0 else n for n in shape))
     if _has_other_byte_order(data):
         raise ValueError(
             f"{path} has the other byte order: its numbers are absurd as {data.dtype.str!r}, and ordinary "

@@ -108,8 +108,9 @@ def contract(
         scales = [factors.at(pair.geometry, np.array([pair.y]), diagram)[0] for pair in pairs]
         return pairs, Bins.of(bins, distance), [check_sites(geometry, skip_sites)] * len(pairs), scales
 
+    mpi.on_each_rank(comm, lambda: truth(check, "check"))
     pairs, split, skipped, scales = mpi.on_each_rank(comm, prepare)
-    mpi.agree(comm, {"the charge and Z_V": scales, "check": truth(check, "check"), "skip_sites": skipped[0]})
+    mpi.agree(comm, {"the charge and Z_V": scales, "check": bool(check), "skip_sites": skipped[0]})
     mpi.agree(comm, {"the diagram": diagram})
     single = None if loop is None else mpi.on_each_rank(comm, lambda: LoopOnVolume(volume, loop))
     if check:
