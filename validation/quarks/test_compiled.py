@@ -33,6 +33,11 @@ def matrices(count, seed):
     return np.random.default_rng(seed).normal(size=(count, 12, 24)).astype("f").astype(float).view(complex)
 
 
+def operands(count):
+    """Two propagators and ten closings."""
+    return matrices(count, 0), matrices(count, 1), matrices(10, 2)
+
+
 def rows_of(values, real, places=IN_ORDER):
     """Read-only, and with no more than the alignment of one number."""
     stored = np.empty((len(values), 144), complex)
@@ -90,7 +95,7 @@ def all_same(found, expected, real):
 @pytest.mark.parametrize("places", [IN_ORDER, PERMUTED], ids=["in order", "permuted"])
 @pytest.mark.parametrize("count", [3, 16, 33, 71])
 def test_all_three_agree_with_whole_matrices(evaluator, real, places, count):
-    data = matrices(count, 0), matrices(count, 1), matrices(10, 2)
+    data = operands(count)
     all_same(compiled_results(evaluator, real, *data, places), results_by_hand(evaluator, *data), real)
 
 
@@ -104,7 +109,7 @@ def test_more_closings_and_variants_than_are_taken_at_once(evaluator, real):
 
 @every_precision
 def test_no_sites(evaluator, real):
-    sums, traces, terms = compiled_results(evaluator, real, matrices(0, 0), matrices(0, 1), matrices(10, 2))
+    sums, traces, terms = compiled_results(evaluator, real, *operands(0))
     assert (sums.shape, traces.shape, terms.shape) == ((10, 12, 12), (0, 4, 10), (0, 2))
     assert not sums.any()
 
@@ -113,7 +118,8 @@ def test_no_sites(evaluator, real):
     ("real", "power"), [(np.float32, -100), (np.float32, 120), (np.float64, -240), (np.float64, 240)]
 )
 def test_any_scale_only_multiplies(evaluator, real, power):
-    left, right, closings, scale = matrices(21, 0), matrices(21, 1), matrices(10, 2), 2.0**power
+    left, right, closings = operands(21)
+    scale = 2.0**power
     sums, traces, terms = compiled_results(evaluator, real, scale * left, scale * right, scale**2 * closings)
     found = sums / scale**2, traces / scale**4, terms / scale**4
     all_same(found, results_by_hand(evaluator, left, right, closings), real)
@@ -122,7 +128,7 @@ def test_any_scale_only_multiplies(evaluator, real, power):
 @every_precision
 def test_each_site_keeps_its_own_precision(evaluator, real):
     """Neighbouring lanes differ by up to 1e-30 in each propagator."""
-    left, right, closings = matrices(40, 0), matrices(40, 1), matrices(10, 2)
+    left, right, closings = operands(40)
     scales = 2.0 ** -np.random.default_rng(3).integers(100, size=(2, 40, 1, 1))
     scaled = scales[0] * left, scales[1] * right
     sums, traces, terms = compiled_results(evaluator, real, *scaled, closings)
@@ -134,14 +140,16 @@ def test_each_site_keeps_its_own_precision(evaluator, real):
 
 
 def test_denormal_numbers_in_single_precision_count(evaluator):
-    left, right, closings = (4 * matrices(5, 0)).round(), matrices(5, 1), matrices(10, 2)
+    left, right, closings = operands(5)
+    left = (4 * left).round()  # few digits, which a denormal number holds
     found = compiled_results(evaluator, np.float32, 2.0**-145 * left, right, closings)
     expected = results_by_hand(evaluator, left, right, closings)
     all_same([2.0**145 * one for one in found], expected, np.float32)
 
 
 def test_many_sites_in_single_precision_lose_nothing(evaluator):
-    rows, z = rows_of(matrices(1, 0), np.float32), np.array([[0.1, 0.2, 0.3, 0.7]])
+    rows = rows_of(matrices(1, 0), np.float32)
+    z = np.array([[0.1, 0.2, 0.3, 0.7]])
     one = quarks.current_sums(evaluator, IN_ORDER, rows, rows, z)
     many = [np.repeat(array, 5000, axis=0) for array in (rows, rows, z)]
     same(quarks.current_sums(evaluator, IN_ORDER, *many), 5000 * one, 1e-12)
