@@ -30,7 +30,7 @@ def dgemm():
     return MATRIX @ MATRIX
 
 
-def best_seconds(*jobs, rounds=5, clock=time.process_time):
+def best_seconds(*jobs, rounds=4, clock=time.process_time):
     best = np.full(len(jobs), np.inf)
     for _ in range(rounds):
         for k, job in enumerate(jobs):
@@ -91,7 +91,7 @@ def costs(pair):
 
 
 def ratios(pair, dtype):
-    one, two = best_seconds(job_of(pair), job_of(pair, threads=2), rounds=9, clock=time.perf_counter)
+    one, two = best_seconds(job_of(pair), job_of(pair, threads=2), rounds=20, clock=time.perf_counter)
     show("the speed of two threads over that of one", one / two)
     tiny = [Propagator(1e-20 * one.data, one.origin, "hlbl") for one in pair]
     plain, scaled = best_seconds(job_of(pair, check=False), job_of(tiny, check=False))
