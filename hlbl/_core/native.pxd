@@ -136,7 +136,30 @@ cdef extern from "kernel/table.h" nogil:
         void (*add_z_sums)(const hlbl_current*, const double* weights, double* z_sums) noexcept nogil
         void (*plain_traces)(const hlbl_current*, size_t, const double* matrices, double* out) noexcept nogil
 
+    enum:
+        HLBL_TRIANGLES
+        HLBL_MOST_SCALES
+        HLBL_SHAPES_AT_ONCE
+
+    ctypedef struct hlbl_gaussian_set:
+        size_t shapes, groups, monomials
+        const double* betas
+        const double* scales
+        const double* powers
+        const int* first_gaussian
+        const int* first_moment
+        const int* monomial
+
     ctypedef struct hlbl_path:
+        void (*gaussian_moments)(
+            const hlbl_gaussian_set*, const double*, const double*, double*
+        ) noexcept nogil
+        void (*gaussian_responses)(
+            const hlbl_gaussian_set*, const double*, const double*, double*
+        ) noexcept nogil
+        void (*loop_amplitude)(
+            int, const double*, size_t, double, double, const double*, size_t, double*
+        ) noexcept nogil
         const hlbl_quark_path* quarks
         void (*add_products)(const hlbl_loop_product*, hlbl_precision, double* sums) noexcept nogil
         void (*take_rows)(const hlbl_loop_rows*, hlbl_precision, double* moments) noexcept nogil

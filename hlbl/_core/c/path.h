@@ -6,6 +6,7 @@
 #include "quarks/contractions.h"
 #include "sums/four_point_sum.h"
 #include "sums/loop_rows.h"
+#include "models/loop_amplitude.h"
 #include "models/stars.h"
 #include "sums/two_point_sum.h"
 #include "models/wilson.h"
@@ -30,8 +31,10 @@ static double dot(const double *a, const double *b, size_t count)
     return total;
 }
 
-#define HLBL_PATH(name)                                                                                         \
-    {name,         evaluate,     tensors,   assemble,     four_point_sum, two_point_sum, dot, free_correlators, \
-     star_moments, scatter_star, take_rows, add_products, quark_paths}
+#define HLBL_PATH(name)                                                                   \
+    {name,          evaluate,     tensors,          assemble,         four_point_sum,     \
+     two_point_sum, dot,          free_correlators, star_moments,     scatter_star,       \
+     take_rows,     add_products, quark_paths,      gaussian_moments, gaussian_responses, \
+     loop_amplitude}
 
 #endif

@@ -8,6 +8,7 @@
 #include "../algebra/frame.h"
 #include "../models/free_loop.h"
 #include "../include/hlbl.h"
+#include "../models/gaussian_set.h"
 #include "../models/star_table.h"
 #include "../quarks/interface.h"
 
@@ -162,6 +163,10 @@ typedef struct {
     void (*take_rows)(const hlbl_loop_rows *, hlbl_precision, double *moments);
     void (*add_products)(const hlbl_loop_product *, hlbl_precision, double *sums);
     const hlbl_quark_path *quarks; /* by hlbl_precision */
+    void (*gaussian_moments)(const hlbl_gaussian_set *, const double *squares, const double *weights, double *out);
+    void (*gaussian_responses)(const hlbl_gaussian_set *, const double *squares, const double *factors, double *out);
+    void (*loop_amplitude)(int is_fermion, const double *rule, size_t nodes, double u1, double u2, const double *u3,
+                           size_t count, double *out);
 } hlbl_path;
 
 struct hlbl_table {
