@@ -1,5 +1,8 @@
 """Four-point functions iΠ̂. Masses are in MeV, and positions in units of 1/m_μ."""
 
+from hlbl.models.amplitudes.boxes import KaonBox, MesonBox
+from hlbl.models.amplitudes.exchanges import FierzPauliExchange, ProcaExchange, ScalarExchange
+from hlbl.models.amplitudes.general import Amplitude
 from hlbl.models.base import Model, ModelSum, combine
 from hlbl.models.check import ModelReport, check_model
 from hlbl.models.form_factors import LMD, LMDV, VMD, FormFactor
@@ -13,6 +16,12 @@ __all__ = [
     "LMD",
     "LMDV",
     "VMD",
+    "Amplitude",
+    "FierzPauliExchange",
+    "KaonBox",
+    "MesonBox",
+    "ProcaExchange",
+    "ScalarExchange",
     "Eta",
     "EtaPrime",
     "FormFactor",

@@ -64,24 +64,31 @@ class Linearised:
     primaries: Callable[[], list[Any]]
     parameters: tuple[Any, ...]
 
-    def __call__(self, u: Array, v: Array) -> Array:
+    def __call__(self, *virtualities: Array) -> Array:
         import gvar
 
-        values, shift = self.function(u, v), gvar.mean(self.parameters) - gvar.mean(self.primaries())
+        values = self.function(*virtualities)
+        if isinstance(values, list | tuple):  # an amplitude's functions, of which some may be one number
+            values = np.array(np.broadcast_arrays(*values, virtualities[0])[:-1])
+        values = values + 0 * self.primaries()[0]  # plain numbers among them have no derivative
+        shift = gvar.mean(self.parameters) - gvar.mean(self.primaries())
         moved = [(by, primary) for by, primary in zip(shift, self.primaries(), strict=True) if by]
         return np.asarray(gvar.mean(values) + sum(by * gvar.deriv(values, primary) for by, primary in moved))
 
 
 def with_visible_parameters(function: Callable[..., Any]) -> Callable[..., Any]:
     """A closure hides its gvars; this brings them out."""
-    values = _sampled(function, np.array([0.0, 0.3, 3.0])).ravel()
+    return with_gvars_of(function, _sampled(function, np.array([0.0, 0.3, 3.0])), name_of(function))
+
+
+def with_gvars_of(function: Callable[..., Any], results: np.ndarray, name: str) -> Callable[..., Any]:
+    """The function, with the gvars in some of its results as parameters."""
+    values = results.ravel()
     if any(map(is_obs, values)):
-        raise TypeError(
-            f"{name_of(function)} returns Obs; pass them as its arguments, with functools.partial"
-        )
+        raise TypeError(f"{name} returns Obs; pass them as its arguments, with functools.partial")
     if not any(map(is_uncertain, values)):
         return function
     import gvar
 
-    primaries = list(gvar.dependencies(values, all=True))
+    primaries = list(gvar.dependencies([value for value in values if is_uncertain(value)], all=True))
     return Linearised(function, primaries.copy, tuple(primaries))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Hashable
 from typing import Any
 
+from hlbl.models.amplitudes.boxes import KaonBox, MesonBox
 from hlbl.models.base import Model, ModelSum, terms_of
 from hlbl.models.flavours import CHARGES, Flavours, check_loops, content_of, letters_of, sum_of_powers
 from hlbl.models.loops import KaonLoop, LeptonLoop, QuarkLoop, ScalarLoop
@@ -39,8 +40,9 @@ def in_diagram(model: Model, diagram: str, flavours: int | Flavours = 2) -> Mode
 
     Parameters
     ----------
-    model : PionPole, Eta, EtaPrime, ScalarLoop, KaonLoop, QuarkLoop, LeptonLoop, or a sum of them
-        A `ScalarLoop` is the pion's, whatever its mass. A `LeptonLoop` is the diagram's own quark.
+    model : PionPole, Eta, EtaPrime, ScalarLoop, KaonLoop, MesonBox, KaonBox, QuarkLoop, LeptonLoop, or a sum
+        A `ScalarLoop` or a `MesonBox` is the pion's, whatever its mass.
+        A `LeptonLoop` is the diagram's own quark.
     diagram : {"connected", "2+2", "3+1"}
     flavours : {"light", "strange", ("light", "strange"), "uds"}
         The quarks in the diagram; by default u and d. A pair is one loop of each, in both orders.
@@ -90,12 +92,13 @@ def shares_of(part: Model, content: tuple[str, ...]) -> Shares | None:
             return {("2+2", SYMMETRIC): 1}
         if isinstance(part, PionPole):
             return _OCTET_POLES
-        return _OCTET_LOOPS if isinstance(part, ScalarLoop) else None
+        return _OCTET_LOOPS if isinstance(part, ScalarLoop | MesonBox) else None
     if content not in (LIGHT, STRANGE, MIXED):
         return None
     if isinstance(part, Eta | EtaPrime):
         return _isoscalar(part, content)
-    kinds = ((KaonLoop, _KAON), (ScalarLoop, _CHARGED_PION), (PionPole, _NEUTRAL_PION))
+    # A box has the charges of its point-like loop.
+    kinds = ((KaonLoop | KaonBox, _KAON), (ScalarLoop | MesonBox, _CHARGED_PION), (PionPole, _NEUTRAL_PION))
     return next((shares for kind, shares in kinds if isinstance(part, kind)), None)
 
 
@@ -130,7 +133,7 @@ def _check_together(parts: list[Any], diagram: str, content: tuple[str, ...]) ->
     if len(has_angle) == 2 and content != SYMMETRIC:
         raise ValueError("give the mixing_angle to both Eta and EtaPrime")
     unnamed = [part for part in parts if isinstance(part, LeptonLoop) and not isinstance(part, QuarkLoop)]
-    has_mesons = any(isinstance(part, PionPole | ScalarLoop) for part in parts)
+    has_mesons = any(isinstance(part, PionPole | ScalarLoop | MesonBox) for part in parts)
     if unnamed and has_mesons and (diagram, content) == ("connected", STRANGE):
         raise ValueError(
             "a LeptonLoop beside mesons may be a light or a strange quark; say which with "
