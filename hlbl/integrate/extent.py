@@ -51,11 +51,7 @@ def find_extent(integrand: Integrand, negligible: float, tolerated: float) -> Ex
     if total == 0:
         return Extent(longest / 100, longest, longest / 10, 0.0, 0.0)
     if beyond > tolerated * total:
-        raise ValueError(
-            f"{integrand.model!r} is too long-ranged for {symbol(integrand.lepton)}: its integral outruns "
-            f"the kernel table, whose range is {integrand.table.range:g} over the outer lepton's mass. "
-            "The model's mass is too small for that; masses are in MeV"
-        )
+        raise too_long_ranged(integrand)
     matters = np.flatnonzero(density > negligible * total)
     top, bottom = max(matters[0] - 1, 0), min(matters[-1] + 1, len(density) - 1)
     if density[bottom] > tolerated * total:
@@ -63,3 +59,11 @@ def find_extent(integrand: Integrand, negligible: float, tolerated: float) -> Ex
     outside = _STEP * (density[bottom:].sum() + (density[: top + 1].sum() if top else 0)) + beyond
     low, high, peak = np.exp(log_sizes[np.array([bottom, top, density.argmax()])])
     return Extent(float(low), min(float(high), longest), float(peak), float(outside), total)
+
+
+def too_long_ranged(integrand: Integrand) -> ValueError:
+    return ValueError(
+        f"{integrand.model!r} is too long-ranged for {symbol(integrand.lepton)}: its integral outruns "
+        f"the kernel table, whose range is {integrand.table.range:g} over the outer lepton's mass. "
+        "The model's mass is too small for that; masses are in MeV"
+    )

@@ -12,6 +12,7 @@ from hlbl._support.arrays import Array, Method, bounded_array, bounded_number
 from hlbl._support.constants import FM, M_MU
 from hlbl._support.files import PathLike
 from hlbl._support.progress import progress_bar
+from hlbl.integrate.amplitude_slices import AmplitudeSlices, slices_of
 from hlbl.integrate.results import Estimate, ToleranceWarning
 from hlbl.integrate.slices import ERROR, SLICES, Slices
 from hlbl.integrate.triangles import Integrand
@@ -91,11 +92,11 @@ class Profile:
     def _cut(self, y: float) -> Array:
         return np.array(bounded_number(y, "y", 0, math.inf) * UNITS[self.unit])
 
-    def _slices(self) -> Slices:
+    def _slices(self) -> Slices | AmplitudeSlices:
         if "_cached" not in self.__dict__:
             source = Integrand(self.model, self.variant, self.method, self._table, self._threads, self.lepton)
-            self.__dict__["_cached"] = SLICES[self.distance](source, self.rtol)
-        slices: Slices = self.__dict__["_cached"]
+            self.__dict__["_cached"] = slices_of(source, self.rtol, self.distance)
+        slices: Slices | AmplitudeSlices = self.__dict__["_cached"]
         return slices
 
     def __getstate__(self) -> dict[str, Any]:
@@ -157,7 +158,7 @@ def integrand(
     lengths = bounded_array(y, "|y|", 0, source.longest / scale).copy()
     if ((lengths > 0) & (lengths * scale < _SHORTEST)).any():
         raise ValueError(f"|y| must be 0 or in the range {_SHORTEST / scale:g} to {source.longest / scale:g}")
-    slices = SLICES[distance](source, rtol)
+    slices = slices_of(source, rtol, distance)
     rows = []
     with progress_bar(lengths.size, "integrand") as done:
         for length in lengths.flat:

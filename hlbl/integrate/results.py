@@ -101,7 +101,8 @@ class Result(Estimate):
     triangles : int
         How many were evaluated.
     representation_error : float
-        An estimate of the error of writing a callable form factor as a sum of poles.
+        An estimate of the error of writing a callable form factor as a sum of poles, and of writing an
+        amplitude as a sum of Gaussians and integrating those.
     """
 
     converged: bool

@@ -5,6 +5,7 @@ every variation of the form factor. Results travel as one vector of *shifts*, wh
 the derivative by each uncertain number, and then the change on each resample.
 """
 
+import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -17,6 +18,7 @@ from hlbl._support.linear import Linear
 from hlbl._support.uncertain import central_value, error_of, linear_combination, resampled_error
 from hlbl.integrate.nodes import Nodes, Rule
 from hlbl.integrate.results import Estimate
+from hlbl.models.amplitudes.source import AmplitudeSource
 from hlbl.models.parameters import common_scheme, resampled_spread
 from hlbl.models.sources import LoopSource, PoleSource, Source
 
@@ -25,12 +27,12 @@ Response = Callable[[FourPoint, Nodes, Array], Array]
 
 
 class Spread:
-    def __init__(self, sources: Sequence[tuple[float, Source]], lepton: float) -> None:
+    def __init__(self, sources: Sequence[tuple[float, Source | AmplitudeSource]], lepton: float) -> None:
         self.lepton = lepton
         self.terms = [
             (f, term)
             for f, term in sources
-            if isinstance(term, PoleSource | LoopSource) and term.variations.members
+            if isinstance(term, PoleSource | LoopSource | AmplitudeSource) and term.variations.members
         ]
         self.numbers = [number for _, term in self.terms for number in term.variations.numbers]
         self.parameters = Linear.of(self.numbers, "parameters")
@@ -45,17 +47,29 @@ class Spread:
         stars = [
             _stars(nodes, namings, response) for nodes, namings in rule if has_poles and not nodes.contact
         ]
-        derivatives, samples = [], np.zeros(self.samples)
+        shifts = np.zeros(self.size)
         for factor, term in self.terms:
             if isinstance(term, PoleSource):
-                changes = _changes_of_pole(term, rule, stars, response, threads)
-            else:
+                shifts += self.of_one_term(
+                    term, factor * _changes_of_pole(term, rule, stars, response, threads)
+                )
+            elif isinstance(term, LoopSource):
                 changes = term.changes(lambda loop: sum(response(loop, *nodes).sum() for nodes in rule))
-            count = len(term.variations.numbers)
-            up, down, resampled = np.split(factor * changes, [count, 2 * count])
-            derivatives.append((up - down) / (2 * term.variations.steps))
-            samples += resampled if len(resampled) else 0
-        return np.concatenate([*derivatives, samples])
+                shifts += self.of_one_term(term, factor * changes)
+        return shifts
+
+    def of_one_term(self, term: PoleSource | LoopSource | AmplitudeSource, changes: Array) -> Array:
+        """The shifts, from an integral's change on each of that term's variations."""
+        earlier = itertools.takewhile(lambda pair: pair[1] is not term, self.terms)
+        start, count = (
+            sum(len(other.variations.numbers) for _, other in earlier),
+            len(term.variations.numbers),
+        )
+        up, down, resampled = np.split(changes, [count, 2 * count])
+        shifts = np.zeros(self.size)
+        shifts[start : start + count] = (up - down) / (2 * term.variations.steps)
+        shifts[self.size - len(resampled) :] += resampled
+        return shifts
 
     def estimate(self, value: float, error: float, shifts: Array) -> Estimate:
         """`error` is the numerical one."""

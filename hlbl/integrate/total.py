@@ -2,12 +2,14 @@
 
 import math
 import warnings
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hlbl._support.arrays import Array, Method, bounded_number
 from hlbl._support.files import PathLike
 from hlbl._support.progress import progress_bar
+from hlbl.integrate.amplitude_total import AmplitudeTotal, amplitudes_total
 from hlbl.integrate.extent import Extent, find_extent
 from hlbl.integrate.nodes import over_shapes
 from hlbl.integrate.results import Result, ToleranceWarning
@@ -83,6 +85,54 @@ def amu(
     """
     rtol = bounded_number(rtol, "rtol", 1e-15, 1)
     integrand = Integrand(model, variant, method, table, threads, lepton)
+    rest, amplitudes = _all_terms(integrand, rtol)
+    value = rest.value + amplitudes.value
+    errors: dict[str, Any] = {
+        "cubature_error": rest.cubature_error,
+        "truncation_error": rest.truncation_error,
+        "table_error": rest.table_error + amplitudes.table_error,
+        "representation_error": rest.representation_error + amplitudes.error,
+    }
+    error = sum(errors.values())
+    converged = error <= rtol * abs(value)
+    result = Result(
+        **vars(integrand.spread.estimate(value, error, rest.shifts + amplitudes.shifts)),
+        **errors,
+        converged=converged,
+        triangles=integrand.triangles + amplitudes.triangles,
+    )
+    if not converged:
+        warnings.warn(f"{result.equation()} did not reach rtol = {rtol:g}", ToleranceWarning, stacklevel=2)
+    return result
+
+
+class _Cubature(NamedTuple):
+    value: float = 0.0
+    cubature_error: float = 0.0
+    truncation_error: float = 0.0
+    table_error: float = 0.0
+    representation_error: float = 0.0
+    shifts: Array | float = 0.0
+
+
+def _all_terms(integrand: Integrand, rtol: float) -> tuple[_Cubature, AmplitudeTotal]:
+    """In a sum with amplitudes the terms share the tolerance, which a rough first pass finds."""
+    if not integrand.amplitudes:
+        return _cubature(integrand, rtol), amplitudes_total(integrand, rtol)
+    if len(integrand.amplitudes) + len(integrand.sources) == 1:
+        return _Cubature(), amplitudes_total(integrand, rtol)
+    rough = amplitudes_total(integrand, 1).value
+    rough_rest = _cubature(integrand, 1e-2).value if integrand.sources else 0.0
+    allowed = rtol * abs(rough_rest + rough)
+    if not integrand.sources:
+        return _Cubature(), amplitudes_total(integrand, 0, allowed)
+    amplitudes = amplitudes_total(integrand, 0, allowed / 2)
+    left = max(allowed - amplitudes.error - amplitudes.table_error, allowed / 2)
+    return _cubature(integrand, min(max(left / (abs(rough_rest) or 1), 1e-15), 1)), amplitudes
+
+
+def _cubature(integrand: Integrand, rtol: float) -> _Cubature:
+    """The terms that are given in position space."""
     extent = find_extent(integrand, negligible=max(rtol, 1e-6) / 300, tolerated=max(rtol, 1e-6) / 2)
     previous = None
     for step, ratios, angles in _LEVELS[(rtol < 3e-3) + (rtol < 3e-5) :]:
@@ -107,19 +157,7 @@ def amu(
             if error <= rtol * abs(value) or is_hopeless:
                 break
         previous = moments
-    converged = error <= rtol * abs(value)
-    result = Result(
-        **vars(integrand.spread.estimate(value, error, shifts)),
-        converged=converged,
-        cubature_error=cubature_error,
-        truncation_error=extent.outside,
-        table_error=table_error,
-        triangles=integrand.triangles,
-        representation_error=representation_error,
-    )
-    if not converged:
-        warnings.warn(f"{result.equation()} did not reach rtol = {rtol:g}", ToleranceWarning, stacklevel=2)
-    return result
+    return _Cubature(value, cubature_error, extent.outside, table_error, representation_error, shifts)
 
 
 def _size_rule(extent: Extent, step: float, mass_ratio: float) -> tuple[Array, Array]:

@@ -15,6 +15,7 @@ from hlbl._support.threads import chunks, parallel_map, thread_count
 from hlbl.integrate.leptons import lepton_mass
 from hlbl.integrate.nodes import Nodes, Rule
 from hlbl.integrate.spread import Spread
+from hlbl.models.amplitudes.source import AmplitudeSource
 from hlbl.models.pole_fit import FitErrors
 from hlbl.models.sources import frame_sources
 from hlbl.qed.table import Table, as_table
@@ -42,13 +43,15 @@ class Integrand:
         self.lepton = lepton_mass(lepton)
         self.mass_ratio = self.lepton / M_MU
         self.longest = self.table.range / self.mass_ratio  # in units of 1/m_μ
-        self.sources = frame_sources(model, self.method, self.mass_ratio)
-        self.spread = Spread(self.sources, self.lepton)
-        self.chunk = min(source.points_per_chunk for _, source in self.sources)
-        self.accuracy = self.table.accuracy + max(source.accuracy for _, source in self.sources)
-        self.fit_errors = FitErrors(
-            *np.max([source.fit_errors for _, source in self.sources], axis=0).tolist()
-        )
+        terms = frame_sources(model, self.method, self.mass_ratio)
+        self.spread = Spread(terms, self.lepton)
+        # Amplitudes in momentum space have a cubature of their own; see amplitude_rule.py.
+        self.amplitudes = [(factor, one) for factor, one in terms if isinstance(one, AmplitudeSource)]
+        self.sources = [(factor, one) for factor, one in terms if not isinstance(one, AmplitudeSource)]
+        own = [source for _, source in self.sources]
+        self.chunk = min((source.points_per_chunk for source in own), default=1)
+        self.accuracy = self.table.accuracy + max((source.accuracy for source in own), default=0)
+        self.fit_errors = FitErrors(*np.max([FitErrors(), *(one.fit_errors for one in own)], axis=0).tolist())
         self.triangles = 0
 
     def __call__(self, rule: Rule, done: Callable[[], object] | None = None) -> list[Array]:

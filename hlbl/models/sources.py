@@ -11,6 +11,8 @@ from hlbl._core.fourpoint import FourPoint
 from hlbl._support.arrays import Array, Method
 from hlbl._support.constants import GEV
 from hlbl.models.adapter import UserModel
+from hlbl.models.amplitudes.base import MomentumModel
+from hlbl.models.amplitudes.source import AmplitudeSource
 from hlbl.models.base import CompiledModel, keeps_methods_of, terms_of
 from hlbl.models.gaussian_stars import GaussianStars, gaussian_slopes
 from hlbl.models.loops import LeptonLoop, ScalarLoop
@@ -102,16 +104,27 @@ def _compiled_source(model: CompiledModel, lepton_ratio: float) -> Source:
     return CompiledSource(model)
 
 
-def frame_sources(model: object, method: Method, lepton_ratio: float = 1.0) -> list[tuple[float, Source]]:
+def _keeps_own_methods(model: MomentumModel) -> bool:
+    ours = next(kind for kind in type(model).__mro__ if kind.__module__.startswith("hlbl."))
+    return keeps_methods_of(model, ours)
+
+
+def frame_sources(
+    model: object, method: Method, lepton_ratio: float = 1.0
+) -> list[tuple[float, Source | AmplitudeSource]]:
     """The terms of a model, with their factors. The lepton outside has the mass `lepton_ratio` × m_μ."""
     lock, terms = threading.RLock(), terms_of(model)
-    sources: list[tuple[float, Source]] = []
+    sources: list[tuple[float, Source | AmplitudeSource]] = []
     for factor, part in [term for term in terms if term[0]] or terms[:1]:
         if isinstance(part, CompiledModel) and keeps_methods_of(part, CompiledModel):
             if factor:
                 part.check_method(method)
             sources.append((factor, _compiled_source(part, lepton_ratio)))
-        elif isinstance(part, PionPole | LeptonLoop | ScalarLoop) and central(part) is not part:
+        elif isinstance(part, MomentumModel) and _keeps_own_methods(part):
+            sources.append((factor, AmplitudeSource(part, method if factor else 1, lepton_ratio)))
+        elif (
+            isinstance(part, PionPole | LeptonLoop | ScalarLoop | MomentumModel) and central(part) is not part
+        ):
             raise ValueError(
                 f"{type(part).__name__} redefines pihat, so its parameters' errors cannot be carried"
             )
