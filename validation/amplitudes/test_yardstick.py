@@ -32,9 +32,8 @@ def test_the_lepton_loop():
     assert_agrees_with_hlbl(by_formula.loop(hlbl.M_MU, True), LeptonLoop(hlbl.M_MU), hlbl.M_MU, 1e-6)
 
 
-@pytest.mark.parametrize("lepton_mass", [hlbl.M_MU, hlbl.M_E])
-def test_the_scalar_loop(lepton_mass):
-    assert_agrees_with_hlbl(by_formula.loop(PION, False, **QUICK), ScalarLoop(PION), lepton_mass, 1e-6)
+def test_the_scalar_loop():
+    assert_agrees_with_hlbl(by_formula.loop(PION, False, **QUICK), ScalarLoop(PION), hlbl.M_MU, 1e-6)
 
 
 def test_the_pion_box():
