@@ -70,7 +70,8 @@ def exact_amu(model: str, parameter: str, value: float) -> float:
 def continuum_cases() -> dict[str, Callable[[], list[Row]]]:
     from hlbl.models import LeptonLoop, PionPole, ScalarLoop
 
-    paper, cases = data("paper"), {}
+    paper = data("paper")
+    cases = {}
     for entry in paper["weight_functions"]:
         cases[f"weights {entry['y']}"] = partial(_weight_rows, entry)
     for entry in paper["lepton"]:
@@ -114,7 +115,8 @@ def _qed_rows(entry: dict[str, float]) -> list[Row]:
 
     table = "QED's light-by-light terms [(alpha/pi)^3]; Laporta and Remiddi, Phys. Lett. B 301 (1993) 440"
     loop = next(name for name, mass in MASSES.items() if mass == entry["mass"])
-    ours, unit = amu(LeptonLoop(entry["mass"]), lepton=entry["lepton"]).value, (ALPHA / math.pi) ** 3
+    ours = amu(LeptonLoop(entry["mass"]), lepton=entry["lepton"]).value
+    unit = (ALPHA / math.pi) ** 3
     return [
         Row(table, f"{loop} loop in {symbol(entry['lepton'])}", "-", entry["amu"] / unit, ours / unit, 1e-5)
     ]
@@ -130,7 +132,7 @@ def _weight_rows(entry: dict[str, Any]) -> list[Row]:
         Row(
             table,
             name,
-            entry["printed"][name] + "*" * (name in entry["misprints"]),
+            entry["printed"][name] + ("*" if name in entry["misprints"] else ""),
             1e5 * exact[name],
             1e5 * float(value),
             1e-7,

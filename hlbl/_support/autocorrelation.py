@@ -93,7 +93,8 @@ def gamma_method(replicas: Sequence[Array], count: int) -> Autocorrelation:
         products[: len(lags)] += lags
     if count < 2 or not products[0] > 0:
         return Autocorrelation(0.0, 0.5, False, count)
-    taus, window = np.cumsum(products) / products[0] - 0.5, 0
+    taus = np.cumsum(products) / products[0] - 0.5
+    window = 0
     for window in range(1, last + 1):
         if taus[window] <= 0.5:
             break

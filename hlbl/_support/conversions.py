@@ -79,9 +79,11 @@ def to_joint_gvars(numbers: Linear, are_results: np.ndarray) -> tuple[np.ndarray
     import gvar
 
     ensembles, others = numbers.split()
-    totals, primaries = gvar.gvar(numbers.value, 0 * numbers.value), dict[Any, list[Any]]()
+    totals = gvar.gvar(numbers.value, 0 * numbers.value)
+    primaries = dict[Any, list[Any]]()
     for name, terms in ensembles.items():
-        weights, call = loadings(terms, are_results), object()
+        weights = loadings(terms, are_results)
+        call = object()
         primaries[name] = [_unit(gvar.gvar, call, k) for k in range(weights.shape[1])]
         if primaries[name]:
             totals = totals + np.array([weighted_units(row, call, range(len(row))) for row in weights])
@@ -192,8 +194,10 @@ def obs_of(source: Chain | Named | Samples) -> Any:
         source = Chain(source.category, shifts, name_in_pyerrors(source), labels, Window(0.0, 0.0, 1.0))
     if isinstance(source, Chain):
         return source.as_obs()
-    slopes, covariance = source.shifts, np.eye(len(source.shifts))
+    slopes = source.shifts
+    covariance = np.eye(len(source.shifts))
     if source.parameter and source.parameter.package == "pyerrors":
-        slopes, covariance = slopes_of(source), source.parameter.covariance
+        slopes = slopes_of(source)
+        covariance = source.parameter.covariance
     units = np.ravel(pyerrors.cov_Obs([0.0] * len(slopes), covariance, without_bars(source.name)))
     return linear_combination(slopes, units)

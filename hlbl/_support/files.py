@@ -74,7 +74,8 @@ def new_hdf5(path: PathLike, size: float, overwrite: bool) -> Iterator[Any]:
     import h5py
 
     with atomic_path(path, overwrite) as partial:
-        limit, free = resource.getrlimit(resource.RLIMIT_FSIZE)[0], shutil.disk_usage(partial.parent).free
+        limit = resource.getrlimit(resource.RLIMIT_FSIZE)[0]
+        free = shutil.disk_usage(partial.parent).free
         for room, what in ((limit, "the limit on a file's size (ulimit -f)"), (free, "the free space")):
             if room != resource.RLIM_INFINITY and size + _HDF5_OVERHEAD > room:
                 raise OSError(f"{path} would take {size / 1e6:.3g} MB, and {what} is {room / 1e6:.3g} MB")

@@ -27,7 +27,8 @@ class Gap(NamedTuple):
 
 def hdf5_dataset(data: Any) -> Any:
     """The h5py dataset that `data` is, or that it converts as in `dataset.astype(float)`; else None."""
-    h5py, inner = sys.modules.get("h5py"), getattr(data, "_dset", data)
+    h5py = sys.modules.get("h5py")
+    inner = getattr(data, "_dset", data)
     return inner if h5py is not None and isinstance(inner, h5py.Dataset) else None
 
 
@@ -76,7 +77,8 @@ def gaps(data: Any, box: Box | None = None) -> Iterator[Gap]:
     dataset = hdf5_dataset(data)
     if dataset is None or dataset.is_virtual or not dataset.size:
         return
-    box, chunks = box or tuple(map(range, dataset.shape)), dataset.chunks
+    box = box or tuple(map(range, dataset.shape))
+    chunks = dataset.chunks
     if dataset.external:
         left = dataset.nbytes
         for name, offset, size in external_files(dataset):

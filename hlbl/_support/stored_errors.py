@@ -56,7 +56,8 @@ def _source(record: dict[str, Any], shape: tuple[int, ...]) -> ErrorSource:
                 stored["title"],
             )
         return Named(category, shifts, name, parameter)
-    labels, scheme = None, record.get("scheme")
+    labels = None
+    scheme = record.get("scheme")
     if scheme:
         scheme = Window(**scheme) if "tau_exp" in scheme else Resampling(**scheme)
     if "labels" in record:

@@ -58,7 +58,9 @@ def parallel_map(
     results: list[Any] = [None] * len(items)
     failures: dict[int, Exception] = {}
     pending = iter(range(len(items)))
-    lock, stop, interrupted = threading.Lock(), threading.Event(), threading.Event()
+    lock = threading.Lock()
+    stop = threading.Event()
+    interrupted = threading.Event()
 
     def work() -> None:
         while not stop.is_set():

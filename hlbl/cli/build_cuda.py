@@ -47,7 +47,8 @@ def _run(options: Options) -> None:
                 f"{program} is not on the PATH; building needs the CUDA toolkit and binutils"
             )
     with tempfile.TemporaryDirectory() as scratch:
-        work, prefix = Path(scratch), Path(options.prefix)
+        work = Path(scratch)
+        prefix = Path(options.prefix)
         sources = {
             prefix / "include" / "KQED.h": _DEVICE / "KQED_cuda.h",
             prefix / "include" / "hlbl.h": _INCLUDE / "hlbl.h",

@@ -6,7 +6,8 @@ from hlbl.cli.parsing import Commands, Options, report
 from hlbl.qed.table import SHIPPED_TABLE
 
 _PACKAGE = Path(__file__).parents[1]
-_INCLUDE, _LIB = _PACKAGE / "_core" / "c" / "include", _PACKAGE / "lib"
+_INCLUDE = _PACKAGE / "_core" / "c" / "include"
+_LIB = _PACKAGE / "lib"
 _ITEMS = {
     "cflags": ("the compiler flags", f"-I{_INCLUDE}"),
     "libs": ("the linker flags", f"-L{_LIB} -Wl,-rpath,{_LIB} -lhlbl -lm"),

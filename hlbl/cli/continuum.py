@@ -105,7 +105,8 @@ def _integrand(options: Options) -> None:
     from hlbl.integrate import integrand
     from hlbl.integrate.leptons import symbol
 
-    model, unit = make_model(options, options.model), options.unit
+    model = make_model(options, options.model)
+    unit = options.unit
     check_plot(options)
     if options.y:
         y = np.array(numbers(options.y, "--y"))
@@ -127,7 +128,8 @@ def _integrand(options: Options) -> None:
     columns = {"y": profile.y, "value": profile.value, "error": profile.error}
     scalars = {"contact": profile.contact}
     if options.sums:
-        columns["partial_sum"], scalars["tail"] = profile.partial_sums(), profile.tail(y.max()).value
+        columns["partial_sum"] = profile.partial_sums()
+        scalars["tail"] = profile.tail(y.max()).value
     length = "|y|" if options.distance == "y" else "R_max"
     comments = [
         f"d {symbol(profile.lepton)}/d{length} with {length} in {unit}",

@@ -124,7 +124,8 @@ def _signs() -> Any:
     from hlbl.lattice import Study
     from hlbl.lattice.free.study.pieces import CASES
 
-    study, (figure, axes) = Study.load(published.DATA / "lattice_study.json"), plot.panels(2)
+    study = Study.load(published.DATA / "lattice_study.json")
+    (figure, axes) = plot.panels(2)
     for (method, ratio), ax in zip(CASES, axes, strict=False):
         plot.mass_average(study, method, ratio, "cc", published.exact_amu("lepton", "mass_ratio", ratio), ax)
     return figure

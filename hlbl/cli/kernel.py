@@ -24,7 +24,8 @@ def register(commands: Commands) -> None:
 
 
 def _run(options: Options) -> None:
-    x, y = numbers(options.x, "--x", 4), numbers(options.y, "--y", 4)
+    x = numbers(options.x, "--x", 4)
+    y = numbers(options.y, "--y", 4)
     if options.reference:
         from hlbl.qed.reference import reference_kernel
 

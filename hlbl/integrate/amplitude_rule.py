@@ -140,7 +140,8 @@ class AmplitudeRule:
 
     def _mixture(self, parts: int) -> Array:
         """[the corner at x, part, order of the kernel's points], summed over the namings of the corners."""
-        plan, mixture = OF_METHOD[self.method], np.zeros((3, 3, len(ORDERS)))
+        plan = OF_METHOD[self.method]
+        mixture = np.zeros((3, 3, len(ORDERS)))
         shares = np.transpose(plan.weights) @ _SHARES[self.method]
         for naming in ORDERS:
             for term, own in zip(plan.terms, shares, strict=True):

@@ -33,7 +33,8 @@ class _Tabulated:
     """The integrand of one fit as splines in the size, for each shape and each side that is the distance."""
 
     def __init__(self, rule: AmplitudeRule, samples: Array, distance: str, threads: int | None) -> None:
-        self.rule, fitted = rule, Fitted.to(samples, rule.grid)
+        self.rule = rule
+        fitted = Fitted.to(samples, rule.grid)
         corners, weights = rule.triangles()
         kernels = rule.kernels(corners, weights, len(samples), threads)
         table = np.zeros((3, *rule.counts.shape))
@@ -47,7 +48,8 @@ class _Tabulated:
         # Zeros on both sides keep the splines' ends quiet.
         positions = rule.positions[0] + rule.step * np.arange(-_DEGREE, len(columns) + _DEGREE)
         self.spline = make_interp_spline(positions, np.pad(columns, ((_DEGREE, _DEGREE), (0, 0))), _DEGREE)
-        self.antiderivative, self.ends = self.spline.antiderivative(), positions[[0, -1]]
+        self.antiderivative = self.spline.antiderivative()
+        self.ends = positions[[0, -1]]
         self.total = float(self.antiderivative(self.ends[1]).sum())
 
     def _each_column(self, spline: BSpline, y: float) -> Array:
@@ -103,7 +105,8 @@ class _Term:
     @cached_property
     def _variations(self) -> tuple[list[_Tabulated], Array]:
         """Many resamples differ in a few ways only. Those, and how much of each every variation holds."""
-        grid, method = rule_of(self.integrand, self.source, SHIFTS_LEVEL).grid, self.integrand.method
+        grid = rule_of(self.integrand, self.source, SHIFTS_LEVEL).grid
+        method = self.integrand.method
         centre = self.source.model._parts(grid.u, method)
         sizes = np.abs([grid.weighted(part) for part in centre]).sum(axis=(0, 1))
         unit = (sizes + 1e-3 * (sizes.max() or 1)) / grid.weighted(np.ones_like(centre[0]))
@@ -140,7 +143,8 @@ class AmplitudeSlices:
     """Like `Slices`, for a model of which some terms are amplitudes. An amplitude has nothing at |y| = 0."""
 
     def __init__(self, integrand: Integrand, rtol: float, distance: str) -> None:
-        self.integrand, self._zero = integrand, np.zeros(2 + integrand.spread.size)
+        self.integrand = integrand
+        self._zero = np.zeros(2 + integrand.spread.size)
         self._rest = SLICES[distance](integrand, rtol) if integrand.sources else None
         self._terms = [
             _Term(integrand, factor, source, rtol, distance)

@@ -53,7 +53,8 @@ def find_extent(integrand: Integrand, negligible: float, tolerated: float) -> Ex
     if beyond > tolerated * total:
         raise too_long_ranged(integrand)
     matters = np.flatnonzero(density > negligible * total)
-    top, bottom = max(matters[0] - 1, 0), min(matters[-1] + 1, len(density) - 1)
+    top = max(matters[0] - 1, 0)
+    bottom = min(matters[-1] + 1, len(density) - 1)
     if density[bottom] > tolerated * total:
         raise ValueError(f"the integral of {integrand.model!r} does not converge at short distances")
     outside = _STEP * (density[bottom:].sum() + (density[: top + 1].sum() if top else 0)) + beyond

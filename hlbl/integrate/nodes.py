@@ -70,7 +70,8 @@ def contact_nodes(length: Array, weights: Array) -> Nodes:
 
 def over_shapes(sizes: Array, size_weights: Array, ratios: int, angles: int) -> Rule:
     """All triangles with those longest sides, as [size, q, θ], and then their contact terms."""
-    (log_q, q_weights), (theta, theta_weights) = ratio_rule(ratios), angle_rule(angles)
+    (log_q, q_weights) = ratio_rule(ratios)
+    (theta, theta_weights) = angle_rule(angles)
     weights = size_weights[:, None, None] * np.outer(q_weights, theta_weights)
     regular = triangle_nodes(sizes[:, None, None], log_q[:, None], theta, weights)
     return [(regular, EVERY_NAMING), (contact_nodes(sizes, size_weights), EVERY_NAMING)]

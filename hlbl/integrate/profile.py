@@ -150,7 +150,8 @@ def integrand(
     >>> profile.value.shape, round(1e11 * profile.tail(0).value)
     ((2,), 465)
     """
-    scale, rtol = unit_length(unit), bounded_number(rtol, "rtol", 1e-15, 1)
+    scale = unit_length(unit)
+    rtol = bounded_number(rtol, "rtol", 1e-15, 1)
     if not isinstance(distance, str) or distance not in SLICES:
         raise ValueError(f"distance must be 'y' or 'longest', not {distance!r}")
     opened = None if table is None else as_table(table)
@@ -171,7 +172,8 @@ def integrand(
         warnings.warn(
             f"the integrand is good to {reached:.1e} of its peak, not {rtol:g}", ToleranceWarning, 2
         )
-    points, resamples = [slices.estimate(scale * row) for row in rows], source.spread.samples
+    points = [slices.estimate(scale * row) for row in rows]
+    resamples = source.spread.samples
 
     def gathered(name: str, *more_axes: int) -> Array:
         return np.reshape([getattr(point, name) for point in points], (*lengths.shape, *more_axes))[()]

@@ -27,7 +27,8 @@ def with_exponent(value: float, error: float, exponent: int) -> str:
     size = max(abs(value), error if math.isfinite(error) else 0.0)
     if 0 < size < math.inf and not -4 <= math.log10(size) - exponent < 6:
         exponent = math.floor(math.log10(size))
-    value, error = value * 10.0**-exponent, error * 10.0**-exponent
+    value = value * 10.0**-exponent
+    error = error * 10.0**-exponent
     if not (error > 0 and math.isfinite(error)):
         return f"{np.format_float_positional(value, 6, fractional=False, trim='-')}e{exponent}"
     decimals = max(0, 1 - math.floor(math.log10(error)))

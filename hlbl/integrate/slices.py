@@ -28,7 +28,9 @@ from hlbl.integrate.nodes import (
 from hlbl.integrate.results import Estimate
 from hlbl.integrate.triangles import Integrand, averaged_down
 
-VALUE, ERROR, SHIFTS = 0, 1, slice(2, None)
+VALUE = 0
+ERROR = 1
+SHIFTS = slice(2, None)
 # Node counts along ln q and θ.
 _LEVELS = [(12, 6), (17, 8), (24, 10), (34, 13), (48, 17), (68, 22)]
 
@@ -37,7 +39,8 @@ class Slices:
     def __init__(self, integrand: Integrand, rtol: float) -> None:
         self.integrand, self.rtol = integrand, rtol
         # An analysis asks for the same lengths again and again.
-        self.at, self.tail = lru_cache(1024)(self._at), lru_cache(64)(self._tail)
+        self.at = lru_cache(1024)(self._at)
+        self.tail = lru_cache(64)(self._tail)
         self.extent = find_extent(integrand, negligible=1e-8, tolerated=max(rtol, 1e-6) / 2)
         lengths = np.geomspace(self.extent.peak / 30, min(self.extent.peak * 2, self.extent.high), 8)
         self.peak = max(
@@ -77,7 +80,8 @@ class Slices:
     def _rule(self, y: float, ratios: int, angles: int) -> Rule:
         longest = self.integrand.longest
         theta, theta_weights = angle_rule(angles)
-        cosine, rule = np.cos(theta), []
+        cosine = np.cos(theta)
+        rule = []
         # At fixed q and θ every side is proportional to c, so d ln c = d|y|/|y|.
         reach = math.log(max(min(y + self.extent.high, longest) / y, 1))
         for namings in (Y_IS_A, Y_IS_B, Y_IS_C):
@@ -99,7 +103,8 @@ class Slices:
     @cached_property
     def _antiderivative(self) -> tuple[Array, float]:
         """∫ f d|y| from 0, as Chebyshev series [degree, column of a row] in `_position`, and its error."""
-        end, wanted = float(self._position(self.extent.high)), self.rtol * self.extent.total
+        end = float(self._position(self.extent.high))
+        wanted = self.rtol * self.extent.total
         samples: dict[float, Array] = {-1.0: self._row()}
         for count in (32, 64, 128):  # each set of nodes contains the last
             nodes = -np.cos(np.pi * (np.arange(count + 1) / count))

@@ -61,10 +61,8 @@ class Spread:
     def of_one_term(self, term: PoleSource | LoopSource | AmplitudeSource, changes: Array) -> Array:
         """The shifts, from an integral's change on each of that term's variations."""
         earlier = itertools.takewhile(lambda pair: pair[1] is not term, self.terms)
-        start, count = (
-            sum(len(other.variations.numbers) for _, other in earlier),
-            len(term.variations.numbers),
-        )
+        start = sum(len(other.variations.numbers) for _, other in earlier)
+        count = len(term.variations.numbers)
         up, down, resampled = np.split(changes, [count, 2 * count])
         shifts = np.zeros(self.size)
         shifts[start : start + count] = (up - down) / (2 * term.variations.steps)

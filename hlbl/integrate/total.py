@@ -143,7 +143,8 @@ def _cubature(integrand: Integrand, rtol: float) -> _Cubature:
         by_size = sum(part[0].reshape(len(sizes), -1).sum(axis=1) for part in terms)
         # Two levels can agree by accident, but hardly in a complex moment as well.
         moments = np.array([np.sum(by_size), np.sum(by_size * sizes**0.5j)])
-        value, table_error = float(moments[0].real), integrand.table_error(terms)
+        value = float(moments[0].real)
+        table_error = integrand.table_error(terms)
         representation_error = integrand.fit_errors.in_amu * float(np.abs(by_size).sum())
         floor = extent.outside + representation_error
         if previous is None:

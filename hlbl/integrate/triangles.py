@@ -38,8 +38,11 @@ class Integrand:
         threads: int | None,
         lepton: str | float = "muon",
     ) -> None:
-        self.model, self.variant, self.method = model, check_variant(variant), check_method(method)
-        self.table, self.threads = as_table(table), thread_count(threads)
+        self.model = model
+        self.variant = check_variant(variant)
+        self.method = check_method(method)
+        self.table = as_table(table)
+        self.threads = thread_count(threads)
         self.lepton = lepton_mass(lepton)
         self.mass_ratio = self.lepton / M_MU
         self.longest = self.table.range / self.mass_ratio  # in units of 1/m_μ
@@ -83,7 +86,9 @@ class Integrand:
         chunk: int,
         done: Callable[[], object] | None,
     ) -> list[Array]:
-        evaluator, plan, variant = self.table.evaluator, OF_METHOD[self.method], compiled(self.variant)
+        evaluator = self.table.evaluator
+        plan = OF_METHOD[self.method]
+        variant = compiled(self.variant)
         terms = [np.empty((2, len(nodes.weights))) for nodes, _ in rule]
 
         def evaluate(job: tuple[int, slice]) -> None:

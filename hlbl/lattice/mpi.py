@@ -40,7 +40,8 @@ def threads_per_rank(comm: Any, threads: int | None) -> int | None:
         return threads
     from mpi4py import MPI
 
-    node, mine = MPI.Get_processor_name(), allowed_cpus()
+    node = MPI.Get_processor_name()
+    mine = allowed_cpus()
     sharing = sum(name == node and bool(cpus & mine) for name, cpus in comm.allgather((node, mine)))
     return max(1, min(thread_count(), len(mine) // sharing)) if threads is None else threads
 

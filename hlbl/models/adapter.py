@@ -29,10 +29,13 @@ class UserModel:
     """
 
     points_per_chunk = 256
-    accuracy, fit_errors = 0.0, FitErrors()
+    accuracy = 0.0
+    fit_errors = FitErrors()
 
     def __init__(self, model: Any, method: Method, shared_lock: Any) -> None:
-        self.model, self.name, self.shared_lock = model, type(model).__name__, shared_lock
+        self.model = model
+        self.name = type(model).__name__
+        self.shared_lock = shared_lock
         with _LOCKS_GUARD:
             self.lock = _LOCKS.setdefault(id(model), threading.RLock())
         needed = _PAIR_OF_METHOD.get(method, "pihat")
@@ -80,7 +83,8 @@ class UserModel:
         return [tensor] * (1 if method == 1 else 12)
 
     def _pairs(self, x: Array, y: Array, name: str) -> list[Array]:
-        points, tensors = (x, y, np.zeros_like(x)), []
+        points = (x, y, np.zeros_like(x))
+        tensors = []
         for order in itertools.permutations(range(3)):
             first, second = (points[k] - points[order[2]] for k in order[:2])
             pieces = getattr(self.model, name)(first.copy(), second.copy())

@@ -223,12 +223,15 @@ class CompiledModel(Combinable, ABC):
     def _components(
         self, x: ArrayLike, y: ArrayLike, method: Method, contact: bool, threads: int | None
     ) -> Array:
-        first, second = four_vectors(x, "x"), four_vectors(y, "y")
+        first = four_vectors(x, "x")
+        second = four_vectors(y, "y")
         shape = point_shape(first, second)
         tensors = 1 if method == 1 else 2
         result = result_array((*shape, tensors, *TENSOR_SHAPE))
-        first, second = flat_points(first, shape), flat_points(second, shape)
-        rows, four_point = result.reshape(len(first), tensors, 384), self.four_point()
+        first = flat_points(first, shape)
+        second = flat_points(second, shape)
+        rows = result.reshape(len(first), tensors, 384)
+        four_point = self.four_point()
 
         def fill(part: slice) -> None:
             bad = four_point.components(first[part], second[part], method, contact, rows[part])

@@ -19,7 +19,8 @@ def name_of(function: Any) -> str:
 
 def on_grid(function: Callable[..., Any], grid: Array) -> Array:
     """F at every pair of virtualities from `grid`. Units are m_μ, although the function takes GeV."""
-    name, squares = name_of(function), grid / GEV**2
+    name = name_of(function)
+    squares = grid / GEV**2
     values = real_array(_sampled(function, squares), f"the result of {name}")
     if not np.isfinite(values).all():
         u, v = squares[list(first_index(~np.isfinite(values)))]

@@ -131,10 +131,12 @@ def sum_rule_violation(model: Any, y: Array) -> float:
     A conserved current is a total divergence, iΠ̂_α = ∂_μ (x_α iΠ̂_μ). By Gauss's theorem its integral
     is minus the flux of x_α iΠ̂ out of two small spheres, around x = 0 and x = y.
     """
-    name, length = type(model).__name__, float(np.linalg.norm(y))
+    name = type(model).__name__
+    length = float(np.linalg.norm(y))
     radius, terms = _SPHERE * length, []
     for centre in (0 * y, y):
-        x, repeated = centre + radius * _DIRECTIONS, np.tile(y, (len(_DIRECTIONS), 1))
+        x = centre + radius * _DIRECTIONS
+        repeated = np.tile(y, (len(_DIRECTIONS), 1))
         values = checked_tensor(model.pihat(x.copy(), repeated.copy()), f"{name}.pihat", x, repeated)
         area = 2 * math.pi**2 * radius**3 / len(x)
         terms.append(-area * np.einsum("ka,km,kpmnl->panl", x, _DIRECTIONS, values))

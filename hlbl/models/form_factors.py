@@ -148,6 +148,8 @@ class LMDV(FormFactor):
 
     def rational(self, f_pi: float) -> tuple[Array, Array]:
         poles = (np.array([self.m_v1, self.m_v2]) / M_MU) ** 2
-        h1, h2, h5 = self.h1 * GEV**2, self.h2 * GEV**2, self.h5 * GEV**4
+        h1 = self.h1 * GEV**2
+        h2 = self.h2 * GEV**2
+        h5 = self.h5 * GEV**4
         h7 = -3 * poles.prod() ** 2 / (4 * math.pi**2 * f_pi**2)
         return f_pi / 3 * np.array([[-h7, h5, -h1], [h5, -h2 - 2 * h1, 1], [-h1, 1, 0]]), poles

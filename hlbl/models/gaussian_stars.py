@@ -61,7 +61,8 @@ class GaussianStars:
         shifts = _KNOTS_PER_GAUSSIAN * scales
         exponent = _FLAT * np.exp(self.knot_step * np.arange(-2 - shifts[-1], knots))
         # ω² is minus the second derivative by the knot's number, which keeps the form P(t) exp(−t).
-        t, factor = Polynomial([0, 1]), Polynomial([0])
+        t = Polynomial([0, 1])
+        factor = Polynomial([0])
         for coefficient in _UNDAMPING[::-1]:
             for _ in range(2):
                 factor = self.knot_step * t * (factor.deriv() - factor)
@@ -94,7 +95,8 @@ class GaussianStars:
 
     @cached_property
     def four_point(self) -> TabulatedPole:
-        (meson, photons), (place, (r, s, t), factor) = self._densities(self.central), self._cells
+        (meson, photons) = self._densities(self.central)
+        (place, (r, s, t), factor) = self._cells
         by_scale = np.zeros((len(self.scales), len(self.gaussians)))
         by_scale[place] = factor * meson[r] * photons[s, t]
         return TabulatedPole(self.central, self.nodes, by_scale @ self.gaussians, self.knot_step)

@@ -60,13 +60,12 @@ class PoleSum:
 
 def checked_rational(form_factor: Any, f_pi: float) -> tuple[Array, Array]:
     """The result of `FormFactor.rational`, with a square numerator of one more row than there are poles."""
-    name, result = f"{type(form_factor).__name__}.rational", form_factor.rational(f_pi)
+    name = f"{type(form_factor).__name__}.rational"
+    result = form_factor.rational(f_pi)
     if not isinstance(result, tuple | list) or len(result) != 2:
         raise TypeError(f"{name} must return the pair (numerator, poles)")
-    given, poles = (
-        real_array(result[0], f"the numerator of {name}"),
-        real_array(result[1], f"the poles of {name}"),
-    )
+    given = real_array(result[0], f"the numerator of {name}")
+    poles = real_array(result[1], f"the poles of {name}")
     if poles.ndim != 1 or not len(poles) or not ((poles > 1e-4) & (poles < 1e12)).all():
         raise ValueError(f"{name} must give a list of squared masses between 1e-4 and 1e12, not {poles}")
     if given.ndim != 2 or not np.isfinite(given).all():
@@ -96,13 +95,15 @@ def partial_fractions(numerator: Array, poles: Array, mass: float) -> PoleSum:
 def _exactly(rows: tuple[tuple[float, ...], ...], poles: tuple[float, ...], mass: float) -> PoleSum:
     """In rational arithmetic, since the residues of a long polynomial cancel to many digits."""
     numerator = np.array([[Fraction(entry) for entry in row] for row in rows])
-    residues, vectors = _residues(poles, len(poles)), np.array(poles)
+    residues = _residues(poles, len(poles))
+    vectors = np.array(poles)
     leg = np.append(vectors, mass**2)
     for k in np.flatnonzero(np.abs(vectors / leg[-1] - 1) < _SMALLEST_GAP):
         pair = np.array([k, len(poles)])
         leg[pair] = leg[pair].mean() * (1 + _SMALLEST_GAP * np.array([0.5, -0.5]))
     weights = _residues(tuple(leg), len(poles)) @ numerator[0] / math.prod(map(Fraction, poles))
-    double, single = residues @ numerator @ residues.T, residues @ numerator[:, -1]
+    double = residues @ numerator @ residues.T
+    single = residues @ numerator[:, -1]
     return PoleSum(vectors, double.astype(float), single.astype(float), leg, weights.astype(float))
 
 

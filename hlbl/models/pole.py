@@ -74,7 +74,8 @@ class PionPole(CompiledModel):
         for name, low, high in (("mass", 50, 3500), ("m_v", 100, 5000), ("f_pi", 10, 1000)):
             check = partial(check_mass, name=name, low=low, high=high)
             object.__setattr__(self, name, checked(getattr(self, name), check))
-        given, m_v = central(self.form_factor), central(self.m_v)
+        given = central(self.form_factor)
+        m_v = central(self.m_v)
         if isinstance(given, str) and given.upper() in _NAMED:
             return
         if isinstance(given, type) or not (isinstance(given, FormFactor) or callable(given)):
@@ -165,11 +166,14 @@ class PionPole(CompiledModel):
         form_factor = plain._form_factor()
         if not isinstance(form_factor, VMD):
             raise ValueError("K_pi is defined for the VMD form factor only")
-        x, y = four_vectors(x, "x"), four_vectors(y, "y")
+        x = four_vectors(x, "x")
+        y = four_vectors(y, "y")
         shape = point_shape(x, y)
-        x, y = flat_points(x, shape), flat_points(y, shape)
+        x = flat_points(x, shape)
+        y = flat_points(y, shape)
         sides = bounded_array(np.linalg.norm([x, y, x - y], axis=2), "a side of the triangle", 1e-30, 1e30)
-        squares, result = np.ascontiguousarray(sides.T**2), np.empty(len(x))
+        squares = np.ascontiguousarray(sides.T**2)
+        result = np.empty(len(x))
         for part in chunks(len(x), self.points_per_chunk):
             result[part] = star.k_pi(_QUICK_RULE, plain.mass / M_MU, form_factor.m_v / M_MU, squares[part])
         return result.reshape(shape)[()]

@@ -57,7 +57,8 @@ class PoleBasis:
 
     def fit(self, values: Array, mass: float) -> PoleSum:
         """From F on `grid` × `grid`. The meson's mass may differ a little from that of the basis."""
-        solve, edge = self._design[1], self._edge(values)
+        solve = self._design[1]
+        edge = self._edge(values)
         double = solve @ (values - edge - edge[:, None]) @ solve.T * np.outer(self.vectors, self.vectors)
         # F(w, 0) = F(∞, 0) + Σ residues/(w + M²), times 1/(w + m²), in partial fractions.
         residues = solve @ (values[0] - edge[0]) * self.vectors
@@ -75,7 +76,8 @@ class PoleBasis:
     def errors(self, on_grid: OnGrid) -> "FitErrors":
         """From the residuals between the points that were fitted, as well as at them."""
         logs = np.arange(math.log(self.grid[1]), math.log(self.grid[-2]), self.step / 6)
-        values, grid = on_grid(np.exp(logs)), np.exp(logs)
+        values = on_grid(np.exp(logs))
+        grid = np.exp(logs)
         fitted = self.fit(on_grid(self.grid), self.mass)
         residual = (fitted(grid[:, None], grid) - values) / max(np.abs(values).max(), 1e-300)
         window = np.cosh(logs[::6, None] - logs) ** -2

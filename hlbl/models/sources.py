@@ -36,10 +36,12 @@ class Source(Protocol):
 
 
 class CompiledSource:
-    accuracy, fit_errors = 0.0, FitErrors()
+    accuracy = 0.0
+    fit_errors = FitErrors()
 
     def __init__(self, model: CompiledModel) -> None:
-        self.four_point, self.strength = model.four_point(), model.strength
+        self.four_point = model.four_point()
+        self.strength = model.strength
         self.points_per_chunk = model.points_per_chunk
 
     def frame_tensors(self, x: Array, y: Array, method: Method, contact: bool) -> Array:
@@ -51,7 +53,8 @@ class LoopSource(CompiledSource):
 
     def __init__(self, model: LeptonLoop | ScalarLoop) -> None:
         super().__init__(model)
-        self.variations, mass = Variations(model), central(model.mass)
+        self.variations = Variations(model)
+        mass = central(model.mass)
         self.offsets = np.array([member.mass - mass for member in self.variations.members])
         self.step = max(float(np.abs(self.offsets).max()), 1e-4 * mass)
         self.neighbours = [replace(model, mass=mass + k * self.step).four_point() for k in (-1, 1)]
@@ -113,7 +116,8 @@ def frame_sources(
     model: object, method: Method, lepton_ratio: float = 1.0
 ) -> list[tuple[float, Source | AmplitudeSource]]:
     """The terms of a model, with their factors. The lepton outside has the mass `lepton_ratio` × m_μ."""
-    lock, terms = threading.RLock(), terms_of(model)
+    lock = threading.RLock()
+    terms = terms_of(model)
     sources: list[tuple[float, Source | AmplitudeSource]] = []
     for factor, part in [term for term in terms if term[0]] or terms[:1]:
         if isinstance(part, CompiledModel) and keeps_methods_of(part, CompiledModel):

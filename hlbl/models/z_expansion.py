@@ -70,7 +70,7 @@ class ZExpansion:
             given = loaded(given, "coefficients")
         matrix = real_array(central(given), "coefficients")
         if matrix.ndim != 2 or len(matrix) != matrix.shape[1] or not matrix.size:
-            hint = "; for samples, say resampled='jackknife' or 'bootstrap'" * (matrix.ndim == 3)
+            hint = "; for samples, say resampled='jackknife' or 'bootstrap'" if matrix.ndim == 3 else ""
             raise ValueError(f"coefficients must be a square matrix, not of shape {matrix.shape}{hint}")
         if not np.isfinite(matrix).all():
             raise ValueError("coefficients must be finite")
@@ -82,16 +82,20 @@ class ZExpansion:
 
     def __call__(self, u: ArrayLike, v: ArrayLike) -> Array:
         """F(u, v) in 1/GeV, at the central values of the parameters. `u` and `v` broadcast."""
-        plain, first, second = central(self), real_array(u, "u"), real_array(v, "v")
+        plain = central(self)
+        first = real_array(u, "u")
+        second = real_array(v, "v")
         series = np.sum(plain._basis(first) @ plain.coefficients * plain._basis(second), axis=-1)
         return np.asarray(series / (1 + (first + second) / (plain.m_v / 1000) ** 2))[()]
 
     def _basis(self, virtuality: Array) -> Array:
         """[…, n]: b_n(z)"""
-        threshold, order = (2 * self.m_pi / 1000) ** 2, len(self.coefficients) - 1
+        threshold = (2 * self.m_pi / 1000) ** 2
+        order = len(self.coefficients) - 1
         centre = np.sqrt(threshold * np.sqrt(1 + self.q2_max / threshold))  # √(t_c − t₀)
         root = np.sqrt(threshold + virtuality)[..., None]
-        z, n = (root - centre) / (root + centre), np.arange(order + 1)
+        z = (root - centre) / (root + centre)
+        n = np.arange(order + 1)
         return np.asarray(z**n - (-1.0) ** (order + n + 1) * n / (order + 1) * z ** (order + 1))
 
 

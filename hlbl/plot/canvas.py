@@ -48,7 +48,8 @@ def panels(count: int) -> tuple[Figure, list[Axes]]:
     >>> len(hlbl.plot.panels(3)[1])
     3
     """
-    columns, rows = min(count, 2), (count + 1) // 2
+    columns = min(count, 2)
+    rows = (count + 1) // 2
     figure = _new_figure(5.2 * columns, (3.8 if rows < 3 else 2.8) * rows)
     return figure, [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
 

@@ -73,15 +73,15 @@ def profiles(
         )
     if labels is not None and (isinstance(labels, str) or len(labels) != len(curves)):
         raise ValueError(f"labels must be a list of {len(curves)} strings")
-    ax, lines, texts = integrand_axes(ax, curves[0].unit, curves[0].lepton, curves[0].distance), [], []
+    ax = integrand_axes(ax, curves[0].unit, curves[0].lepton, curves[0].distance)
+    lines = []
+    texts = []
     for k, curve in enumerate(curves):
         order = np.argsort(curve.y, axis=None)
         style = "o" if curve.y.size == 1 else "--" if dashed else "-"
-        y, value, contact = (
-            curve.y.ravel()[order],
-            1e11 * centres(curve.value).ravel()[order],
-            centres(curve.contact),
-        )
+        y = curve.y.ravel()[order]
+        value = 1e11 * centres(curve.value).ravel()[order]
+        contact = centres(curve.contact)
         lines += ax.plot(y, value, style, color=f"C{k}")
         if np.any(curve.parameter_error):
             spread = 1e11 * np.ravel(curve.parameter_error)[order]

@@ -37,8 +37,10 @@ def finite_volume(result: FiniteVolume, unit: str = "fm", ax: Axes | None = None
     >>> box, pole = hlbl.lattice.Geometry((16,) * 4, spacing_fm=0.1), hlbl.models.PionPole(400)
     >>> ax = hlbl.plot.finite_volume(hlbl.lattice.finite_volume(pole, box, [[2, 2, 2, 2]]))
     """
-    scale, order = unit_length(unit), np.argsort(result.y)
-    ax, y = integrand_axes(ax, unit), result.y[order] / scale
+    scale = unit_length(unit)
+    order = np.argsort(result.y)
+    ax = integrand_axes(ax, unit)
+    y = result.y[order] / scale
     ax.plot(y, 1e11 * scale * result.infinite[order], "o-", label="infinite volume")
     ax.plot(y, 1e11 * scale * result.finite[order], "s-", label="in the box")
     correction, error = (1e11 * scale * values[order] for values in (result.correction, result.error))
@@ -153,9 +155,12 @@ def mass_average(
     >>> from hlbl.published import DATA
     >>> ax = hlbl.plot.mass_average(hlbl.lattice.Study.load(DATA / "lattice_study.json"), 2, 2.0, "cc")
     """
-    ax, case = ax or panels(1)[1][0], (method, mass_ratio, "L2", currents)
-    (a, positive, negative), limit = study.both_signs(*case), study.continuum_limit(*case)
-    mean, fine = (positive + negative) / 2, np.linspace(1e-4, a[1], 100)
+    ax = ax or panels(1)[1][0]
+    case = (method, mass_ratio, "L2", currents)
+    (a, positive, negative) = study.both_signs(*case)
+    limit = study.continuum_limit(*case)
+    mean = (positive + negative) / 2
+    fine = np.linspace(1e-4, a[1], 100)
     ax.plot(a, 1e11 * positive, "^", markersize=4, label="positive Wilson mass")
     ax.plot(a, 1e11 * negative, "v", markersize=4, label="reversed mass")
     ax.plot(a, 1e11 * mean, "o", markersize=4, color="C2", label="their mean")

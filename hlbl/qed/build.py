@@ -104,11 +104,13 @@ def measure_error(
     opened = as_table(table)
     generator = np.random.default_rng(whole_number(seed, "seed", 0))
     count = whole_number(lengths, "lengths", 1)
-    low, high = math.log(_SMALLEST_MEASURED / 100), math.log(opened.range)
+    low = math.log(_SMALLEST_MEASURED / 100)
+    high = math.log(opened.range)
     sizes = np.exp(high - (high - low) * (np.arange(count) + generator.random(count)) / count)
 
     def errors(job: tuple[float, Array]) -> Array:
-        x, y = np.array([job[0], 0, 0, 0]), job[0] * job[1]
+        x = np.array([job[0], 0, 0, 0])
+        y = job[0] * job[1]
         longest = np.linalg.norm([y, x - y, np.broadcast_to(x, y.shape)], axis=2).max(axis=0)
         y = y[(longest >= _SMALLEST_MEASURED) & (longest <= opened.range)]
         exact = plain_kernel(x, y).reshape(len(y), -1)

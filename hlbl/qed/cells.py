@@ -69,7 +69,8 @@ def make_grid(longest: float, tolerance: float) -> Grid:
             result.append(result[-1] + round(min(width * stretch, 4.0) * BINS_PER_UNIT))
         return tuple(result)
 
-    top, digits = math.log(longest), -math.log(tolerance)
+    top = math.log(longest)
+    digits = -math.log(tolerance)
     depth = max(digits + 7, -math.log(SMALLEST_EXACT))  # in ln c, below c = 1
     size = edges([(top + 2.5, 0.625), (top + 5, 1.0), (top + 9, 1.5), (math.inf, 3.5)], top + depth)
     ratio = edges([(1.5, 0.375), (3, 0.625), (6, 1.0), (10, 1.75), (math.inf, 3.0)], digits + 9)

@@ -12,7 +12,8 @@ from hlbl._support.arrays import Array
 
 def corners(ratio: Array, angle: Array) -> tuple[Array, Array]:
     """Q and Z in the plane, as [..., 2], for a longest side of 1."""
-    q, slack = np.exp(-ratio), angle**2
+    q = np.exp(-ratio)
+    slack = angle**2
     b = 1 / (1 + (1 - slack) * q)
     a = q * b
     along = (a + (1 - slack) * (1 + b)) * a / 2

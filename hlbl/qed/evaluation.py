@@ -66,7 +66,8 @@ def kernel(
     >>> hlbl.kernel([[0.3, 0, 0, 0.1], [1, 0, 0, 0]], [0, 0.2, 0.4, 0], hlbl.Lambda(0.4)).shape
     (2, 6, 4, 4, 4)
     """
-    table, variant = as_table(table), check_variant(variant)
+    table = as_table(table)
+    variant = check_variant(variant)
     if threads is None or (type(threads) is int and threads > 0):
         single = table.evaluator.one_kernel(compiled(variant), x, y)
         if single is not None:
@@ -120,10 +121,15 @@ def kernels(
     if combination not in COMBINATIONS:
         raise ValueError(f"combination must be one of {', '.join(COMBINATIONS)}, not {combination!r}")
     chosen = check_variants(variants)
-    axes = (3,) * (combination == "method2") + (len(chosen),) * (not isinstance(variants, Variant))
-    x, y, table = four_vectors(x, "x"), four_vectors(y, "y"), as_table(table)
+    axes: tuple[int, ...] = (3,) if combination == "method2" else ()
+    if not isinstance(variants, Variant):
+        axes += (len(chosen),)
+    x = four_vectors(x, "x")
+    y = four_vectors(y, "y")
+    table = as_table(table)
     if threads is None or (type(threads) is int and threads > 0):
-        code, most = COMBINATIONS.index(combination), _KERNELS_PER_CHUNK // math.prod(axes)
+        code = COMBINATIONS.index(combination)
+        most = _KERNELS_PER_CHUNK // math.prod(axes)
         few = table.evaluator.few_kernels(code, compiled(*chosen), x, y, axes + TENSOR_SHAPE, out, most)
         if few is not None:
             return few
@@ -161,7 +167,8 @@ def _evaluate(
     check_range(table, x, y, shape)
     per_point = math.prod(axes)
     rows = np.asarray(result).reshape(len(x), per_point * 384)
-    code, native = COMBINATIONS.index(combination), compiled(*variants)
+    code = COMBINATIONS.index(combination)
+    native = compiled(*variants)
     parallel_map(
         lambda part: table.evaluator.kernels(code, native, x[part], y[part], rows[part]),
         chunks(len(x), max(1, _KERNELS_PER_CHUNK // per_point)),

@@ -50,9 +50,12 @@ def muon_line(
     >>> hlbl.muon_line([0.3, 0, 0, 0.1], [0, 0.2, 0.4, 0], [0, 0, 0, 0]).shape
     (3, 4, 4, 4)
     """
-    opened, subtracted, base = as_table(table), truth(subtracted, "subtracted"), four_vectors(z, "z")
+    opened = as_table(table)
+    subtracted = truth(subtracted, "subtracted")
+    base = four_vectors(z, "z")
     with np.errstate(invalid="ignore", over="ignore"):
-        first, second = four_vectors(x, "x") - base, four_vectors(y, "y") - base
+        first = four_vectors(x, "x") - base
+        second = four_vectors(y, "y") - base
     shape = point_shape(first, second)
     result = result_array((*shape, 3, 4, 4, 4))
     first, second = (flat_points(np.ascontiguousarray(side), shape) for side in (first, second))

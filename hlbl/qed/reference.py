@@ -45,10 +45,13 @@ def reference_kernel(
     >>> bool(abs(hlbl.kernel(x, y) - exact).max() < 1e-6 * abs(exact).max())
     True
     """
-    x, y, variant = four_vectors(x, "x"), four_vectors(y, "y"), check_variant(variant)
+    x = four_vectors(x, "x")
+    y = four_vectors(y, "y")
+    variant = check_variant(variant)
     shape = point_shape(x, y)
     result = result_array((*shape, *TENSOR_SHAPE))
-    x, y = flat_points(x, shape), flat_points(y, shape)
+    x = flat_points(x, shape)
+    y = flat_points(y, shape)
     with np.errstate(all="ignore"):
         outside = ~(np.linalg.norm([x, y, x - y], axis=2) <= LONGEST_SIDE).all(axis=0)
     if outside.any():
@@ -65,7 +68,8 @@ def reference_kernel(
             parallel_map(fill, groups, threads, step)
         return values
 
-    total, zero = plain(x, y), np.zeros_like(x)
+    total = plain(x, y)
+    zero = np.zeros_like(x)
     if variant == "L1":  # eq. (305)
         total -= (plain(x, x) + plain(y, y)) / 2
     elif variant == "L3":

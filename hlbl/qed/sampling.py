@@ -46,12 +46,14 @@ class Samples:
         normal = first[:, ::-1] * [-1, 1]
         across = np.sum(y * normal, axis=1)
         self.axes = np.zeros((len(x), 2, 4))
-        self.axes[:, 0, :2], self.axes[:, 1, :2] = first, normal * np.sign(across)[:, None]
+        self.axes[:, 0, :2] = first
+        self.axes[:, 1, :2] = normal * np.sign(across)[:, None]
         self.y_over_x = np.array([np.sum(y * first, axis=1), np.abs(across)]) / self.x_over_c
 
         # The depth ln(range/|x|) at which each shape has the size 0.
         self.offset = -np.log(self.x_over_c)
-        width, deepest = 2.5, sizes[1] + self.offset.max()
+        width = 2.5
+        deepest = sizes[1] + self.offset.max()
         self.depth_edges = sizes[0] + width * np.arange(math.ceil((deepest - sizes[0]) / width) + 1)
         self.depths = gauss_panels(self.depth_edges, self.nodes)[0]
         self.values = np.zeros((len(self.depths), len(x), len(structures.STORED)))

@@ -138,11 +138,10 @@ def estimate_amu(
     def result(values: np.ndarray, tail: Tail, correction: Any) -> LatticeAmu:
         """For one variant: `values` is [configuration, y] or [y]."""
         tail = _check_tail(tail, correction)
-        profile, fit = (
-            tail if isinstance(tail, Profile) else None,
-            tail if isinstance(tail, TailFit) else None,
-        )
-        scale, needed = _unit_length(unit, data, profile), needed_lengths(data.lengths, span, fit)
+        profile = tail if isinstance(tail, Profile) else None
+        fit = tail if isinstance(tail, TailFit) else None
+        scale = _unit_length(unit, data, profile)
+        needed = needed_lengths(data.lengths, span, fit)
         data.require(needed[data.group], "; a smaller cut leaves it out")
         curve = _curve(data, values, scheme, resampled, unit or "1/m_mu")
         added = _corrections(correction, data, scale, needed)
@@ -183,7 +182,8 @@ def _curve(
     elif resampled is not None and len(values) < 2:
         raise ValueError(f"{len(values)} resamples are too few for an error")
     else:
-        mean, samples = values.mean(axis=0), values if resampled else scheme.means(values)
+        mean = values.mean(axis=0)
+        samples = values if resampled else scheme.means(values)
         kind = resampled or scheme.resampling
         f = Linear(mean, (Samples("statistics", samples - mean, kind, origins=(token_of(values),)),))
     averaging = data.spread(np.eye(len(data.lengths)))

@@ -62,10 +62,12 @@ def _products(entries: Entries, weights: Array) -> Array:
         raise ValueError(
             "the mean loop of (2+2) needs two configurations at each y, and on each open time slice"
         )
-    products, groups = np.empty(len(weights)), entries.groups
+    products = np.empty(len(weights))
+    groups = entries.groups
     for group in range(groups.max(initial=-1) + 1):
         rows = np.flatnonzero(groups == group)
-        shares, sums = weights[rows] / weights[rows].sum(), entries.values[rows, -1]
+        shares = weights[rows] / weights[rows].sum()
+        sums = entries.values[rows, -1]
         centred = sums - np.tensordot(shares, sums, 1)
         own = np.unique(entries.configuration[rows], return_inverse=True)[1]
         # The means fluctuate too. That takes Cov(⟨K⟩, ⟨M⟩) off the product, which the factor 1/(1 − Σ w²) of

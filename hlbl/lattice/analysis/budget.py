@@ -94,7 +94,8 @@ class AnalysisOptions:
 
 def analysed(table: MeasurementTable, model: Any, options: AnalysisOptions) -> LatticeAmu:
     options.check(model)
-    meaning, scale = table.meaning, unit_length(options.unit)
+    meaning = table.meaning
+    scale = unit_length(options.unit)
     if model is not None and (meaning.method is None or meaning.variant is None):
         raise ValueError("a model needs the method and the variant of the data")
     if meaning.resampled and not table.has_known_configurations and options.binning is not None:
@@ -113,7 +114,8 @@ def analysed(table: MeasurementTable, model: Any, options: AnalysisOptions) -> L
         makers = curves.of_lengths(mean, span, added, options.window is not None)
     else:
         means = [longest.held(_mean(table.up_to_edge(k), grid, options), r) for k, r in enumerate(radii)]
-        mean, makers = means[-1], longest.curves(means, radii, span, added)
+        mean = means[-1]
+        makers = longest.curves(means, radii, span, added)
     whole = integrate(mean, span, added)
     ledger = Ledger(whole.parts, [_about(table, shared, span, added, options)], makers)
     profile = (
@@ -172,7 +174,8 @@ def _about(
     table: MeasurementTable, model: Any, span: Span, added: Additions, options: AnalysisOptions
 ) -> dict[str, Any]:
     """The record of this analysis, as JSON has it."""
-    meaning, terms = table.meaning, {} if model is None else named_terms(model)
+    meaning = table.meaning
+    terms = {} if model is None else named_terms(model)
     record = {
         **{name: getattr(meaning, name) for name in ("name", "lattice", "method", "diagram", "flavours")},
         "token": table.token if meaning.name == meaning.lattice else "",
@@ -228,7 +231,8 @@ def _completed(
 
 
 def _without_lone_loops(table: MeasurementTable, wanted: np.ndarray, incomplete: str) -> MeasurementTable:
-    entries, is_lone = table.entries, lone_entries(table.entries)
+    entries = table.entries
+    is_lone = lone_entries(table.entries)
     matter = np.flatnonzero(is_lone & wanted[entries.vertex])
     if len(matter):
         where = table.meaning.vertex_name(entries.vertex[matter[0]])

@@ -103,7 +103,8 @@ def needed_lengths(lengths: Array, span: Span, fit: TailFit | None) -> np.ndarra
 
 def integrate(mean: MeanIntegrand, span: Span, added: Additions, quadrature: bool = True) -> Integral:
     """The data and their corrections within the span, the tail, and the errors that belong to no row."""
-    weights, report = span.weights(mean.lengths), None
+    weights = span.weights(mean.lengths)
+    report = None
     corrected = sum(added.corrections.values(), mean.f)
     terms = [_Term(name, one, UNITS[mean.unit] / UNITS[one.unit]) for name, one in added.models.items()]
     parts = {("data", ""): mean.f @ weights}
@@ -131,7 +132,8 @@ def _response(mean: MeanIntegrand, span: Span, added: Additions, terms: list[_Te
 
     The lengths grow with a, and f d|y| with its `power`.
     """
-    weights, moving = span.weights(mean.lengths), span.moving_edges(mean.lengths)
+    weights = span.weights(mean.lengths)
+    moving = span.moving_edges(mean.lengths)
     correction = sum((one.value for one in added.corrections.values()), 0 * mean.lengths)
     of_correction = power * correction if added.response is None else added.response
     response = weights @ (power * mean.f.value + of_correction) + moving @ (mean.f.value + correction)
@@ -171,7 +173,9 @@ def _quadrature(lengths: Array, corrected: Linear, span: Span, terms: list[_Term
 
     Of the models that is known. Of what the data hold besides, it is estimated from the data.
     """
-    weights, missed, rest = span.weights(lengths), ZERO, corrected
+    weights = span.weights(lengths)
+    missed = ZERO
+    rest = corrected
     for term in terms:
         if term.profile.distance == "y":
             f = term.at(lengths, weights != 0)
@@ -186,7 +190,8 @@ def _quadrature(lengths: Array, corrected: Linear, span: Span, terms: list[_Term
 
 def _missed_in_data(lengths: Array, f: Linear, span: Span) -> float:
     """Half the change from twice the step: a third is right for a smooth f, and ¾ for an unresolved peak."""
-    weights, coarse = span.weights(lengths), np.zeros(len(lengths))
+    weights = span.weights(lengths)
+    coarse = np.zeros(len(lengths))
     used = np.flatnonzero((weights != 0) & (lengths > 0))
     # The coarse rule starts where the fine one does: at f(0) = 0, or at a window's first length.
     starts_at_zero = not len(used) or span.start < lengths[used[0]]

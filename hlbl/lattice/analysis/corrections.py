@@ -65,7 +65,8 @@ def of_ensemble(
     box: FiniteVolume, meaning: Meaning, data: Measurements, scale: float, needed: np.ndarray
 ) -> dict[str, Linear]:
     """Each term's correction at the data's distinct lengths, and per their unit."""
-    geometry, matches = meaning.geometry, _matches(box, meaning)
+    geometry = meaning.geometry
+    matches = _matches(box, meaning)
     if geometry is not None:
         if box.geometry is None:
             warn("the correction does not record its box, so that cannot be checked; make it anew to be sure")
@@ -111,7 +112,8 @@ def same_vertex(box: FiniteVolume, geometry: Geometry, ys: Array, method: Method
     ours = symmetry_classes(geometry, ys, method)
     if box.geometry is None:  # its ys are in units of its own spacing
         spacings = box.y / np.maximum(np.linalg.norm(box.ys, axis=1), 1)
-        ours, theirs = np.sort(ours[..., 1:2], axis=1), np.sort(spacings[:, None] * np.abs(box.ys))[..., None]
+        ours = np.sort(ours[..., 1:2], axis=1)
+        theirs = np.sort(spacings[:, None] * np.abs(box.ys))[..., None]
     else:
         theirs = symmetry_classes(box.geometry, box.ys, method)
         if len(theirs) and not np.allclose(ours[0, :, ::2], theirs[0, :, ::2], MATCHING, 0):
@@ -149,7 +151,8 @@ def from_numbers(correction: Any, data: Measurements, needed: np.ndarray) -> dic
     entries = read_measurements(data.y, correction).values
     if entries.shape != data.y.shape:
         raise ValueError(f"correction must have one entry for each y, not the shape {entries.shape}")
-    values, errors = centres(entries), [error_of(entry) for entry in entries]
+    values = centres(entries)
+    errors = [error_of(entry) for entry in entries]
     _require(np.isfinite(values), data, needed)
     number = Linear.exact(np.nan_to_num(values, posinf=0, neginf=0)).with_error(
         errors, "numerics", "correction"

@@ -75,7 +75,8 @@ class Curve:
         -------
         Curve
         """
-        low, high = self.lengths[0] * (1 - SAME_POINT), self.lengths[-1] * (1 + SAME_POINT)
+        low = self.lengths[0] * (1 - SAME_POINT)
+        high = self.lengths[-1] * (1 + SAME_POINT)
         wanted = np.atleast_1d(bounded_array(lengths, "a length", low, high))
         if wanted.ndim != 1 or not len(wanted) or (np.diff(wanted) <= 0).any():
             raise ValueError("lengths must be a list that increases")

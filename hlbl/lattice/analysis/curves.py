@@ -69,7 +69,8 @@ def total_against_cut(
 
 def _at_fixed_lengths(mean: MeanIntegrand, correction: Linear, added: Additions, keep: np.ndarray) -> Linear:
     """The corrected f, with the spacing's error at a fixed physical |y|: d(a f)/d ln a/a − d(|y| f)/d|y|."""
-    f, change = mean.f + correction, relative_change(added.spacing, mean.ensemble)
+    f = mean.f + correction
+    change = relative_change(added.spacing, mean.ensemble)
     of_correction = added.spacing_power * correction.value if added.response is None else added.response
     response = added.spacing_power * mean.f.value + of_correction
     inner = keep & (mean.lengths > 0)

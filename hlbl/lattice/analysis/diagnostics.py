@@ -24,7 +24,8 @@ _FEWEST_EFFECTIVE, _SMALLEST_FRACTION = 100, 0.2
 
 def check_table(table: MeasurementTable, wanted: np.ndarray) -> None:
     """wanted: the vertices that the result needs."""
-    entries, count = table.entries, len(table.labels)
+    entries = table.entries
+    count = len(table.labels)
     effective = effective_number(table.weights)
     if effective < min(_FEWEST_EFFECTIVE, _SMALLEST_FRACTION * count):
         warn(
@@ -113,5 +114,6 @@ def _neighbours_correlation(shifts: Array) -> float:
 
 
 def _is_uncorrelated(shifts: Array) -> float:
-    correlation, freedom = _neighbours_correlation(shifts), len(shifts) + 1
+    correlation = _neighbours_correlation(shifts)
+    freedom = len(shifts) + 1
     return float(special.stdtr(freedom, -correlation * math.sqrt(freedom / (1 - correlation**2))))

@@ -131,7 +131,8 @@ def _sum_of(terms: list[Ledger], name: str) -> Points | None:
     lengths, values = first.lengths, first.values
     for other in (one.in_unit(first.unit, name) for one in others if one is not None):
         ours, theirs = np.nonzero(np.isclose(lengths[:, None], other.lengths, SAME_POINT, 0))
-        lengths, values = lengths[ours], (values[ours] + other.values[theirs]).merged()
+        lengths = lengths[ours]
+        values = (values[ours] + other.values[theirs]).merged()
     return first._replace(lengths=lengths, values=reconciled({0: values})[0]) if len(lengths) else None
 
 

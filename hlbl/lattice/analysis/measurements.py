@@ -108,7 +108,8 @@ def _follow_labels(f: Any, y: Array) -> tuple[Any, int | None]:
 
 def _entries(f: Any) -> np.ndarray:
     array = loaded(_without_corrs(f), "f")
-    mask, data = np.ma.getmaskarray(array), np.asarray(array)
+    mask = np.ma.getmaskarray(array)
+    data = np.asarray(array)
     if data.dtype == object:
         data = data.copy()
         for index, entry in np.ndenumerate(data):
@@ -132,7 +133,8 @@ def _without_corrs(f: Any) -> Any:
 
 def name_axes(f: Any, data: Measurements, axes: str | None) -> list[str]:
     """Which of AXES each axis of f is: from `axes`, from xarray's names, or from the shape."""
-    shape, count = data.values.shape, len(data.y)
+    shape = data.values.shape
+    count = len(data.y)
     dims = list(getattr(f, "dims", [f"axis {k}" for k in range(len(shape))]))
     if data.labelled_axis is not None:
         dims[data.labelled_axis] = "y"

@@ -250,7 +250,8 @@ class LatticeAmu:
     __rmul__ = __mul__
 
     def __truediv__(self, divisor: Any) -> "LatticeAmu":
-        ours, theirs = ledger_of(self), _as_ledger(divisor)
+        ours = ledger_of(self)
+        theirs = _as_ledger(divisor)
         if theirs is None:
             return NotImplemented
         ratio = ours * theirs.total.inverse()

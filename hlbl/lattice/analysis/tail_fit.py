@@ -138,12 +138,14 @@ def fit_tails(y: Array, rows: Array, errors: Array) -> tuple[Array, Array]:
         raise ValueError(
             f"A|y|^3 exp(-B|y|) finds no falling tail in {where}; change the window, or use a model's tail"
         )
-    low, high = _SLOPES[best - 1] / y[-1], _SLOPES[best + 1] / y[-1]
+    low = _SLOPES[best - 1] / y[-1]
+    high = _SLOPES[best + 1] / y[-1]
     for _ in range(45):  # bisection on the sign of dχ²/dB
         slope = (low + high) / 2
         curve = amplitude(slope)[:, None] * shape(slope)
         rising = np.sum(weights * (rows - curve) * curve * y, axis=1) > 0
-        low, high = np.where(rising, low, slope), np.where(rising, slope, high)
+        low = np.where(rising, low, slope)
+        high = np.where(rising, slope, high)
     return amplitude(slope) * np.exp(slope * y[0]) / y[-1] ** 3, slope
 
 

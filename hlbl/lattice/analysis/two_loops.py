@@ -81,7 +81,8 @@ def disconnected_integrand(
     >>> f.samples.shape
     (50, 2)
     """
-    vertices, scheme = real_array(ys, "ys"), Resampling(resampling, bin_size, samples, seed)
+    vertices = real_array(ys, "ys")
+    scheme = Resampling(resampling, bin_size, samples, seed)
     if vertices.ndim not in (1, 2):
         raise ValueError(f"ys must have the shape (4,) or (n, 4), not {vertices.shape}")
     factors = np.array([prefactor(geometry, y, charge, z_v, local_currents) for y in np.atleast_2d(vertices)])
@@ -91,7 +92,8 @@ def disconnected_integrand(
     # [configuration, variant, vertex, 48], centred to keep the digits of the covariance.
     kernels = kernels.reshape(len(kernels), len(factors), -1, 48).swapaxes(1, 2)
     moments = moments.reshape(len(moments), 1, len(factors), 48)
-    kernels, moments = kernels - kernels.mean(axis=0), moments - moments.mean(axis=0)
+    kernels = kernels - kernels.mean(axis=0)
+    moments = moments - moments.mean(axis=0)
     products = np.sum(kernels * moments, axis=-1)
     means = scheme.means(
         np.concatenate([products[..., None], kernels, np.broadcast_to(moments, kernels.shape)], axis=-1)

@@ -98,10 +98,8 @@ def write_pion_ensemble(
     >>> write_pion_ensemble("two.h5", configurations=2).ys
     [[1, 1, 1, 1], [2, 2, 2, 2]]
     """
-    count, generator = (
-        whole_number(configurations, "configurations", 1),
-        np.random.default_rng(whole_number(seed, "seed", 0)),
-    )
+    count = whole_number(configurations, "configurations", 1)
+    generator = np.random.default_rng(whole_number(seed, "seed", 0))
     pole, geometry, sources = _MANY if truth(many_sources, "many_sources") else _FEW
     fields = _Fields(geometry, pole)
     shape = (count, len(sources), *geometry.extents, 4, 4)

@@ -48,7 +48,8 @@ class _Fermion:
 
     def __init__(self, geometry: Geometry, mass: float, twisted_mass: float) -> None:
         self.shape = tuple(geometry.extents[axis] for axis in geometry.axis_of_index)
-        self.time, self.is_open = geometry.lorentz.index("t"), geometry.open_time
+        self.time = geometry.lorentz.index("t")
+        self.is_open = geometry.open_time
         self.space = [mu for mu in range(4) if mu != self.time]
         # Only the link across the boundary in time is not 1.
         self.links = [np.ones(extent) for extent in self.shape]
@@ -79,8 +80,10 @@ class _Fermion:
 
     def _solve_in_time(self, source: Field) -> Field:
         """At each spatial momentum D is tridiagonal in time: eliminate forwards, and substitute backwards."""
-        above, below = -(_ONE - _GAMMA[self.time]) / 2, -(_ONE + _GAMMA[self.time]) / 2
-        slices, diagonal = np.moveaxis(source, self.time, 0), self.diagonal.squeeze(self.time)
+        above = -(_ONE - _GAMMA[self.time]) / 2
+        below = -(_ONE + _GAMMA[self.time]) / 2
+        slices = np.moveaxis(source, self.time, 0)
+        diagonal = self.diagonal.squeeze(self.time)
         pivots = [self.inverse.squeeze(self.time)]
         for t in range(1, len(slices)):
             slices[t] -= below @ pivots[-1] @ slices[t - 1]
@@ -177,7 +180,8 @@ def unit_gauge_correlators(
     origin = tuple(geometry.origin[axis] for axis in geometry.axis_of_index)
     vertex = tuple((origin + real_array(y, "y").astype(int)) % fermion.shape)
 
-    from_0, from_y = fermion.propagator(origin), fermion.propagator(vertex)
+    from_0 = fermion.propagator(origin)
+    from_y = fermion.propagator(vertex)
     # S(site, x) = γ₅ S(x, site)† γ₅, with the other sign of the twisted mass.
     mirrored = _Fermion(geometry, mass, -twist)
     to_0, to_y = (
@@ -192,7 +196,8 @@ def unit_gauge_correlators(
         """γ_ν middle γ_λ"""
         return np.asarray(_GAMMA[:, None] @ middle @ _GAMMA)
 
-    shape, weights = fermion.shape, [_along(z, mu) for mu, z in enumerate(geometry.for_weights.coordinates())]
+    shape = fermion.shape
+    weights = [_along(z, mu) for mu, z in enumerate(geometry.for_weights.coordinates())]
     pihat, moment, plain = (np.zeros((*geometry.extents, size, 4, 4, 4)) for size in (6, 6, 4))
     # Views with the site axes in Lorentz order.
     whole, first, unweighted = (

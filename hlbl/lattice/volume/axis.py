@@ -62,7 +62,8 @@ class Axis:
     def __init__(self, edges: Array, degree: int, jumps: Sequence[float]) -> None:
         self.edges, self.period = edges, edges[-1] - edges[0]
         unit_nodes, unit_weights, unit_derivative = lobatto(degree)
-        widths, count = np.diff(edges), degree * (len(edges) - 1)
+        widths = np.diff(edges)
+        count = degree * (len(edges) - 1)
         # Each element has its own copy of the nodes at its ends: [element, node of the element].
         self.node_of = (degree * np.arange(len(widths))[:, None] + np.arange(degree + 1)) % count
         weights = widths[:, None] * unit_weights
@@ -74,7 +75,8 @@ class Axis:
         root = np.sqrt(self.weights)
         eigenvalues, vectors = np.linalg.eigh(stiffness / np.outer(root, root))
         self.momenta_squared = np.maximum(eigenvalues, 0)
-        self.to_nodes, self.to_modes = vectors / root[:, None], vectors.T * root
+        self.to_nodes = vectors / root[:, None]
+        self.to_modes = vectors.T * root
         # [derivative, element, node of the element, mode]
         self.modes = np.array([basis, slopes]) @ self.to_nodes
 
@@ -111,11 +113,13 @@ def along(matrix: np.ndarray, field: np.ndarray, axis: int) -> np.ndarray:
 
     It is done as many small products, which stay in the cache and for which BLAS starts no threads.
     """
-    matrix, (before, length, after) = matrix.astype(field.dtype), np.split(field.shape, [axis, axis + 1])
+    matrix = matrix.astype(field.dtype)
+    (before, length, after) = np.split(field.shape, [axis, axis + 1])
     result = np.empty((*before, len(matrix), *after), field.dtype)
     if not len(after):
         return np.asarray(np.matmul(field, matrix.T.copy(), out=result))
-    source, target = field.reshape(-1, length[0], after.prod()), result.reshape(-1, len(matrix), after.prod())
+    source = field.reshape(-1, length[0], after.prod())
+    target = result.reshape(-1, len(matrix), after.prod())
     for columns in chunks(source.shape[2], _SMALL_PRODUCT // matrix.size):
         np.matmul(matrix, source[..., columns], out=target[..., columns])
     return result
@@ -124,7 +128,8 @@ def along(matrix: np.ndarray, field: np.ndarray, axis: int) -> np.ndarray:
 def transformed(matrices: Sequence[np.ndarray], field: np.ndarray) -> np.ndarray:
     """A matrix times each of the four axes; the last three go slice by slice."""
     first, second, third, fourth = (matrix.astype(field.dtype) for matrix in matrices)
-    partial, fourth = np.empty((len(field), *map(len, matrices[1:])), field.dtype), fourth.T.copy()
+    partial = np.empty((len(field), *map(len, matrices[1:])), field.dtype)
+    fourth = fourth.T.copy()
     for source, target in zip(field, partial, strict=True):
         np.matmul(second, (third @ (source @ fourth)).swapaxes(0, 1), out=target.swapaxes(0, 1))
     return along(first, partial, 0)

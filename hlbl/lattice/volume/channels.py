@@ -110,7 +110,8 @@ class PoleInBox:
                 leg = photon * source
                 for axis in (vertex.rho, vertex.sigma):
                     emitted += along(self.soft[axis][r] / 2, leg, axis)
-            field, scratch = self._to_nodes(self.meson * emitted), emitted
+            field = self._to_nodes(self.meson * emitted)
+            scratch = emitted
             for beta in range(4):
                 checkpoint()
                 towards_x = np.zeros_like(field)
@@ -127,7 +128,8 @@ class PoleInBox:
 
     def _meson_at_x(self, meson: int, vertices: Sequence[SoftVertex], kernel: np.ndarray) -> list[float]:
         """The photons end at y and 0, so they make the meson's source."""
-        at_y, at_0 = self._photon_legs(Y), self._photon_legs(ORIGIN)
+        at_y = self._photon_legs(Y)
+        at_0 = self._photon_legs(ORIGIN)
 
         def terms(pair: int) -> list[float]:
             alpha, beta = others(*PAIRS[pair])

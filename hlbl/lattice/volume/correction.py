@@ -123,7 +123,8 @@ def correction_of(
     alike = symmetry_classes(geometry, checked["ys"], checked["method"]).reshape(-1, 12)
     classes, firsts, place = np.unique(alike, axis=0, return_index=True, return_inverse=True)
     sources = checked["ys"][firsts]
-    place, lengths = place.ravel(), np.array([geometry.length(source) for source in sources])
+    place = place.ravel()
+    lengths = np.array([geometry.length(source) for source in sources])
     _warn_near_boundary(geometry, checked["ys"], min(term.mass for term in checked["the model"]))
 
     setting = Setting(geometry, checked["variant"], checked["method"], checked["lepton"], as_table(table))

@@ -25,7 +25,9 @@ _NEGLIGIBLE = 40.0
 # The entries of a matrix. A leg has the plain one, then its change in the field of each pair, and then
 # that in each constant field.
 MATRIX = 25
-PLAIN, WITH_FIELDS, WITH_CONSTANTS = 1, 1 + len(PAIRS), 1 + len(PAIRS) + 4
+PLAIN = 1
+WITH_FIELDS = 1 + len(PAIRS)
+WITH_CONSTANTS = 1 + len(PAIRS) + 4
 # A product: its factor, and for each direction 4 × its kind + 2 × the derivatives at a + those at b.
 Product = tuple[float, tuple[int, ...]]
 
@@ -54,11 +56,9 @@ def factors(a: Array, b: Array, period: float, times: Array) -> Array:
         late = 4 * _REACH * times > ((abs(image) - 1) * period) ** 2 * (image != 0)
         t, r = times[late], a - end
         g = np.exp(-(r**2) / (4 * t)) / np.sqrt(4 * np.pi * t)
-        first, second, third = (
-            -r / (2 * t) * g,
-            (r**2 - 2 * t) / (4 * t**2) * g,
-            r * (6 * t - r**2) / (8 * t**3) * g,
-        )
+        first = -r / (2 * t) * g
+        second = (r**2 - 2 * t) / (4 * t**2) * g
+        third = r * (6 * t - r**2) / (8 * t**3) * g
         heat = np.array([g, -first, first, -second])
         total[HEAT][..., late] += heat
         total[STEP][..., late] += 2 * t * np.array([first, -second, second, -third])
@@ -68,18 +68,17 @@ def factors(a: Array, b: Array, period: float, times: Array) -> Array:
         total[WEIGHT][..., late] += weight - period / 2 * _side_of_paths(
             a - jumps, end - jumps, t, heat, period
         ).sum(axis=1)
-    total[AT_START], total[AT_END] = sawtooth(a, period) * total[HEAT], sawtooth(b, period) * total[HEAT]
+    total[AT_START] = sawtooth(a, period) * total[HEAT]
+    total[AT_END] = sawtooth(b, period) * total[HEAT]
     return total.reshape(20, len(a), len(times))
 
 
 def _side_of_paths(alpha: Array, beta: Array, t: Array, heat: Array, period: float) -> Array:
     """g × the mean of sign(z) along the paths from α to β, as [derivatives like `heat`, jump, point, t]."""
     at_a, at_b = (np.sign(end) * (np.abs(end) > 1e-12 * period) for end in (alpha, beta))
-    side, crossing, distance = (
-        (at_a + at_b) / 2,
-        (at_a - at_b) / 2 * (alpha + beta),
-        np.abs(alpha) + np.abs(beta),
-    )
+    side = (at_a + at_b) / 2
+    crossing = (at_a - at_b) / 2 * (alpha + beta)
+    distance = np.abs(alpha) + np.abs(beta)
     mirrored = np.exp(-(distance**2) / (4 * t)) / np.sqrt(4 * np.pi * t)
     touching = erfc(distance / (2 * np.sqrt(t))) / (4 * t)
     return side * heat[:, None] + np.array(
@@ -109,11 +108,12 @@ def _in_field(sign: float, rho: int | None, sigma: int, start: int, end: int) ->
     def weighted(kind: int) -> dict[int, int]:
         return {} if rho is None else {rho: kind}
 
-    return [
-        _product(sign, weighted(WEIGHT) | {sigma: STEP}, start, end),
-        *[_product(sign, weighted(AT_START), 0, end)] * (start == 1 + sigma),
-        *[_product(-sign, weighted(AT_END), start, 0)] * (end == 1 + sigma),
-    ]
+    products = [_product(sign, weighted(WEIGHT) | {sigma: STEP}, start, end)]
+    if start == 1 + sigma:
+        products.append(_product(sign, weighted(AT_START), 0, end))
+    if end == 1 + sigma:
+        products.append(_product(-sign, weighted(AT_END), start, 0))
+    return products
 
 
 @cache

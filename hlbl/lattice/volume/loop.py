@@ -73,7 +73,8 @@ class _LoopInBox:
             _rule(period, y, first, _AT_FACE / scale, wrapped, resolution.points)
             for period, y, wrapped in zip(self.periods, self.y, wraps, strict=True)
         ]
-        self.nodes, self.weights = [rule[0] for rule in rules], [rule[1] for rule in rules]
+        self.nodes = [rule[0] for rule in rules]
+        self.weights = [rule[1] for rule in rules]
         # Directions that look alike from y can be permuted, and those across y reflected.
         self.classes = [tuple(row) for row in np.array([self.periods, self.y, kernel.y, wraps]).T]
         shortest = min(
@@ -125,7 +126,8 @@ class _LoopInBox:
 
         That leg's integral over the torus is known: 1/m², and with both derivatives the seagull's −δ_μν.
         """
-        exact, total = np.diag([self.mass**-2, -1, -1, -1, -1]).ravel(), 0.0
+        exact = np.diag([self.mass**-2, -1, -1, -1, -1]).ravel()
+        total = 0.0
         for which, (leg, vertex) in enumerate(((self.from_x, self.y), (self.to_x, np.zeros(4)))):
             summed = [
                 np.einsum("n,knt->kt", w, own)[:, None]
@@ -155,7 +157,7 @@ def _rule(
     if y == 0:
         half = element_edges(period, sizes, [0, first])
         return gauss_panels(np.append(-half[half > 0][::-1], half[half >= 0]), points)
-    jumps = [y - math.copysign(period / 2, y)] * bool(wrapped)
+    jumps = [y - math.copysign(period / 2, y)] if wrapped else []
     to_face = period / 2 - abs(y) if 2 * abs(y) < period * (1 - 1e-12) else period
     step = min(first, abs(y) / 2, to_face)
     step = abs(y) / 2 if 2 * step < abs(y) < 2.7 * step and to_face >= abs(y) / 2 else step

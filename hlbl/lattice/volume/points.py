@@ -69,7 +69,8 @@ def points_of(part: Any, setting: Setting, sources: Array, comm: Any, threads: i
     term = PoleTerm(part) if isinstance(part, PionPole) else LoopTerm(part)
 
     def own_share() -> dict[int, _OnTorus]:
-        share, rows = range(rank, len(sources), ranks), {}
+        share = range(rank, len(sources), ranks)
+        rows = {}
         with progress_bar(len(share), f"{type(part).__name__} in the box", rank == 0) as done:
             for k in share:
                 rows[k] = _on_torus(term, setting, sources[k], float(estimates[k]), threads)
@@ -79,7 +80,8 @@ def points_of(part: Any, setting: Setting, sources: Array, comm: Any, threads: i
     found = {k: row for share in gather_results(comm, own_share) for k, row in share.items()}
     points = []
     for k, estimate in enumerate(estimates):
-        infinite, torus = float(estimate), found[k]
+        infinite = float(estimate)
+        torus = found[k]
         spread = term.copies.spread(torus.changes[:, None])[0]
         correction = parameter_spread(estimate) - Linear.exact(torus.f) - spread
         error = torus.error + (estimate.error - estimate.parameter_error)
@@ -97,7 +99,8 @@ def _response(f: float, stretched: float) -> float:
 def _on_torus(
     term: PoleTerm | LoopTerm, setting: Setting, source: Array, infinite: float, threads: int | None
 ) -> _OnTorus:
-    kernel, method = setting.kernel(source), setting.method
+    kernel = setting.kernel(source)
+    method = setting.method
     if not kernel.y.any():
         return _OnTorus(0.0, 0.0, np.zeros(len(term.copies.members)), 0.0, True)
     value, *varied = term.values(kernel, source, method, 0, threads)

@@ -65,7 +65,8 @@ def torus_integrand(
         ~is_open & (geometry.wrap_difference and method == 2), geometry.spacing * kernel.y, np.nan
     )
     wavelength = stretch * min(_range_of(poles) for poles in terms)
-    at_vertex, at_face = min(_AT_VERTEX * wavelength, math.hypot(*y) / 6), _AT_FACE[method] * wavelength
+    at_vertex = min(_AT_VERTEX * wavelength, math.hypot(*y) / 6)
+    at_face = _AT_FACE[method] * wavelength
     if any(poles.at_infinity for poles in terms):
         at_vertex /= 2  # a contact term comes with an integrand that is more singular
     between = np.floor(_ELEMENTS_BETWEEN * np.abs(y) / np.abs(y).sum() + 0.4).astype(int)

@@ -62,10 +62,8 @@ def load_correction(path: PathLike) -> FiniteVolume:
     try:
         stored = json.loads(contents.data)
         scale = UNITS[stored["unit"]]
-        y, (infinite, finite, correction, error) = (
-            scale * np.array(stored["y"], float),
-            (np.array([stored[name] for name in COLUMNS], float) / scale),
-        )
+        y = scale * np.array(stored["y"], float)
+        (infinite, finite, correction, error) = np.array([stored[name] for name in COLUMNS], float) / scale
         known: dict[str, Any] = {}
         if stored["ys"] is not None:
             known["ys"] = np.array(stored["ys"], float).reshape(len(y), 4)

@@ -21,7 +21,11 @@ from hlbl.models.pole import PionPole
 
 class PoleTerm:
     resolutions = (Resolution(3, 4e-3), Resolution(4, 1e-3), Resolution(5, 3e-4))
-    levels, of_correction, of_f, gain, floor = len(resolutions), 0.02, 0.003, 1 / 3, 1e-3
+    levels = len(resolutions)
+    of_correction = 0.02
+    of_f = 0.003
+    gain = 1 / 3
+    floor = 1e-3
 
     def __init__(self, part: PionPole) -> None:
         part = part.with_visible_parameters()
@@ -49,10 +53,15 @@ class PoleTerm:
 
 class LoopTerm:
     resolutions = tuple(LoopResolution(points, 2.0 ** (1 - points)) for points in (3, 4, 5, 6))
-    levels, of_correction, of_f, gain, floor = len(resolutions), 0.01, 0.002, 0.7, 2e-3
+    levels = len(resolutions)
+    of_correction = 0.01
+    of_f = 0.002
+    gain = 0.7
+    floor = 2e-3
 
     def __init__(self, part: ScalarLoop) -> None:
-        self.strength, self.copies = part.strength, Copies(part)
+        self.strength = part.strength
+        self.copies = Copies(part)
         self.masses = [loop.mass / M_MU for loop in (central(part), *self.copies.members)]
 
     def values(

@@ -88,7 +88,8 @@ class MesonBox(MomentumModel):
         sums, mass = [], None
         for model in models:
             if model.mass != mass:
-                mass, folded = model.mass, np.sum(weights[0] * model._loop(u, u, u), axis=0)
+                mass = model.mass
+                folded = np.sum(weights[0] * model._loop(u, u, u), axis=0)
             values = model._form_factor(u)
             sums.append(folded @ values @ values @ values)
         return np.array(sums)

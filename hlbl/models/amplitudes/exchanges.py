@@ -141,7 +141,8 @@ class ScalarExchange(_Exchange):
         return -2 / 3 / (1 + (u + v) / self._m2) ** 2 if self.form_factor is None else 0
 
     def _six(self, u1: Array, u2: Array, u3: Array, legs: list[Any]) -> list[Any]:
-        m2, second = self._m2, self._second(u1, u2)
+        m2 = self._m2
+        second = self._second(u1, u2)
         pi_4 = -legs[2] * (self._vertex(u1, u2) + second * (u1 + u2 - m2) / (2 * m2)) / m2
         return [0, pi_4, 0, -legs[2] * second / m2**2, 0, 0]
 

@@ -26,7 +26,8 @@ class Gaussians:
     """Those of a grid, sorted by shape as c/models/gaussian_set.h takes them, for some of the terms."""
 
     def __init__(self, grid: Grid, terms: tuple[int, ...]) -> None:
-        self.operators, s = operators_of(terms), grid.s
+        self.operators = operators_of(terms)
+        s = grid.s
         self.size = len(s)
         if self.size > MOST_SCALES:
             raise ValueError("the amplitude's scales are too far apart")

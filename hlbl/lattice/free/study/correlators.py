@@ -45,7 +45,9 @@ class FreeLattice:
             f"a {size}^4 lattice",
             "use a smaller one or fewer threads",
         )
-        self.fermion, self.threads, self.translated = FreeFermion(size, bare), threads, translated
+        self.fermion = FreeFermion(size, bare)
+        self.threads = threads
+        self.translated = translated
         self.centred = centred
         self.coordinates = Geometry((size,) * 4, 1.0, wrap=wrap).wrapped(np.arange(size)[:, None])[:, 0]
         self.propagator = self.fermion.propagator().astype(np.float32)

@@ -70,7 +70,8 @@ def continuum_fit(spacings: ArrayLike, values: ArrayLike) -> Array:
     >>> continuum_fit([1, 2, 3, 4], [6, 11, 18, 27]).round(9)
     array([3., 2., 1.])
     """
-    a, amu = real_array(spacings, "spacings"), real_array(values, "values")
+    a = real_array(spacings, "spacings")
+    amu = real_array(values, "values")
     if a.ndim != 1 or a.shape != amu.shape or len(set(a)) < 3 or not np.isfinite([a, amu]).all():
         raise ValueError("the fit needs one finite value for each of at least three different spacings")
     if (np.diff(np.sort(a)) <= 1e-9 * np.abs(a).max()).any():

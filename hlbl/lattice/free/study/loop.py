@@ -81,8 +81,10 @@ class FreeLoop:
         reversed_mass: bool = False,
         centred: bool = False,
     ) -> None:
-        self.size, self.box = check_size(size), bounded_number(box, "box (L*m_l)", 0.1, 100)
-        self.threads, self.table = threads, as_table(table)
+        self.size = check_size(size)
+        self.box = bounded_number(box, "box (L*m_l)", 0.1, 100)
+        self.threads = threads
+        self.table = as_table(table)
         bare = bare_mass(self.box / self.size * (-1 if reversed_mass else 1))
         self.lattice = FreeLattice(self.size, bare, wrap, threads, economical, centred)
         self.rule = SiteRule(self.size, thinned=economical)
@@ -96,7 +98,8 @@ class FreeLoop:
         spacings = np.array([self.spacing(case.mass_ratio) for case in cases])
         diagonal = spacings.max() * np.outer(self.lattice.coordinates, np.ones(4))  # holds the farthest sites
         check_range(self.table, diagonal, np.full_like(diagonal, spacings.max() * n), ())
-        correlators, native = self.lattice.sites(n, 1 in methods, self.table), compiled(*variants)
+        correlators = self.lattice.sites(n, 1 in methods, self.table)
+        native = compiled(*variants)
 
         def add(time: int) -> Array:
             sites, weights = self.rule.time_slice(time, n)
@@ -195,7 +198,8 @@ def lepton_loop(
     def own_share() -> dict[int, float]:
         cases, variants = [checked["case"]], [checked["variant"]]
         loop = FreeLoop(size, box, wrap, threads, table, False, reversed_mass, centred)
-        share, values = range(1 + rank, size // 2, ranks), {}
+        share = range(1 + rank, size // 2, ranks)
+        values = {}
         with progress_bar(len(share), "values of y", rank == 0) as done:
             for n in share:
                 values[n] = float(loop.integrands(n, cases, variants)[0, CURRENTS.index(currents), 0])
@@ -204,5 +208,6 @@ def lepton_loop(
 
     found = {n: value for share in gather_results(comm, own_share) for n, value in share.items()}
     spacing = box / size / mass_ratio
-    y, f = diagonal_lengths(size, spacing), np.array([found[n] for n in sorted(found)])
+    y = diagonal_lengths(size, spacing)
+    f = np.array([found[n] for n in sorted(found)])
     return FreeLoopResult(float(partial_sums(y, f)[-1]), y, f, spacing)

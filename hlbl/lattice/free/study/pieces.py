@@ -18,7 +18,8 @@ FORMAT = Format("hlbl lattice study", 3)
 CASES = (Case(1, 2.0), Case(2, 2.0), Case(2, 1.0))
 VARIANTS = ("L0", "L2")
 # The lattices with both signs of the Wilson mass have a centred current at x, and these kernels.
-SIGNS, SIGNED_VARIANTS = ("+", "-"), ("L2", Lambda(0.4))
+SIGNS = ("+", "-")
+SIGNED_VARIANTS = ("L2", Lambda(0.4))
 WRAP = "zero"
 Self = TypeVar("Self", bound="Pieces")
 

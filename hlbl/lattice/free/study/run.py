@@ -65,16 +65,12 @@ def run_study(
     >>> run_study(shutil.copy(DATA / "lattice_study.json", "study.json")).doubled  # nothing is missing
     [16, 24, 32, 48]
     """
-    known = (
-        Study.load(path)
-        if Path(path).exists()
-        else Study(
-            [*SIZES],
-            [*VOLUMES],
-            {},
-            *([*more] * (sizes is None) for more in (DOUBLED, SIGNED, SIGNED_DOUBLED)),
-        )
-    )
+    if Path(path).exists():
+        known = Study.load(path)
+    elif sizes is None:
+        known = Study([*SIZES], [*VOLUMES], {}, [*DOUBLED], [*SIGNED], [*SIGNED_DOUBLED])
+    else:
+        known = Study([*SIZES], [*VOLUMES], {}, [], [], [])
 
     def chosen(asked: Sequence[int] | None, otherwise: list[int]) -> list[int]:
         return sorted(set(map(check_size, otherwise if asked is None else asked)))

@@ -8,7 +8,8 @@ from scipy.special import erfc
 from hlbl._support.arrays import Array
 
 # Thinned sums change from every site to every 2nd, and then every 4th, around these distances.
-_RADII, _WIDTHS = np.array([[11.0], [21.0]]), np.array([[1.3], [2.6]])
+_RADII = np.array([[11.0], [21.0]])
+_WIDTHS = np.array([[1.3], [2.6]])
 _SMALLEST_THINNED = 40
 # The taper is smooth on the scale of the stride, and 1 to rounding at the jump.
 _TAPER_CENTRE, _TAPER_WIDTH = 50, 8
