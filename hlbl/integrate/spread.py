@@ -20,14 +20,16 @@ from hlbl.integrate.nodes import Nodes, Rule
 from hlbl.integrate.results import Estimate
 from hlbl.models.amplitudes.source import AmplitudeSource
 from hlbl.models.parameters import common_scheme, resampled_spread
-from hlbl.models.sources import LoopSource, PoleSource, Source
+from hlbl.models.sources import LoopSource, PoleSource, TensorProvider
 
 # Each node's term of the integral, for a four-point function, nodes and namings.
 Response = Callable[[FourPoint, Nodes, Array], Array]
 
 
 class Spread:
-    def __init__(self, sources: Sequence[tuple[float, Source | AmplitudeSource]], lepton: float) -> None:
+    def __init__(
+        self, sources: Sequence[tuple[float, TensorProvider | AmplitudeSource]], lepton: float
+    ) -> None:
         self.lepton = lepton
         self.terms = [
             (f, term)

@@ -26,7 +26,7 @@ _STEP = 0.6
 _HIGHEST_VIRTUALITY = 1e4
 
 
-class Source(Protocol):
+class TensorProvider(Protocol):
     points_per_chunk: int
     accuracy: float  # of its own quadrature, in an integral
     fit_errors: FitErrors
@@ -99,7 +99,7 @@ class PoleSource:
         )
 
 
-def _compiled_source(model: CompiledModel, lepton_ratio: float) -> Source:
+def _compiled_source(model: CompiledModel, lepton_ratio: float) -> TensorProvider:
     if isinstance(model, PionPole):
         return PoleSource(model, lepton_ratio)
     if isinstance(model, LeptonLoop | ScalarLoop) and central(model.mass) is not model.mass:
@@ -114,11 +114,11 @@ def _keeps_own_methods(model: MomentumModel) -> bool:
 
 def frame_sources(
     model: object, method: Method, lepton_ratio: float = 1.0
-) -> list[tuple[float, Source | AmplitudeSource]]:
+) -> list[tuple[float, TensorProvider | AmplitudeSource]]:
     """The terms of a model, with their factors. The lepton outside has the mass `lepton_ratio` × m_μ."""
     lock = threading.RLock()
     terms = terms_of(model)
-    sources: list[tuple[float, Source | AmplitudeSource]] = []
+    sources: list[tuple[float, TensorProvider | AmplitudeSource]] = []
     for factor, part in [term for term in terms if term[0]] or terms[:1]:
         if isinstance(part, CompiledModel) and keeps_methods_of(part, CompiledModel):
             if factor:

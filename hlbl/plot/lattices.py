@@ -34,8 +34,8 @@ def finite_volume(result: FiniteVolume, unit: str = "fm", ax: Axes | None = None
     Examples
     --------
     >>> import hlbl
-    >>> box, pole = hlbl.lattice.Geometry((16,) * 4, spacing_fm=0.1), hlbl.models.PionPole(400)
-    >>> ax = hlbl.plot.finite_volume(hlbl.lattice.finite_volume(pole, box, [[2, 2, 2, 2]]))
+    >>> geometry, pole = hlbl.lattice.Geometry((16,) * 4, spacing_fm=0.1), hlbl.models.PionPole(400)
+    >>> ax = hlbl.plot.finite_volume(hlbl.lattice.finite_volume(pole, geometry, [[2, 2, 2, 2]]))
     """
     scale = unit_length(unit)
     order = np.argsort(result.y)

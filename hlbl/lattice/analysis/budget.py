@@ -153,11 +153,11 @@ def _check_order_of_samples(table: MeasurementTable, model: Any) -> None:
 def _additions(
     meaning: Meaning, model: Any, grid: Measurements, needed: np.ndarray, options: AnalysisOptions
 ) -> Additions:
-    box = corrections.for_ensemble(meaning, model, needed[grid.group], options)
+    correction = corrections.for_ensemble(meaning, model, needed[grid.group], options)
     where = meaning, grid, unit_length(options.unit), needed
     terms = {} if model is None else named_terms(model)
     return Additions(
-        corrections={} if box is None else corrections.of_ensemble(box, *where),
+        corrections={} if correction is None else corrections.of_ensemble(correction, *where),
         models={name: _profile(meaning, factor * part, options) for name, (factor, part) in terms.items()},
         model_tail=options.tail in (None, "model") and options.window is None,
         fit=options.fit,
@@ -165,8 +165,8 @@ def _additions(
         spacing=options.spacing,
         spacing_power=options.spacing_power,
         response=None
-        if box is None or options.spacing is None
-        else corrections.response_to_spacing(box, *where),
+        if correction is None or options.spacing is None
+        else corrections.response_to_spacing(correction, *where),
     )
 
 

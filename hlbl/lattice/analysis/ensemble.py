@@ -115,8 +115,8 @@ class Ensemble:
     >>> import numpy as np
     >>> from hlbl.lattice import Ensemble, Geometry
     >>> f = 1e-10 * np.random.default_rng(0).normal([1, 2, 3], 0.5, (100, 3))
-    >>> box, ys = Geometry((16,) * 4, spacing_fm=0.1), [[n] * 4 for n in (1, 2, 3)]
-    >>> data = Ensemble(box, ys, f, method=2, flavours="light", name="A", configurations=range(0, 400, 4))
+    >>> geometry, ys = Geometry((16,) * 4, spacing_fm=0.1), [[n] * 4 for n in (1, 2, 3)]
+    >>> data = Ensemble(geometry, ys, f, method=2, flavours="light", name="A", configurations=range(0, 400, 4))
     >>> data.select(first=40)
     Ensemble('A': 90 configurations, 3 vertices, connected, light, method 2, L2)
     """
@@ -211,8 +211,8 @@ class Ensemble:
         >>> from hlbl.lattice import Ensemble, Geometry
         >>> rows = {"conf": [4, 8], "value": [3.1, 2.9]}
         >>> rows |= {"y0": [1, 1], "y1": [1, 1], "y2": [1, 1], "y3": [1, 1]}
-        >>> box = Geometry((16,) * 4, spacing_fm=0.1)
-        >>> Ensemble.from_rows(box, rows, 2, "L2", flavours="light", z_v=0.73, bare=True, name="A")
+        >>> geometry = Geometry((16,) * 4, spacing_fm=0.1)
+        >>> Ensemble.from_rows(geometry, rows, 2, "L2", flavours="light", z_v=0.73, bare=True, name="A")
         Ensemble('A': 2 configurations, 1 vertices, connected, light, method 2, L2)
         """
         factors = Normalisation(flavours, charge, z_v, local_currents)
@@ -400,11 +400,11 @@ class Ensemble:
         Examples
         --------
         >>> import numpy as np, hlbl
-        >>> box, quark = hlbl.lattice.Geometry((32,) * 4, spacing_fm=0.1), hlbl.models.LeptonLoop(350)
+        >>> geometry, quark = hlbl.lattice.Geometry((32,) * 4, spacing_fm=0.1), hlbl.models.LeptonLoop(350)
         >>> ys = [[n] * 4 for n in range(1, 8)]
-        >>> exact = hlbl.integrand(quark, [box.length(y) for y in ys], method=2).value
+        >>> exact = hlbl.integrand(quark, [geometry.length(y) for y in ys], method=2).value
         >>> f = exact * np.random.default_rng(0).normal(1, 0.1, (100, 7))
-        >>> data = hlbl.lattice.Ensemble(box, ys, f, method=2, flavours="light")
+        >>> data = hlbl.lattice.Ensemble(geometry, ys, f, method=2, flavours="light")
         >>> result = data.analyse(quark, subtract=True)
         >>> bool(abs(result.value - hlbl.amu(quark).value) < 3 * result.error < 0.02 * result.value)
         True

@@ -53,11 +53,11 @@ def with_share(model: Any, diagram: str | None, flavours: Flavours | None, share
     )
 
 
-def check_share(box: FiniteVolume, diagram: str | None, flavours: Flavours | None) -> None:
+def check_share(correction: FiniteVolume, diagram: str | None, flavours: Flavours | None) -> None:
     """Without a model to compare with. With three flavours, a term may stand for its multiplet."""
     if diagram is None or flavours is None or content_of(flavours) not in (LIGHT, STRANGE, MIXED):
         return
-    for term in box.terms:
+    for term in correction.terms:
         if term.kind in _MESONS:
             ((share, _),) = in_diagram(_MESONS[term.kind], diagram, flavours).terms
             if not math.isclose(term.factor, share, rel_tol=MATCHING):

@@ -81,9 +81,9 @@ def finite_volume(
     Examples
     --------
     >>> import hlbl
-    >>> box = hlbl.lattice.Geometry((24,) * 4, spacing_fm=0.0854)
+    >>> geometry = hlbl.lattice.Geometry((24,) * 4, spacing_fm=0.0854)
     >>> pole = hlbl.models.PionPole(420, m_v=860)
-    >>> found = hlbl.lattice.finite_volume(pole, box, [[6, 6, 6, 6]], hlbl.Lambda(0.4), 2)
+    >>> found = hlbl.lattice.finite_volume(pole, geometry, [[6, 6, 6, 6]], hlbl.Lambda(0.4), 2)
     >>> (found.finite / found.infinite).round(2)
     array([0.55])
     """

@@ -36,8 +36,8 @@ class Setting(NamedTuple):
 
     @property
     def key(self) -> Hashable:
-        box = replace(self.geometry, origin=(0, 0, 0, 0))
-        return box, self.variant, self.method, self.lepton, self.table.identity
+        geometry = replace(self.geometry, origin=(0, 0, 0, 0))
+        return geometry, self.variant, self.method, self.lepton, self.table.identity
 
     def kernel(self, source: Array, stretch: float = 1.0) -> SiteKernel:
         geometry = replace(self.geometry, spacing=stretch * self.geometry.spacing)

@@ -153,42 +153,46 @@ class FiniteVolume:
         return sum(corrections_of(self).values(), Linear.exact(0 * self.y)).errors()
 
 
-def corrections_of(box: FiniteVolume) -> dict[str, Linear]:
+def corrections_of(correction: FiniteVolume) -> dict[str, Linear]:
     """By term, with the parameters' errors. A correction that the user has made or changed is one part."""
-    if _is_as_computed(box):
-        return box._parts or {}
-    return {"model": Linear.exact(box.correction)}
+    if _is_as_computed(correction):
+        return correction._parts or {}
+    return {"model": Linear.exact(correction.correction)}
 
 
-def computed_parts(box: FiniteVolume) -> dict[str, Linear]:
+def computed_parts(correction: FiniteVolume) -> dict[str, Linear]:
     """The same, but empty where the terms' parts are not known."""
-    return corrections_of(box) if _is_as_computed(box) else {}
+    return corrections_of(correction) if _is_as_computed(correction) else {}
 
 
-def response_of(box: FiniteVolume) -> Array | None:
+def response_of(correction: FiniteVolume) -> Array | None:
     """d(a × correction)/d ln a / a. It is unknown for old files, and for what the user made or changed."""
-    return box._response if _is_as_computed(box) else None
+    return correction._response if _is_as_computed(correction) else None
 
 
-def _is_as_computed(box: FiniteVolume) -> bool:
-    total = sum(part.value for part in (box._parts or {}).values())
-    return np.shape(total) == np.shape(box.correction) and np.allclose(total, box.correction, 1e-9, 0)
+def _is_as_computed(correction: FiniteVolume) -> bool:
+    total = sum(part.value for part in (correction._parts or {}).values())
+    return np.shape(total) == np.shape(correction.correction) and np.allclose(
+        total, correction.correction, 1e-9, 0
+    )
 
 
-def check_purpose(box: FiniteVolume, whose: str, **wanted: Any) -> None:
+def check_purpose(correction: FiniteVolume, whose: str, **wanted: Any) -> None:
     """Raises ValueError if the variant, method or lepton differs from one that is known."""
     for name, value in wanted.items():
-        if value is not None and value != getattr(box, name):
-            raise ValueError(f"{whose} the {name} {value}, but the correction is for {getattr(box, name)}")
+        if value is not None and value != getattr(correction, name):
+            raise ValueError(
+                f"{whose} the {name} {value}, but the correction is for {getattr(correction, name)}"
+            )
 
 
-def check_same_model(box: FiniteVolume, model: Any) -> None:
+def check_same_model(correction: FiniteVolume, model: Any) -> None:
     """The correction and the tail must come from the same share of the same particles."""
     ours = [Term.of(*term) for term in terms_of(model)]
-    for term in (term for term in box.terms if term.factor):
+    for term in (term for term in correction.terms if term.factor):
         kin = [other for other in ours if other.kind == term.kind]
         same = [other for other in kin if term.is_like(other)]
-        theirs = sum(other.factor for other in box.terms if other.name == term.name)
+        theirs = sum(other.factor for other in correction.terms if other.name == term.name)
         if kin and not math.isclose(sum(other.factor for other in same), theirs, rel_tol=MATCHING):
             raise ValueError(
                 f"the correction is for {theirs:.4g} * {term.name}, but the model has "
@@ -199,24 +203,24 @@ def check_same_model(box: FiniteVolume, model: Any) -> None:
             warn(f"the correction holds {term.name}, but the tail's model does not")
         elif term.strength and not any(np.allclose(term.strength, o.strength, MATCHING, 0) for o in same):
             warn(f"the correction and the tail have different parameters for {term.name}")
-    if box.terms:
-        _check_covers(box, model)
+    if correction.terms:
+        _check_covers(correction, model)
 
 
-def _check_covers(box: FiniteVolume, model: Any) -> None:
+def _check_covers(correction: FiniteVolume, model: Any) -> None:
     """A missing term may be meant, as for a heavy meson. A missing error is always wrong."""
     remedy = "compute it with this model, or use finite_volume=True"
     for name, (factor, part) in named_terms(model).items():
         if not isinstance(part, PionPole | ScalarLoop):
             continue
-        own = name_in(box, name, Term.of(factor, part))
+        own = name_in(correction, name, Term.of(factor, part))
         if own is None:
             warn(f"the correction lacks {name}, which the model has and which stays uncorrected; {remedy}")
             continue
-        stored = computed_parts(box).get(own)
+        stored = computed_parts(correction).get(own)
         lacking = list(parameters_of(part))
-        if stored is not None and box._parameters is not None:
-            lacking = [path for path in lacking if path not in box._parameters.get(own, {})]
+        if stored is not None and correction._parameters is not None:
+            lacking = [path for path in lacking if path not in correction._parameters.get(own, {})]
         elif stored is not None and stored.sources:  # version 2 does not say whose errors these are
             lacking = []
         if lacking:
@@ -226,11 +230,11 @@ def _check_covers(box: FiniteVolume, model: Any) -> None:
             warn(problem)  # its `error` may hold that, if the user has made it
 
 
-def name_in(box: FiniteVolume, name: str, term: Term) -> str | None:
+def name_in(correction: FiniteVolume, name: str, term: Term) -> str | None:
     """What the correction calls a model's term, if it has it. The masses may differ by their rounding."""
-    if name in (box._parts or {}):
+    if name in (correction._parts or {}):
         return name
-    return next((own.name for own in box.terms if own.factor and own.is_like(term)), None)
+    return next((own.name for own in correction.terms if own.factor and own.is_like(term)), None)
 
 
 def symmetry_classes(geometry: Geometry, ys: Array, method: Method | None) -> Array:

@@ -21,23 +21,23 @@ COLUMNS = ("infinite", "finite", "correction", "error")
 _PRINTED_TERM = re.compile(r"(?:(-?[\d.]+(?:e[-+]?\d+)?) ?\* ?)?(PionPole|EtaPrime|Eta)\(mass=([\d.]+)")
 
 
-def correction_record(box: FiniteVolume, unit: str, model: str) -> dict[str, Any]:
-    response = response_of(box)
+def correction_record(correction: FiniteVolume, unit: str, model: str) -> dict[str, Any]:
+    response = response_of(correction)
     return {
         **FORMAT.header(),
-        "y": box.y / UNITS[unit],
-        **{name: UNITS[unit] * getattr(box, name) for name in (*COLUMNS, "parameter_error")},
+        "y": correction.y / UNITS[unit],
+        **{name: UNITS[unit] * getattr(correction, name) for name in (*COLUMNS, "parameter_error")},
         "unit": unit,
-        "ys": None if box.ys is None else np.asarray(box.ys, int),
+        "ys": None if correction.ys is None else np.asarray(correction.ys, int),
         "model": model,
-        "variant": str(box.variant),
-        "method": box.method,
-        "geometry": None if box.geometry is None else vars(box.geometry),
-        "lepton": box.lepton,
-        "terms": [term._asdict() for term in box.terms],
-        "parts": {name: to_json(part * UNITS[unit]) for name, part in computed_parts(box).items()},
+        "variant": str(correction.variant),
+        "method": correction.method,
+        "geometry": None if correction.geometry is None else vars(correction.geometry),
+        "lepton": correction.lepton,
+        "terms": [term._asdict() for term in correction.terms],
+        "parts": {name: to_json(part * UNITS[unit]) for name, part in computed_parts(correction).items()},
         "response_to_spacing": None if response is None else UNITS[unit] * response,
-        "parameters": _for_each_parameter(to_json, box._parameters),
+        "parameters": _for_each_parameter(to_json, correction._parameters),
     }
 
 
@@ -47,10 +47,10 @@ def _for_each_parameter(convert: Any, terms: dict[str, dict[str, Any]] | None) -
     return {term: {path: convert(one) for path, one in own.items()} for term, own in terms.items()}
 
 
-def save_correction(box: FiniteVolume, path: PathLike, overwrite: bool) -> None:
-    model = " + ".join(f"{term.factor:g} * {term.name}" for term in box.terms)
+def save_correction(correction: FiniteVolume, path: PathLike, overwrite: bool) -> None:
+    model = " + ".join(f"{term.factor:g} * {term.name}" for term in correction.terms)
     with atomic_path(path, overwrite) as partial:
-        partial.write_text(json_text(correction_record(box, "fm", model)) + "\n")
+        partial.write_text(json_text(correction_record(correction, "fm", model)) + "\n")
 
 
 def _term(kind: str, mass: float, factor: float, strength: Any = ()) -> Term:

@@ -13,7 +13,7 @@ from hlbl._support.constants import M_MU
 from hlbl.lattice.sums.site_kernel import SiteKernel
 from hlbl.lattice.volume.loop import LoopResolution, loop_integrand
 from hlbl.lattice.volume.pole import Resolution, torus_integrand
-from hlbl.lattice.volume.variations import Copies
+from hlbl.lattice.volume.variations import FewVariations
 from hlbl.models.loops import ScalarLoop
 from hlbl.models.parameters import central
 from hlbl.models.pole import PionPole
@@ -29,7 +29,7 @@ class PoleTerm:
 
     def __init__(self, part: PionPole) -> None:
         part = part.with_visible_parameters()
-        self.copies = Copies(part)
+        self.copies = FewVariations(part)
         self.poles, basis = part.represented()
         self.variations = [member.pole_sum(basis) for member in self.copies.members]
 
@@ -61,7 +61,7 @@ class LoopTerm:
 
     def __init__(self, part: ScalarLoop) -> None:
         self.strength = part.strength
-        self.copies = Copies(part)
+        self.copies = FewVariations(part)
         self.masses = [loop.mass / M_MU for loop in (central(part), *self.copies.members)]
 
     def values(

@@ -11,13 +11,13 @@ from hlbl._support.linear import Linear
 from hlbl.lattice.volume.record import FiniteVolume, Term, name_in, named_terms, parameters_of
 
 
-def tied_to(box: FiniteVolume, model: Any) -> FiniteVolume:
+def tied_to(correction: FiniteVolume, model: Any) -> FiniteVolume:
     """A gvar that is typed anew is the same, if it has the same mean and error in the same place."""
-    if not box._parameters or not box._parts:
-        return box
+    if not correction._parameters or not correction._parts:
+        return correction
     live: dict[str, Named] = {}
     for name, (factor, part) in named_terms(model).items():
-        stored = box._parameters.get(name_in(box, name, Term.of(factor, part)) or "", {})
+        stored = correction._parameters.get(name_in(correction, name, Term.of(factor, part)) or "", {})
         for path, parameter in parameters_of(part).items():
             if path in stored:
                 live |= _twins(stored[path], parameter, f"{path} in {name}")
@@ -27,8 +27,10 @@ def tied_to(box: FiniteVolume, model: Any) -> FiniteVolume:
             return source
         return replace(live[source.name], shifts=source.shifts)
 
-    parts = {name: Linear(one.value, tuple(map(tied, one.sources))) for name, one in box._parts.items()}
-    return replace(box, _parts=parts)
+    parts = {
+        name: Linear(one.value, tuple(map(tied, one.sources))) for name, one in correction._parts.items()
+    }
+    return replace(correction, _parts=parts)
 
 
 def _twins(stored: Linear, live: Linear, what: str) -> dict[str, Named]:

@@ -16,7 +16,7 @@ _PROBES = np.array([0, 0.03, 0.1, 0.25, 0.6, 1.5, 4])
 _MISSED = 0.02
 
 
-class Copies:
+class FewVariations:
     """members: the model a step up in each uncertain number, and then the few resamples that span all."""
 
     def __init__(self, model: Any) -> None:
