@@ -2,6 +2,7 @@
 
 import os
 import sys
+import traceback
 import warnings
 from collections.abc import Sequence
 
@@ -28,25 +29,33 @@ def build_parser() -> Parser:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Returns the exit status: 1 for a failure, 2 for a wrong command line, 130 after Ctrl-C."""
+    shows_traceback = False
     try:
         options = build_parser().parse_args(arguments)
+        shows_traceback = hasattr(options, "traceback")
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
             status: int = options.run(options) or 0
         sys.stdout.flush()
         return status
     except UsageError as error:
-        _say(f"error: {error}")
+        _report(f"error: {error}", shows_traceback)
         return 2
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (ValueError, TypeError, OSError, MemoryError, ImportError, OverflowError, Warning) as error:
-        _say(f"error: {error}")
+        _report(f"error: {error}", shows_traceback)
         return 1
     except KeyboardInterrupt:
-        _say("interrupted")
+        _report("interrupted", shows_traceback)
         return 130
+
+
+def _report(message: str, shows_traceback: bool) -> None:
+    if shows_traceback:
+        traceback.print_exc()
+    _say(message)
 
 
 def _say(message: str) -> None:

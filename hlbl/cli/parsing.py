@@ -27,6 +27,12 @@ class Parser(argparse.ArgumentParser):
             add_help=False,
         )
         self.add_argument("-h", "--help", action="help", help="Show this help.")
+        self.add_argument(
+            "--traceback",
+            action="store_true",
+            default=argparse.SUPPRESS,  # so that a subcommand does not undo it
+            help="After an error, show where in the code it arose.",
+        )
         # So that -1e-3 and -1,2,3,4 are values rather than options.
         self._negative_number_matcher = re.compile(r"-(\.?\d|inf|nan)", re.IGNORECASE)
 

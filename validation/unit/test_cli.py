@@ -188,3 +188,13 @@ def test_finite_volume(call):
     )
     assert found["y"] + found["finite"] == pytest.approx([1.025, case["finite"]["2+2"] * hlbl.FM], rel=3e-3)
     assert Path("box.png").stat().st_size > 1000
+
+
+@pytest.mark.parametrize("words", ["--traceback amu lepton --mass 0", "amu lepton --mass 0 --traceback"])
+def test_the_traceback_is_shown_on_request(words, capsys):
+    assert main(words.split()) == 1
+    shown = capsys.readouterr().err
+    assert "Traceback" in shown
+    assert "check_mass" in shown
+    assert main(words.replace("--traceback", "").split()) == 1
+    assert capsys.readouterr().err == shown.splitlines(keepends=True)[-1]
