@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import wrightomega
 
 from hlbl._core.plans import OF_METHOD
 from hlbl._support.arrays import Array, Method
@@ -83,6 +82,8 @@ class AmplitudeRule:
 
     @cached_property
     def sizes(self) -> Array:
+        from scipy.special import wrightomega  # the w with w + ln w = position
+
         return np.asarray(self._knee * wrightomega(self.positions).real)
 
     @cached_property

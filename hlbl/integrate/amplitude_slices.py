@@ -6,9 +6,9 @@ size from each shape, and only the size is interpolated. Results are the rows of
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy.interpolate import BSpline, make_interp_spline
 
 from hlbl._support.arrays import Array
 from hlbl._support.progress import progress_bar
@@ -33,6 +33,8 @@ class _Tabulated:
     """The integrand of one fit as splines in the size, for each shape and each side that is the distance."""
 
     def __init__(self, rule: AmplitudeRule, samples: Array, distance: str, threads: int | None) -> None:
+        from scipy.interpolate import make_interp_spline  # it takes longer to import than hlbl
+
         self.rule = rule
         fitted = Fitted.to(samples, rule.grid)
         corners, weights = rule.triangles()
@@ -52,9 +54,9 @@ class _Tabulated:
         self.ends = positions[[0, -1]]
         self.total = float(self.antiderivative(self.ends[1]).sum())
 
-    def _each_column(self, spline: BSpline, y: float) -> Array:
+    def _each_column(self, spline: Any, y: float) -> Array:
         positions = np.clip(self.rule.position(y / self.ratios), *self.ends)
-        basis = BSpline.design_matrix(positions, spline.t, spline.k)
+        basis = spline.design_matrix(positions, spline.t, spline.k)
         rows, values = (part.reshape(len(positions), -1) for part in (basis.indices, basis.data))
         return np.asarray(np.sum(values * np.take_along_axis(spline.c.T, rows, axis=1), axis=1))
 

@@ -90,7 +90,9 @@ class Gaussians:
                 self._set.add_responses(_squares(corners[part]), _in_blocks(factors, "constant"), sums)
             return sums
 
-        sums = np.sum(parallel_map(evaluate, range(_PARTS), threads), axis=0)
+        sums, *others = parallel_map(evaluate, range(_PARTS), threads)
+        for other in others:
+            sums += other
         responses = np.zeros((len(TERMS), *[self.size] * 3))
         for group in range(len(self._groups)):
             term, places, factor = self._group(group)

@@ -30,17 +30,24 @@ class Operators:
     """
 
     def __init__(self, terms: tuple[int, ...]) -> None:
+        from scipy.sparse import csr_matrix
+
         with np.load(FILE) as stored:
             is_wanted = np.isin(stored["entries"][:, 0], terms)
             entries = stored["entries"][is_wanted].astype(int)
-            self._tensors = stored["tensors"][is_wanted].astype(float)
+            tensors = stored["tensors"][is_wanted].astype(float)
             self.expansion = stored["expansion"]
         keys = np.column_stack([entries[:, 0], entries[:, 1:4].sum(axis=1), entries[:, 1:4]])
-        moments, self._moment = np.unique(keys, axis=0, return_inverse=True)
+        moments, moment = np.unique(keys, axis=0, return_inverse=True)
         self.moments = np.delete(moments, 1, axis=1)
-        self._moment = self._moment.ravel()
         self._x_powers, x_monomial = np.unique(entries[:, 4:], axis=0, return_inverse=True)
-        self._entries = [np.flatnonzero(x_monomial.ravel() == k) for k in range(len(self._x_powers))]
+        # A *product* is a monomial in X times one of the 50 coefficients. Few moments add to each.
+        entry, coefficient = np.nonzero(tensors)
+        products, product = np.unique(50 * x_monomial.ravel()[entry] + coefficient, return_inverse=True)
+        self._monomial, self._coefficient = np.divmod(products, 50)
+        self._integers = csr_matrix((tensors[entry, coefficient], (moment.ravel()[entry], product)))
+        ones = np.ones(len(products))
+        self._adding = csr_matrix((ones, (self._coefficient, np.arange(len(products)))), (50, len(products)))
 
     def _x_monomials(self, corners: Array) -> Array:
         coordinates = corners[:, [0, 1, 1], [0, 0, 1]].T
@@ -49,17 +56,13 @@ class Operators:
 
     def tensors(self, corners: Array, moments: Array) -> Array:
         """[50, triangle], from moments[moment, triangle]."""
-        total = np.zeros((50, len(corners)))
-        for monomial, entries in zip(self._x_monomials(corners), self._entries, strict=True):
-            total += monomial * (self._tensors[entries].T @ moments[self._moment[entries]])
-        return total
+        products = self._integers.T @ moments
+        return np.asarray(self._adding @ (self._x_monomials(corners)[self._monomial] * products))
 
     def factors(self, corners: Array, kernels: Array) -> Array:
         """The transpose of `tensors`: [moment, triangle], from kernels[50, triangle]."""
-        total = np.zeros((len(self.moments), len(corners)))
-        for monomial, entries in zip(self._x_monomials(corners), self._entries, strict=True):
-            total[self._moment[entries]] += self._tensors[entries] @ (monomial * kernels)
-        return total
+        products = self._x_monomials(corners)[self._monomial] * kernels[self._coefficient]
+        return np.asarray(self._integers @ products)
 
 
 @cache
