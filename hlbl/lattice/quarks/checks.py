@@ -12,7 +12,14 @@ import numpy as np
 
 from hlbl._support.errors import warn
 from hlbl.lattice import mpi
-from hlbl.lattice.quarks.checks_operator import STEPS, Operator, dagger, find_repair, fit_operator
+from hlbl.lattice.quarks.checks_operator import (
+    STEPS,
+    Operator,
+    dagger,
+    find_repair,
+    fit_loosely,
+    fit_operator,
+)
 from hlbl.lattice.quarks.conventions import GAMMA_5, GAMMAS
 from hlbl.lattice.quarks.sites import Volume
 
@@ -29,7 +36,9 @@ _AROUND = np.concatenate([_STAR, *(_CORNERS @ STEPS[list(plane)] for plane in _P
 _NOISE = 2e-5
 # The pattern is near 1 if all is well, and near 0 or negative with a fault.
 _WRONG_PATTERN, _ODD_PATTERN = 0.25, 0.6
-_WAY_OUT = "If the propagators are as you mean them, pass check=False"
+# A loose solver alone can move the fitted factor by nearly this ratio.
+_LOOSE_FACTOR = 1.6
+_WAY_OUT = "If the propagators are as you mean them, pass check=False (--no-check)"
 
 
 class ConventionWarning(UserWarning):
@@ -50,6 +59,8 @@ class _Source:
     near: [itself or flipped, site, 12, 12] at `sites`. size: its largest norm there.
     defect: S(a, a) − γ₅ S̄(a, a)† γ₅, which is the solver's noise if all is well.
     tried: how large the other propagator was here, in the best fit of the operator so far.
+    loose_fit: an operator that nearly fits, until that is reported.
+    doubts: its warnings, each with the other source that it concerns, or else with this one.
     """
 
     def __init__(self, volume: Volume, k: int, sites: list[Site], near: np.ndarray) -> None:
@@ -61,6 +72,8 @@ class _Source:
         self.defect = near[0, 0] - _reversed(near[-1, 0])
         self.is_judged = False
         self.tried = 0.0
+        self.loose_fit: Operator | None = None
+        self.doubts: list[tuple[str, Site]] = []
 
 
 _SOURCES: WeakKeyDictionary[Volume, dict[int, _Source]] = WeakKeyDictionary()
@@ -88,8 +101,18 @@ def check_conventions(volume: Volume, a: int, b: int) -> None:
             _check_source(volume, sources[k], away[other][0] if is_apart else None)
         if a != b:
             _check_pair(sources[a], sources[b], away[a][:, 0], away[b][:, 0])
+        # Last, since two propagators that do not belong together nearly fit too.
+        for k in (a, b):
+            _check_solver(sources[k])
 
     mpi.on_each_rank(volume.options.comm, judge)
+
+
+def doubts_about(volume: Volume, a: int, b: int) -> list[str]:
+    """The warnings so far that concern this pair, whichever pair's check has given them."""
+    sources = [source for k, source in _SOURCES.get(volume, {}).items() if k in (a, b)]
+    sites = [source.sites[0] for source in sources]
+    return [message for source in sources for message, site in source.doubts if site in sites]
 
 
 def _sites(volume: Volume, k: int, steps: np.ndarray) -> list[Site]:
@@ -121,8 +144,10 @@ def _wrong(message: str) -> ValueError:
     return ValueError(f"{message}. {_WAY_OUT}")
 
 
-def _doubt(message: str) -> None:
-    warn(f"{message}. {_WAY_OUT}", ConventionWarning)
+def _doubt(source: _Source, message: str, partner: _Source | None = None) -> None:
+    message = f"{message}. {_WAY_OUT}"
+    source.doubts.append((message, (partner or source).sites[0]))
+    warn(message, ConventionWarning)
 
 
 def _check_swap(a: _Source, b: _Source, a_at_b: np.ndarray, b_at_a: np.ndarray) -> None:
@@ -148,8 +173,9 @@ def _check_source(volume: Volume, source: _Source, other: np.ndarray | None) -> 
     contact = np.trace(source.near[0, 0]).real / 12
     if not is_known and 0.8 < contact < 1.1:
         _doubt(
+            source,
             f"{source.name} is {contact:.3g} at its source, as if normalised with κ; "
-            "1/(4 + m₀ + …) is near 0.25 there. If so, multiply it by 2κ"
+            "1/(4 + m₀ + …) is near 0.25 there. If so, multiply it by 2κ",
         )
     source.is_judged = True
 
@@ -163,12 +189,26 @@ def _check_operator(source: _Source, other: np.ndarray) -> bool:
         return True
     repair = find_repair(star, other, source.convention)
     if repair is None:
-        return False
+        source.loose_fit = fit_loosely(star, other)
+        return source.loose_fit is not None
     message = f"{source.name} does not have its convention. It solves Wilson's equation if {repair.cause}"
     if not repair.is_harmless:
         raise _wrong(f"{message}. Name the right convention, or make a Convention")
-    _doubt(f"{message}. That changes only the sign of (3+1) with loops of the stated convention")
+    _doubt(source, f"{message}. That changes only the sign of (3+1) with loops of the stated convention")
     return True
+
+
+def _check_solver(source: _Source) -> None:
+    if source.loose_fit is None:
+        return
+    factor, diagonal, error = source.loose_fit
+    source.loose_fit = None
+    message = f"{source.name} only nearly solves Wilson's equation (its links are {error:.0%} from unitary)"
+    if not 1 / _LOOSE_FACTOR < factor < _LOOSE_FACTOR:
+        message += f", and is about {factor:.2g} times the solution"
+        if abs(factor - diagonal) < 0.1 * factor:
+            raise _wrong(f"{message}, so it is normalised with κ: multiply it by 2κ")
+    _doubt(source, f"{message}. Likely causes: a loose solver, or a partner of another configuration or mass")
 
 
 def _check_factor(source: _Source, operator: Operator) -> None:
@@ -178,7 +218,7 @@ def _check_factor(source: _Source, operator: Operator) -> None:
     message = f"{source.name} is {factor:.5g} times the inverse of Wilson's operator"
     if abs(factor - diagonal) < 0.02 * factor:
         raise _wrong(f"{message}, so it is normalised with κ: multiply it by 2κ = {1 / factor:.5g}")
-    _doubt(f"{message}; divide it by that, unless z_v makes up for it")
+    _doubt(source, f"{message}; divide it by that, unless z_v makes up for it")
 
 
 def _check_twist(source: _Source) -> None:
@@ -229,14 +269,14 @@ def _check_shape(source: _Source, pattern: float) -> None:
         )
         if pattern < _WRONG_PATTERN:
             raise _wrong(message)
-        _doubt(message)
+        _doubt(source, message)
     if defect > 5 * _NOISE:
         if len(source.near) > 1:
             causes = f"a flipped one of another source, mass or configuration, {causes}"
         message = f"{source.name} misses γ₅-Hermiticity at its source by {defect:.1e}"
         if defect > 0.03:
             raise _wrong(f"{message}. Likely causes: {causes}")
-        _doubt(f"{message}. Likely causes: a loose solver, {causes}")
+        _doubt(source, f"{message}. Likely causes: a loose solver, {causes}")
 
 
 def _check_pair(a: _Source, b: _Source, a_at_b: np.ndarray, b_at_a: np.ndarray) -> None:
@@ -254,4 +294,4 @@ def _check_pair(a: _Source, b: _Source, a_at_b: np.ndarray, b_at_a: np.ndarray) 
     seen_noise = max(_norm(a.defect), _norm(b.defect))
     if share > 0.01 and miss > max(10 * noise, 30 * seen_noise):
         raise _wrong(f"{message}. Likely causes: {causes}")
-    _doubt(f"{message}. Likely causes: a loose solver, or {causes}")
+    _doubt(a, f"{message}. Likely causes: a loose solver, or {causes}", b)

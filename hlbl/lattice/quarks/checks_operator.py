@@ -15,6 +15,10 @@ from hlbl.lattice.quarks.conventions import GAMMA_5, GAMMAS, Convention
 STEPS = np.concatenate([np.eye(4, dtype=int), -np.eye(4, dtype=int)])
 # The largest relative residual of a fit, and the largest distance of its links from unitary ones.
 _RESIDUAL, _NOT_UNITARY = 3e-3, 2e-2
+# The same for a loose solver. Overlap and domain-wall quarks may have such a residual, but a distance over 1.
+_LOOSE_RESIDUAL, _NEARLY_UNITARY = 2e-2, 0.7
+# Clearly more than a solver stopped at 1e-6 leaves of a fit: as it is, and in units of |own| / |other|.
+_LOOSE, _LOOSE_IF_FAR = 1e-5, 2e-7
 _CHIRALITY = np.kron(GAMMA_5, np.eye(3))
 _TO_DIRAC = np.kron((GAMMAS[0] + GAMMA_5) / np.sqrt(2), np.eye(3))
 _OTHER_DIRAC = np.kron((GAMMAS[0] - GAMMA_5) / np.sqrt(2), np.eye(3))
@@ -40,24 +44,67 @@ def fit_operator(own: np.ndarray, other: np.ndarray, gammas: np.ndarray = GAMMAS
     if not (own.any() and other.any()):
         return None
     scale = np.linalg.norm(own)
-    both = np.concatenate([own / scale, other / np.linalg.norm(other)], axis=2).reshape(9, 4, 3, 24)
-    projectors = (np.concatenate([gammas, -gammas]) - np.eye(4)) / 2
-    hops = np.einsum("kst,ktcj->kscj", projectors, both[1:])
-    found = _with_any_links(both[0], hops) or _with_free_links(both, hops, projectors)
+    both = _side_by_side(own, other)
+    projectors = _projectors(gammas)
+    hops = _hops(projectors, both)
+    found = _with_any_links(both[0], hops, _RESIDUAL, _NOT_UNITARY)
+    if found is None:
+        found = _with_free_links(both, hops, projectors)
     return None if found is None else found._replace(factor=found.factor * float(scale))
 
 
-def _with_any_links(centre: np.ndarray, hops: np.ndarray) -> Operator | None:
-    """Each of D's three colour rows has 96 equations for 48 unknowns, with one matrix for all three."""
-    by_spin = np.zeros((4, 24, 48), complex)
-    by_spin[:, :, :24] = hops.transpose(1, 3, 0, 2).reshape(4, 24, 24)
+def fit_loosely(own: np.ndarray, other: np.ndarray) -> Operator | None:
+    """Wilson's operator, if it nearly fits and what is left can only be the solver's residual."""
+    if not (own.any() and other.any()):
+        return None
+    scale = np.linalg.norm(own)
+    both = _side_by_side(own, other)
+    hops = _hops(_projectors(GAMMAS), both)
+    found = _with_any_links(both[0], hops, _LOOSE_RESIDUAL, _NEARLY_UNITARY)
+    if found is None:
+        return None
+    # With links of their own for the hops without a γ, any anisotropy and any Wilson parameter r fit exactly.
+    _, residual = _solved(both[0], np.concatenate([hops, both[1:]]))
+    if residual < max(_LOOSE, _LOOSE_IF_FAR * scale / np.linalg.norm(other)):
+        return None
+    return found._replace(factor=found.factor * float(scale))
+
+
+def _side_by_side(own: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """[site, spin, colour, the 24 columns], with each star normalised."""
+    stars = [star / np.linalg.norm(star) for star in (own, other)]
+    return np.concatenate(stars, axis=2).reshape(9, 4, 3, 24)
+
+
+def _projectors(gammas: np.ndarray) -> np.ndarray:
+    return np.asarray((np.concatenate([gammas, -gammas]) - np.eye(4)) / 2)
+
+
+def _hops(projectors: np.ndarray, both: np.ndarray) -> np.ndarray:
+    return np.asarray(np.einsum("kst,ktcj->kscj", projectors, both[1:]))
+
+
+def _solved(centre: np.ndarray, hops: np.ndarray) -> tuple[np.ndarray, float]:
+    """A link for each hop and then the term on the site, and the relative residual.
+
+    Each of D's three colour rows has 96 equations, with one matrix for all three.
+    """
+    count = 3 * len(hops)
+    by_spin = np.zeros((4, 24, count + 24), complex)
+    by_spin[:, :, :count] = hops.transpose(1, 3, 0, 2).reshape(4, 24, count)
     for spin, chiral_half in enumerate(centre.reshape(2, 6, 24).repeat(2, axis=0)):
-        by_spin[spin, :, 24 + 6 * spin : 30 + 6 * spin] = chiral_half.T
-    matrix = by_spin.reshape(96, 48)
+        by_spin[spin, :, count + 6 * spin : count + 6 * spin + 6] = chiral_half.T
+    matrix = by_spin.reshape(96, -1)
     target = np.eye(12, 24).reshape(4, 3, 24).swapaxes(1, 2).reshape(96, 3)
     solution = lstsq(matrix, target, 1e-7, check_finite=False, lapack_driver="gelsy")[0]
-    residual = np.linalg.norm(matrix @ solution - target) / np.linalg.norm(target)
-    if residual > _RESIDUAL:
+    return solution, float(np.linalg.norm(matrix @ solution - target) / np.linalg.norm(target))
+
+
+def _with_any_links(
+    centre: np.ndarray, hops: np.ndarray, most_residual: float, not_unitary: float
+) -> Operator | None:
+    solution, residual = _solved(centre, hops)
+    if residual > most_residual:
         return None
     links = solution[:24].reshape(8, 3, 3)
     sizes = np.linalg.norm(links, axis=(1, 2)) / np.sqrt(3)
@@ -68,7 +115,7 @@ def _with_any_links(centre: np.ndarray, hops: np.ndarray) -> Operator | None:
     size = sizes[is_there].mean()
     links = links[is_there] / size
     error = np.abs(links @ dagger(links) - np.eye(3)).max()
-    if error > _NOT_UNITARY:
+    if error > not_unitary:
         return None
     blocks = solution[24:].reshape(2, 2, 2, 3, 3)
     diagonal = np.einsum("hsscc->", blocks).real / 12 / size
