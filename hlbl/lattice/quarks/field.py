@@ -2,6 +2,7 @@
 
 import math
 import mmap
+from collections.abc import Callable
 from contextlib import nullcontext, suppress
 from typing import Any
 
@@ -57,8 +58,17 @@ class Field:
     def lacks_a_source(self) -> bool:
         return storage.lacks_a_source(self.stored.data)
 
-    def rows(self, block: Block, shape: tuple[int, ...], dtype: Any = None) -> np.ndarray:
-        """[site, 288] real numbers, for a block that is one run of a volume of that stored shape."""
+    def rows(
+        self,
+        block: Block,
+        shape: tuple[int, ...],
+        dtype: Any = None,
+        watch: Callable[[np.ndarray], None] | None = None,
+    ) -> np.ndarray:
+        """[site, 288] real numbers, for a block that is one run of a volume of that stored shape.
+
+        watch: sees them before any change of basis.
+        """
         stored, count = self.stored, math.prod(part.stop - part.start for part in block)
         if len(self.grid) == 1:
             first = int(np.ravel_multi_index([part.start for part in block], shape))
@@ -71,6 +81,8 @@ class Field:
         if self.first_site_axis:
             values = np.ascontiguousarray(values.reshape(12, count, -1).swapaxes(0, 1))
         rows = values.reshape(count, REALS_PER_SITE)
+        if watch is not None:
+            watch(rows)
         if self.is_rotated:
             rows = np.ascontiguousarray(
                 self._in_our_basis(rows, self.convention._places), np.result_type(real, 1j)

@@ -13,6 +13,7 @@ from hlbl.lattice.quarks.conventions import NAMES, Convention, named
 from hlbl.lattice.quarks.field import Field
 from hlbl.lattice.quarks.lime import read_lime
 from hlbl.lattice.reading.lime import is_lime
+from hlbl.lattice.reading.npy import mapped_npy
 
 
 class Propagator:
@@ -59,7 +60,7 @@ class Propagator:
 
     @origin.setter
     def origin(self, site: Sequence[int]) -> None:
-        self._origin = four_integers(site, "origin", 0)
+        self._origin = _source_site(site)
 
     @property
     def convention(self) -> Convention:
@@ -113,7 +114,7 @@ class Propagator:
         >>> Propagator.read("quark.npy", (0, 0, 0, 0), convention="hlbl")
         Propagator(origin (0, 0, 0, 0), 8 x 4 x 4 x 4 sites as txyz, double precision)
         """
-        origin = four_integers(origin, "origin", 0)
+        origin = _source_site(origin)
         verify = truth(verify, "verify")
         given = None if convention is None else named(convention)
         arrays, found = _opened(os.fsdecode(path), given, verify)
@@ -146,6 +147,15 @@ def fields_of(propagator: Propagator) -> list[Field]:
     return fields
 
 
+def _source_site(site: Sequence[int]) -> tuple[int, ...]:
+    given = np.asarray(site)
+    if given.dtype.kind in "if" and (given < 0).any():
+        raise ValueError(
+            f"origin = {given.tolist()} has a negative entry; count the sites from 0, as array indices"
+        )
+    return four_integers(site, "origin", 0)
+
+
 def _opened(text: str, convention: Convention | None, verify: bool) -> tuple[list[Any], Convention]:
     """The arrays in FILE or FILE:DATASET, and their convention."""
     path, _, name = text.rpartition(":")
@@ -160,7 +170,7 @@ def _opened(text: str, convention: Convention | None, verify: bool) -> tuple[lis
     if is_dataset:
         return [_dataset(path, name)], convention
     try:
-        return [np.load(text, mmap_mode="r")], convention
+        return [mapped_npy(text)], convention
     except (ValueError, EOFError) as error:
         raise ValueError(f"{text} cannot be read: {error}") from None
 

@@ -14,6 +14,7 @@ from hlbl._support.progress import progress_bar
 from hlbl._support.threads import thread_count
 from hlbl.lattice import mpi
 from hlbl.lattice.geometry import Block, Geometry, blocks, check_geometry, four_integers
+from hlbl.lattice.quarks.columns import Columns
 from hlbl.lattice.quarks.conventions import Convention, same, to_gamma_frame
 from hlbl.lattice.quarks.field import REALS_PER_SITE, Field
 from hlbl.lattice.quarks.propagator import Propagator, fields_of
@@ -70,7 +71,12 @@ class Volume:
         if not all(same(one.convention, convention) for one in self.propagators):
             raise ValueError("the propagators must have one convention")
         if len(set(map(len, self.fields))) > 1:
-            raise ValueError("with a twisted mass, every propagator needs its flipped one")
+            twisted = max(self.fields, key=len)[0]
+            untwisted = min(self.fields, key=len)[0]
+            raise ValueError(
+                f"with a twisted mass, every propagator needs its flipped one: {twisted.name} has both "
+                f"signs, but {untwisted.name} has one"
+            )
         self.directions, self.places = convention.directions, first.places
         self.frame = to_gamma_frame(convention, geometry.lorentz)
         self.dtype = (
@@ -150,6 +156,9 @@ class Volume:
         every = [field for own in self.fields for field in own]
         is_watched = first_pass and not truth(self.options.allow_fill, "allow_fill")
         blanks = {field: self._blanks_of(field) for field in every} if is_watched else {}
+        # `_watch` sees the columns of the others, whose rows hold one after the other.
+        mixed = [field for field in blanks if field.is_rotated or not field.first_site_axis]
+        columns = {field: Columns(field, self.geometry) for field in mixed}
 
         def add(block: Block) -> Any:
             indices = np.ix_(
@@ -158,8 +167,16 @@ class Volume:
                     for part, first in zip(block, self.start, strict=True)
                 )
             )
-            rows = [[field.rows(block, self.shape, self.dtype) for field in own] for own in self.fields]
-            piece = Piece(block, list(self._along_axes(indices)), rows)
+            along_axes = self._along_axes(indices)
+
+            def places() -> np.ndarray:
+                return np.ravel(np.ravel_multi_index(along_axes, self.geometry.extents))
+
+            def read(field: Field) -> np.ndarray:
+                watch = partial(columns[field].watch, places) if field in columns else None
+                return field.rows(block, self.shape, self.dtype, watch)
+
+            piece = Piece(block, list(along_axes), [list(map(read, own)) for own in self.fields])
             with np.errstate(invalid="ignore", over="ignore"):
                 total = summand(piece)
             if not np.isfinite(total).all():
@@ -183,6 +200,8 @@ class Volume:
             )
         for one in blanks.values():
             one.judge()
+        for watched in columns.values():
+            watched.judge()
         return total
 
     def _blanks_of(self, field: Field) -> Blanks:

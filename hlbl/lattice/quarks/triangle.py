@@ -13,6 +13,7 @@ import numpy as np
 
 from hlbl._core import quarks
 from hlbl._support.arrays import Array
+from hlbl._support.errors import warn
 from hlbl._support.indices import RHO, SIGMA
 from hlbl.lattice import mpi
 from hlbl.lattice.quarks.boxes import as_rows, box_of, own_extents
@@ -20,7 +21,7 @@ from hlbl.lattice.quarks.connected import Pair
 from hlbl.lattice.quarks.conventions import GAMMAS
 from hlbl.lattice.quarks.one_current import OneCurrentLoop
 from hlbl.lattice.quarks.sites import Piece, Volume
-from hlbl.lattice.reading.blanks import Blanks
+from hlbl.lattice.reading.blanks import REMEDY, Blanks, BlankSiteWarning
 from hlbl.lattice.sums.bins import Bins
 
 
@@ -43,6 +44,7 @@ class LoopOnVolume:
             )
         edges = geometry.axes.index("t") if geometry.open_time else None
         self.blanks = Blanks(self.field, geometry.extents, np.zeros(0, int), edges)
+        self.is_zero = True
 
     def rows(self, piece: Piece) -> Array:
         """[site, μ]"""
@@ -58,7 +60,18 @@ class LoopOnVolume:
             raise ValueError(f"{self.field.name} holds a NaN, an infinity or a masked entry at site {site}")
         if not self.volume.options.allow_fill:
             self.blanks.watch([rows], lambda: places)
+        if rows.any():
+            self.is_zero = False
         return rows
+
+    def judge(self) -> None:
+        """After all `checked_rows`. Collective."""
+        options = self.volume.options
+        mpi.on_each_rank(options.comm, self.blanks.judge)
+        is_zero = all(mpi.gather_results(options.comm, lambda: self.is_zero))
+        # `Blanks` speaks of zeros throughout only if they are from a file.
+        if is_zero and not (options.allow_fill or self.field.stored.place):
+            warn(f"loop is zero at every site, and so is the (3+1) diagram. {REMEDY}", BlankSiteWarning)
 
 
 class _Triangle:
@@ -116,7 +129,7 @@ def triangle_sums(
         return np.array(sums)
 
     over_z, _ = volume.total(sums_over_z, True)
-    mpi.on_each_rank(comm, loop.blanks.judge)
+    loop.judge()
 
     def sums_over_x(piece: Piece) -> Array:
         single = loop.rows(piece)

@@ -15,6 +15,7 @@ from hlbl.lattice.quarks.checks import check_conventions
 from hlbl.lattice.quarks.conventions import GAMMAS
 from hlbl.lattice.quarks.propagator import Propagator
 from hlbl.lattice.quarks.sites import Piece, Volume
+from hlbl.lattice.reading.sourced import with_source
 from hlbl.lattice.sums.sweep import SweepOptions
 from hlbl.qed.table import as_table
 
@@ -50,7 +51,8 @@ def quark_loop(
     Returns
     -------
     ndarray, shape (*extents, 4, 4)
-        Or `out`. It is indexed by the site x, and not by its distance from the source.
+        Or `out`. It is indexed by the site x, and not by its distance from the source. Unlike `out`, a copy
+        or a slice, it remembers the source, so `disconnected_sums` refuses it at another vertex.
 
     Raises
     ------
@@ -90,7 +92,7 @@ def quark_loop(
         return np.asarray(loop.sum())  # shows any NaN
 
     volume.total(fill, True)
-    return target
+    return with_source(target, volume.origins[0]) if out is None else out
 
 
 def _target(out: Any, shape: tuple[int, ...]) -> Any:

@@ -11,7 +11,7 @@ from hlbl._support.errors import warn
 from hlbl.lattice.reading.correlator import Correlator
 from hlbl.lattice.reading.layout import Stored
 
-_REMEDY = "If that is meant, pass allow_fill=True (--allow-fill)"
+REMEDY = "If that is meant, pass allow_fill=True (--allow-fill)"
 
 
 class BlankSiteWarning(UserWarning):
@@ -63,8 +63,9 @@ class Blanks:
         """`places` gives the flat index of each row."""
         rows = parts[0]
         blank = np.flatnonzero(rows[:, 1] == rows[:, 2])
-        for part in parts if len(blank) else ():
-            blank = blank[(part.min(axis=1) == part.max(axis=1))[blank]]
+        for part in parts:
+            suspects = part[blank]
+            blank = blank[suspects.min(axis=1) == suspects.max(axis=1)]
         with self.lock:
             self.seen += len(rows)
             for part in parts if self.dead.any() else ():
@@ -102,23 +103,23 @@ class Blanks:
         if "fill" in self.found:
             raise ValueError(
                 f"{name} has its fill value {self.fill:g} at {sites('fill')}: they were never "
-                f"written. {_REMEDY}"
+                f"written. {REMEDY}"
             )
         if "zeros" in self.found and self.correlator.lacks_a_source:
             raise ValueError(
-                f"{name} has only zeros at {sites('zeros')}, and a source of it is missing. {_REMEDY}"
+                f"{name} has only zeros at {sites('zeros')}, and a source of it is missing. {REMEDY}"
             )
         # A constant throughout is somebody's test, and so are zeros that come from no file.
         for kind, what in (("zeros", "only zeros"), ("other", "one number in all components")):
             is_throughout = self.found.get(kind, (0,))[0] >= self.seen - self.innocent_count
             if kind in self.found and not (is_throughout and (kind == "other" or not stored.place)):
                 warn(
-                    f"{name} has {what} at {sites(kind)}; was it written to the end? {_REMEDY}",
+                    f"{name} has {what} at {sites(kind)}; was it written to the end? {REMEDY}",
                     BlankSiteWarning,
                 )
                 return
         if self.dead.any() and not self.found:
             problem = f"{name} is {self.fill:g} at every site in {self.dead.sum()} of its components"
             if self.fill:
-                raise ValueError(f"{problem}: they were never written. {_REMEDY}")
-            warn(f"{problem}; was it written to the end? {_REMEDY}", BlankSiteWarning)
+                raise ValueError(f"{problem}: they were never written. {REMEDY}")
+            warn(f"{problem}; was it written to the end? {REMEDY}", BlankSiteWarning)

@@ -8,6 +8,7 @@ Each term is a sum over x times a sum over z, so a configuration is four small a
 """
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,8 +17,10 @@ from numpy.typing import ArrayLike
 from hlbl._support import storage
 from hlbl._support.arrays import real_array
 from hlbl._support.files import PathLike
+from hlbl.lattice import mpi
 from hlbl.lattice.geometry import Geometry, array_indices, check_geometry
 from hlbl.lattice.reading.layout import AXIS_SIZES, arrange
+from hlbl.lattice.reading.sourced import Sourced
 from hlbl.lattice.sums.loop_pairs import many_pairs, members, one_pair
 from hlbl.lattice.sums.sweep import SweepOptions
 from hlbl.qed.table import Table
@@ -87,7 +90,7 @@ def disconnected_sums(
     Raises
     ------
     ValueError
-        As for `method1_sum`.
+        As for `method1_sum`, and if a result of `quark_loop` is from another source than its vertex.
 
     Examples
     --------
@@ -99,6 +102,7 @@ def disconnected_sums(
     """
     options = SweepOptions(offset, comm, threads, skip_sites, allow_fill)
     if origins is None:
+        mpi.on_each_rank(comm, lambda: _check_sources(check_geometry(geometry), y, from_origin, from_y))
         return _shaped(
             one_pair(geometry, y, from_origin, from_y, variants, table, options, "", bins), variants, bins
         )
@@ -107,6 +111,12 @@ def disconnected_sums(
         _one_for_each(from_origin, len(places), "from_origin", geometry.axes),
         _one_for_each(from_y, len(places), "from_y", geometry.axes),
     ]
+
+    def check_pairs() -> None:
+        for place, first, second in zip(places.tolist(), *loops, strict=True):
+            _check_sources(replace(geometry, origin=tuple(place)), y, first, second)
+
+    mpi.on_each_rank(comm, check_pairs)
     return _shaped(
         many_pairs(
             geometry, y, places, loops[0], loops[1], check_variants(variants), table, options, bins=bins
@@ -114,6 +124,22 @@ def disconnected_sums(
         variants,
         bins,
     )
+
+
+def _check_sources(geometry: Geometry, y: ArrayLike, from_origin: Any, from_y: Any) -> None:
+    """A loop that remembers its source must be from its own vertex."""
+    for role, loop, vertex in (("from_origin", from_origin, (0, 0, 0, 0)), ("from_y", from_y, y)):
+        if not isinstance(loop, Sourced) or loop.source is None:
+            continue
+        site = np.array(geometry.origin)
+        site[geometry.axis_of_index] += geometry.position(vertex).astype(int)
+        expected = tuple((site % geometry.extents).tolist())
+        if loop.source != expected:
+            raise ValueError(
+                f"{role} is the quark loop from the site {loop.source}, but its vertex is at {expected}. "
+                "For loops from a and from b, in that order, pass dataclasses.replace(geometry, origin=a) "
+                "and y = b − a"
+            )
 
 
 def _shaped(
