@@ -14,7 +14,7 @@ from hlbl.lattice.analysis.meaning import Meaning
 from hlbl.lattice.analysis.table import MeasurementTable, RowLabels, tabulate
 from hlbl.lattice.factors import Normalisation, charge_factor, flavours_with
 from hlbl.lattice.files.records import NONE, Header, Records
-from hlbl.lattice.files.resuming import AGREEMENT, warn_of_blank_sites
+from hlbl.lattice.files.resuming import AGREEMENT, warn_of_doubts
 from hlbl.lattice.files.settings import Storage, difference
 from hlbl.lattice.files.sums_file import source_of
 from hlbl.lattice.geometry import Geometry
@@ -94,7 +94,7 @@ def merged(sources: list[PathLike | Contents], quiet: bool = False) -> Records:
     if not quiet and records.cut_off:
         warn(f"{next(iter(records.cut_off.values()))} is cut off and left out; is its job finished?")
     if not quiet:
-        warn_of_blank_sites(list(records.doubts.values()))
+        warn_of_doubts(list(records.doubts.values()), list(records.convention_doubts.values()))
     return records
 
 

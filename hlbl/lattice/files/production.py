@@ -137,7 +137,8 @@ def run_sums(
     flipped : str, optional
         With a twisted mass: the propagators of its other sign.
     check : bool
-        Whether to look for signs of a wrong convention in the `propagators`.
+        Whether to look for signs of a wrong convention in the `propagators`. A warning stays with its
+        sums, until a run without the check has done them again.
 
     Returns
     -------
@@ -227,9 +228,9 @@ class _Run:
         reviews = mpi.gather_results(self.comm, self._review)
         self._on_first_rank(self.writer.pass_over_damage)
         self.same = [one for review in reviews for one in review.same]
-        self._on_first_rank(
-            lambda: resuming.warn_of_blank_sites([one for review in reviews for one in review.doubts])
-        )
+        of_blanks = [one for review in reviews for one in review.doubts]
+        of_conventions = [one for review in reviews for one in review.convention_doubts]
+        self._on_first_rank(lambda: resuming.warn_of_doubts(of_blanks, of_conventions))
         stale = [one for review in reviews for one in review.stale]
         for record, _, job in stale:
             if job is not None:
@@ -251,8 +252,9 @@ class _Run:
     def _review(self) -> resuming.Review:
         worker, confs = self.worker, self.jobs.configurations[self.rank :: self.ranks]
         doubts_count = not (worker.settings.allow_fill or worker.refuses_doubts)
+        is_from = partial(resuming.is_same_input, worker)
         found = resuming.review(
-            self.jobs, confs, self.writer.stored, partial(resuming.is_same_input, worker), doubts_count
+            self.jobs, confs, self.writer.stored, is_from, doubts_count, worker.settings.check
         )
         if not self.replace:
             resuming.refuse_stale(found, worker.settings.storage)

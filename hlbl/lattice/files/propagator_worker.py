@@ -4,13 +4,15 @@ import warnings
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from hlbl.lattice.files.jobs import Job
 from hlbl.lattice.files.propagator_files import PropagatorFiles, Source
+from hlbl.lattice.files.records import Key
 from hlbl.lattice.files.worker import FAULTS, Outcome, Worker
-from hlbl.lattice.quarks.checks import check_conventions
+from hlbl.lattice.quarks.checks import check_conventions, doubts_about
 from hlbl.lattice.quarks.connected import Pair, connected_sums
 from hlbl.lattice.quarks.sites import Volume
 from hlbl.lattice.reading.blanks import BlankSiteWarning
@@ -27,6 +29,7 @@ class PropagatorWorker(Worker):
     """A source has one checksum, which covers any flipped propagator too."""
 
     _files: PropagatorFiles  # those of the attempt that is under way
+    _convention_doubts: list[list[str]]  # for each job of the batch that was summed last
 
     @cached_property
     def _bins(self) -> Bins:
@@ -100,6 +103,7 @@ class PropagatorWorker(Worker):
 
     def _summed(self, batch: list[Job], hold: bool) -> tuple[list[dict[str, np.ndarray]], list[list[str]]]:
         pairs = self._checked_pairs(batch)
+        self._convention_doubts = [doubts_about(pair.volume, pair.a, pair.b) for pair in pairs]
         checksums = [Checksum() for _ in pairs[0].volume.propagators]
         totals, _ = connected_sums(pairs, self._bins, list(map(self._skipped, pairs)), checksums)
         sums = []
@@ -107,6 +111,13 @@ class PropagatorWorker(Worker):
             f = self.settings.factors.at(pair.geometry, np.array([pair.y]), "connected")[0] * total
             sums.append({"f": f[:, 0] if self.settings.bins is None else f})
         return sums, [[str(checksums[pair.a]), str(checksums[pair.b])] for pair in pairs]
+
+    def _records(self, batch: list[Job], stamps: dict[Key, str | None], hold: bool) -> list[dict[str, Any]]:
+        records = super()._records(batch, stamps, hold)
+        for record, doubts in zip(records, self._convention_doubts, strict=True):
+            if doubts:
+                record["convention_doubt"] = doubts[0]
+        return records
 
     def _skipped(self, pair: Pair) -> np.ndarray:
         options = self.options

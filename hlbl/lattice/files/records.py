@@ -96,6 +96,7 @@ class Records:
         self.headers: dict[str, Header] = {}
         self.ys: dict[Site, tuple[list[int], tuple[int, int]]] = {}
         self.cut_off, self.damaged, self.doubts = dict[int, str](), dict[int, str](), dict[int, str]()
+        self.convention_doubts = dict[int, str]()
         self._same, self.failures, self.requests = dict[int, set[int]](), list[Any](), list[Any]()
         self._texts: dict[str | None, int] = {None: NONE}
         self._rows, self._values, self._dropped = array("q"), array("d"), set[int]()
@@ -110,7 +111,7 @@ class Records:
             self.every[~np.isin(self.every["identity"], list(self._dropped))] if self._dropped else self.every
         )
         for identity in self._dropped:
-            for lines in (self.cut_off, self.damaged, self.doubts):
+            for lines in (self.cut_off, self.damaged, self.doubts, self.convention_doubts):
                 lines.pop(identity, None)
 
     @classmethod
@@ -193,6 +194,8 @@ class Records:
         self._values.extend(values)
         if "doubt" in content:
             self.doubts[identity] = content["doubt"]
+        if "convention_doubt" in content:
+            self.convention_doubts[identity] = content["convention_doubt"]
         if "replaces" in content and header.version > 2:
             self._dropped.update(int(old, 16) for old in content["replaces"])
         elif "replaces" in content:

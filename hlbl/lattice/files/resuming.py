@@ -12,6 +12,7 @@ from hlbl.lattice.files.jobs import Job, Jobs
 from hlbl.lattice.files.records import Key, Record, Records
 from hlbl.lattice.files.settings import Storage
 from hlbl.lattice.files.worker import FAULTS, Worker
+from hlbl.lattice.quarks.checks import ConventionWarning
 from hlbl.lattice.reading.blanks import BlankSiteWarning
 
 # Sums of one input differ by less than this, whichever instructions and precision have made them.
@@ -24,13 +25,14 @@ class Review:
     """stale: records that are wrong now, each with the cause and any job that takes its place.
 
     same: records whose input has a new stamp and the old numbers, with that stamp.
-    doubts: what the records that stay have to say of blank sites.
+    doubts: what the records that stay have to say of blank sites. convention_doubts: and of their quarks.
     """
 
     pending: list[Job] = field(default_factory=list)
     stale: list[tuple[Record, str, Job | None]] = field(default_factory=list)
     same: list[tuple[int, str]] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+    convention_doubts: list[str] = field(default_factory=list)
 
 
 def review(
@@ -39,8 +41,12 @@ def review(
     records: Records,
     is_from: Callable[[Job, Record], bool],
     doubts_count: bool,
+    is_checked: bool = True,
 ) -> Review:
-    """`is_from` judges a record whose input has a new stamp. With `doubts_count`, a doubtful one is kept."""
+    """`is_from` judges a record whose input has a new stamp. With `doubts_count`, a doubtful one is kept.
+
+    Unless `is_checked`, one with a doubt about its convention is done again, which dismisses that.
+    """
     found = Review()
     for conf in confs:
         planned = {job.key: job for job in jobs.of(conf)}
@@ -58,10 +64,12 @@ def review(
                 continue
             elif not _is_current(jobs, job, record, is_from, found):
                 stale.append((record, "has changed, or is another ensemble's", job))
-            elif record.identity in records.doubts and not doubts_count:
+            elif _is_done_again(record, records, doubts_count, is_checked):
                 stale.append((record, "", job))
             else:
                 done.add(job.key)
+                if record.identity in records.convention_doubts:
+                    found.convention_doubts.append(records.convention_doubts[record.identity])
                 if record.identity in records.doubts:
                     found.doubts.append(records.doubts[record.identity])
         found.pending += [job for key, job in planned.items() if key not in done]
@@ -69,6 +77,12 @@ def review(
             (record, why, job if job and job.key not in done else None) for record, why, job in stale
         ]
     return found
+
+
+def _is_done_again(record: Record, records: Records, doubts_count: bool, is_checked: bool) -> bool:
+    if record.identity in records.doubts and not doubts_count:
+        return True
+    return record.identity in records.convention_doubts and not is_checked
 
 
 def _is_current(
@@ -106,11 +120,15 @@ def refuse_stale(found: Review, storage: Storage) -> None:
             warn(f"the label {record.source!r} is at another site in {record.place}; both count as sources")
         elif cause:
             raise ValueError(
-                f"the input of {(job or record).key} ({job.addresses[0].place if job else record.source}) "
+                f"the input of {(job or record).key} ({_places(job) if job else record.source}) "
                 f"{cause}; see {record.place}. If the new one is right, pass replace=True (--replace), or "
                 "else use a file of its own"
             )
     found.stale = [(record, cause, job) for record, cause, job in found.stale if not cause]
+
+
+def _places(job: Job) -> str:
+    return " or ".join(dict.fromkeys(str(address.place) for address in job.addresses))
 
 
 def is_same_input(worker: Worker, job: Job, record: Record) -> bool:
@@ -171,10 +189,11 @@ def unlisted_sources(jobs: Jobs, records: Records) -> str | None:
     return None
 
 
-def warn_of_blank_sites(doubts: list[str]) -> None:
-    """The warning comes again whenever its sum is used."""
-    if doubts:
-        warn(f"{len(doubts)} of the sums are in doubt, as this one: {doubts[0]}", BlankSiteWarning)
+def warn_of_doubts(of_blanks: list[str], of_conventions: list[str]) -> None:
+    """A warning comes again whenever its sum is used."""
+    for doubts, category in ((of_blanks, BlankSiteWarning), (of_conventions, ConventionWarning)):
+        if doubts:
+            warn(f"{len(doubts)} of the sums are in doubt, as this one: {doubts[0]}", category)
 
 
 def check_other_folders(worker: Worker, records: Records) -> None:
@@ -197,7 +216,7 @@ def check_other_folders(worker: Worker, records: Records) -> None:
             )
         elif not is_same_input(worker, job, record):
             raise ValueError(
-                f"{job.addresses[0].place} is not what {record.place} was made from; "
+                f"{_places(job)} is not what {record.place} was made from; "
                 "another ensemble needs a file of its own"
             )
 

@@ -40,7 +40,8 @@ def status_of(*paths: PathLike) -> Status:
     status.notes = [*records.damaged.values(), *(f"{place} is cut off" for place in records.cut_off.values())]
     for k in range(len(records.rows)):
         record = records[k]
-        status.sums[record.key] = "done", record.source, records.doubts.get(record.identity, "")
+        doubt = records.doubts.get(record.identity) or records.convention_doubts.get(record.identity, "")
+        status.sums[record.key] = "done", record.source, doubt
     for file, path in enumerate(records.names):
         requests = [(header, request) for own, header, request in reversed(records.requests) if own == file]
         try:

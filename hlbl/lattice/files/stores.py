@@ -15,6 +15,7 @@ import numpy as np
 from hlbl._support.storage import hdf5_dataset
 from hlbl.lattice.files.unmapped import Unmapped
 from hlbl.lattice.reading.lime import field_span
+from hlbl.lattice.reading.npy import mapped_npy
 from hlbl.lattice.reading.references import referred_files
 
 # The byte order is judged from this many runs of numbers, spread over the file.
@@ -43,7 +44,7 @@ def open_array(place: Place, stack: ExitStack) -> Any:
     if not place.path.endswith((".npy", ".npz")):
         return _dataset(place, stack, None)
     with _naming_faults(place):
-        return _member(place) if place.path.endswith(".npz") else np.load(place.path, mmap_mode="r")
+        return _member(place) if place.path.endswith(".npz") else mapped_npy(place.path)
 
 
 def open_unmapped(place: Place, stack: ExitStack, cache_bytes: int) -> Any:

@@ -38,6 +38,7 @@ class Worker:
         self.options = SweepOptions(None, None, threads, settings.skip_sites, settings.allow_fill)
         self.refuses_doubts = refuses_doubts
         self._checksums: dict[Address, str] = {}  # a loop takes part in many pairs
+        self._said: set[str] = set()  # the parts of a batch meet the same warnings
 
     def checksums(self, job: Job) -> list[str]:
         with ExitStack() as stack:
@@ -70,7 +71,8 @@ class Worker:
             first, second = (self._attempt(part, stamps) for part in self._parted(batch))
             return Outcome(first.records + second.records, first.failures + second.failures)
         for other in caught:
-            if other.category is not BlankSiteWarning:
+            if other.category is not BlankSiteWarning and str(other.message) not in self._said:
+                self._said.add(str(other.message))
                 warn(str(other.message), other.category)
         if failure or (doubts and self.refuses_doubts):
             return Outcome([], [(batch[0], failure or doubts[0])])
