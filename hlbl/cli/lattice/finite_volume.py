@@ -28,7 +28,9 @@ def _run(options: Options) -> int:
     from hlbl.lattice import finite_volume
     from hlbl.lattice.volume.stored import COLUMNS, correction_record
 
-    model, geometry, ys = make_model(options, options.model), make_geometry(options), make_vertices(options)
+    model = make_model(options, options.model)
+    geometry = make_geometry(options)
+    ys = make_vertices(options)
     unit, scale = options.unit, FM if options.unit == "fm" else 1.0
 
     def work(comm: Any) -> Any:
@@ -37,7 +39,9 @@ def _run(options: Options) -> int:
 
     def show(result: Any) -> None:
         record = correction_record(result, unit, repr(model))
-        names = ["y", *COLUMNS] + ["parameter_error"] * bool(result.parameter_error.any())
+        names = ["y", *COLUMNS]
+        if result.parameter_error.any():
+            names.append("parameter_error")
         columns = {name: record[name] for name in names}
         if len(result.parts) > 1:
             columns |= {name: scale * part for name, part in result.parts.items()}

@@ -94,7 +94,8 @@ def _lepton_loop(options: Options) -> int:
             from hlbl import models, plot
             from hlbl.integrate import integrand
 
-            model, y = models.LeptonLoop(options.mass_ratio * M_MU), result.y[-1] * np.linspace(0, 1, 40) ** 2
+            model = models.LeptonLoop(options.mass_ratio * M_MU)
+            y = result.y[-1] * np.linspace(0, 1, 40) ** 2
             continuum = integrand(model, y, options.variant, options.method, table=options.table)
             plot.save(plot.lattice_integrand(result, continuum), options.plot, options.force)
 

@@ -116,7 +116,9 @@ def expanded(words: list[str]) -> list[str]:
         if found is None:
             names.append(word)
             continue
-        first, last, step = int(found[1]), int(found[2]), int(found[3] or 1)
+        first = int(found[1])
+        last = int(found[2])
+        step = int(found[3] or 1)
         if not 0 <= (last - first) // step < MOST_CONFIGURATIONS - len(names):
             raise UsageError(
                 f"--configs takes rising ranges of at most {MOST_CONFIGURATIONS} names, not {word}"

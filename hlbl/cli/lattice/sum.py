@@ -139,7 +139,8 @@ def _sum(options: Options) -> int:
     from hlbl.lattice.files.production import REFUSES_DOUBTS
 
     def work(comm: Any) -> None:
-        geometry, ys = make_geometry(options), make_vertices(options)
+        geometry = make_geometry(options)
+        ys = make_vertices(options)
         before = REFUSES_DOUBTS.set(True)
         try:
             run_sums(options.file, geometry, ys, options.variant, comm=comm, **_arguments(options))

@@ -48,7 +48,8 @@ def register(group: Commands) -> None:
 def _write(options: Options) -> None:
     from hlbl.lattice import unit_gauge_correlators
 
-    geometry, y = make_geometry(options), numbers(options.y, "--y", 4)
+    geometry = make_geometry(options)
+    y = numbers(options.y, "--y", 4)
     fermion = {
         name: getattr(options, name)
         for name in ("bare_mass", "twisted_mass", "currents", "reversed_mass", "centred")

@@ -26,10 +26,13 @@ class Appender:
     """
 
     def __init__(self, path: PathLike, settings: dict[str, Any], request: dict[str, Any]) -> None:
-        self.path, self.settings, self.request = path, json.loads(json.dumps(settings)), request
+        self.path = path
+        self.settings = json.loads(json.dumps(settings))
+        self.request = request
         if not os.path.isfile(path):
             check_writable(path, overwrite=True)
-        self.id, self.run = digest(self.settings), secrets.token_hex(4)
+        self.id = digest(self.settings)
+        self.run = secrets.token_hex(4)
         self.written: list[int] = []
         self.stored = self.read()
         self.has_header = self.id in self.stored.headers

@@ -84,7 +84,8 @@ class Jobs:
         origins: Any,
     ) -> None:
         self.geometry, self.ys, self.patterns = geometry, ys, patterns
-        self.vertices, self.only_source = vertex_keys(geometry, ys), PointSource("", geometry.origin)
+        self.vertices = vertex_keys(geometry, ys)
+        self.only_source = PointSource("", geometry.origin)
         self.origins = None if origins is None else read_origins(origins, geometry)
         if origins is None and any(pattern.varies_with("origin") for pattern in patterns):
             raise PatternError("a pattern or a layout with origin needs the table of origins (--origins)")

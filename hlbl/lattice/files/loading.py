@@ -108,7 +108,8 @@ def from_records(
     """one_order: whether a single order of two flavours may stand for their mean, to show a job's sums."""
     headers = [record.header for record in records.firsts()]
     every = [header.settings for header in headers]
-    settings, variant = every[0], _chosen(every, variant)
+    settings = every[0]
+    variant = _chosen(every, variant)
     values = _values(records, headers, str(variant))
     flavours = _flavours(every, flavours)
     order = _orders(records, flavours)
@@ -167,7 +168,8 @@ def _values(records: Records, headers: list[Header], variant: str) -> np.ndarray
         ((rows["header"] == one.number) & (rows["stop"] - rows["start"] > one.size)).any() for one in headers
     )
     for header in headers:
-        own, k = rows["header"] == header.number, header.settings["variants"].index(variant)
+        own = rows["header"] == header.number
+        k = header.settings["variants"].index(variant)
         ends = np.cumsum([math.prod(shape) for shape in header.shapes.values()])
         # Where each number of the result lies among those of a record.
         members = np.split(np.arange(header.size), ends[:-1])
@@ -315,7 +317,8 @@ def _check_copies(records: Records) -> None:
 
 def _nearest_to_boundary(geometry: Geometry, times: list[int], ys: list[list[int]]) -> Geometry:
     """With open time, the origin is on the slice that is nearest to a boundary while every y still fits."""
-    axis, steps = geometry.axes.index("t"), [0, *(y[geometry.lorentz.index("t")] for y in ys)]
+    axis = geometry.axes.index("t")
+    steps = [0, *(y[geometry.lorentz.index("t")] for y in ys)]
     room = {t: min(t + min(steps), geometry.extents[axis] - 1 - t - max(steps)) for t in times}
     time = min((t for t in times if room[t] >= 0), key=room.__getitem__, default=-min(steps))
     return replace(geometry, origin=tuple(time if k == axis else 0 for k in range(4)))

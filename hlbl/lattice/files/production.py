@@ -206,7 +206,8 @@ class _Run:
     ) -> None:
         self.worker, self.jobs, self.replace, self.comm = worker, worker.jobs, replace, comm
         self.rank, self.ranks = mpi.rank_and_size(comm)
-        every, header = mpi.on_each_rank(comm, self.jobs.all), worker.settings.header()
+        every = mpi.on_each_rank(comm, self.jobs.all)
+        header = worker.settings.header()
         sums = digest(sorted((job.key, job.source) for job in every))
         request["plan"] = digest([sums, worker.settings.storage.paths])
         if comm is not None:

@@ -53,7 +53,8 @@ class Record(NamedTuple):
 
 
 def vertex_keys(geometry: Geometry, ys: Iterable[Any]) -> list[Site]:
-    half, images = geometry.periods // 2, list[Site]()
+    half = geometry.periods // 2
+    images = list[Site]()
     for y in ys:
         images.append(tuple(np.where(geometry.is_open, y, half - (half - y) % geometry.periods).tolist()))
     return [(*image, images[:k].count(image)) for k, image in enumerate(images)]
@@ -63,7 +64,9 @@ class Header:
     """The settings of some records. `shapes` are those of their sums, which are stored flat in that order."""
 
     def __init__(self, content: dict[str, Any], number: int) -> None:
-        self.version, self.settings, self.number = FORMAT.version_of(content), content["settings"], number
+        self.version = FORMAT.version_of(content)
+        self.settings = content["settings"]
+        self.number = number
         self.geometry = Geometry(**self.settings["geometry"])
         self.vertices: dict[Any, int] = {}
         bins = self.settings.get("bins")
@@ -95,12 +98,20 @@ class Records:
         self.names = [name_of(source) for source in sources]
         self.headers: dict[str, Header] = {}
         self.ys: dict[Site, tuple[list[int], tuple[int, int]]] = {}
-        self.cut_off, self.damaged, self.doubts = dict[int, str](), dict[int, str](), dict[int, str]()
+        self.cut_off = dict[int, str]()
+        self.damaged = dict[int, str]()
+        self.doubts = dict[int, str]()
         self.convention_doubts = dict[int, str]()
-        self._same, self.failures, self.requests = dict[int, set[int]](), list[Any](), list[Any]()
+        self._same = dict[int, set[int]]()
+        self.failures = list[Any]()
+        self.requests = list[Any]()
         self._texts: dict[str | None, int] = {None: NONE}
-        self._rows, self._values, self._dropped = array("q"), array("d"), set[int]()
-        self._old_digests, self._latest, self._runs = set(replaced_in_0_3), "", 0
+        self._rows = array("q")
+        self._values = array("d")
+        self._dropped = set[int]()
+        self._old_digests = set(replaced_in_0_3)
+        self._latest = ""
+        self._runs = 0
         self._needs_digests = bool(self._old_digests)
         for k, source in enumerate(sources):
             self._read(source, k)
@@ -166,7 +177,8 @@ class Records:
 
     def _add_record(self, content: dict[str, Any], identity: int, line: int) -> None:
         # Version 1 has one header and one origin, and knows nothing of its input.
-        header, texts = self.headers.get(content.get("header", self._latest)), self._texts
+        header = self.headers.get(content.get("header", self._latest))
+        texts = self._texts
         if header is None:
             raise ValueError("its header is missing")
         if header.version > 2:
@@ -220,7 +232,8 @@ class Records:
     @cached_property
     def confs(self) -> tuple[list[str], np.ndarray]:
         """The configurations' plain names, and the number of each row's among them."""
-        numbers, index = np.zeros(len(self.texts), np.int32), dict[str, int]()
+        numbers = np.zeros(len(self.texts), np.int32)
+        index = dict[str, int]()
         for k in np.flatnonzero(np.bincount(self.rows["conf"])):
             numbers[k] = index.setdefault(plain_name(self.texts[k]), len(index))
         return list(index), numbers[self.rows["conf"]]

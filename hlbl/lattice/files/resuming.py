@@ -50,7 +50,8 @@ def review(
     found = Review()
     for conf in confs:
         planned = {job.key: job for job in jobs.of(conf)}
-        done, stale = set[Key](), list[tuple[Record, str, Job | None]]()
+        done = set[Key]()
+        stale = list[tuple[Record, str, Job | None]]()
         for record in records.of_configuration(conf):
             job = planned.get(record.key)
             if _is_misplaced(jobs, conf, record, job):
@@ -198,7 +199,8 @@ def warn_of_doubts(of_blanks: list[str], of_conventions: list[str]) -> None:
 
 def check_other_folders(worker: Worker, records: Records) -> None:
     """Looks for one sum of each other folder among this run's inputs, which may be another ensemble's."""
-    jobs, folder = worker.jobs, _folder(worker.settings.storage)
+    jobs = worker.jobs
+    folder = _folder(worker.settings.storage)
     theirs = {_folder(Storage.of_header(record.header.settings)): record for record in records.firsts()}
     theirs.pop(folder, None)
     for conf in jobs.configurations if theirs else ():

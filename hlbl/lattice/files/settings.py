@@ -173,7 +173,8 @@ def _text_of(convention: str | Convention | None) -> str | None:
 def difference(first: dict[str, Any], second: dict[str, Any], names: Iterable[str] = MEANING) -> str | None:
     """The first setting that differs. Each record has its own origin, and a name may be left out."""
     for name in names:
-        ours, theirs = first.get(name), second.get(name)
+        ours = first.get(name)
+        theirs = second.get(name)
         if isinstance(ours, dict) and isinstance(theirs, dict):
             if found := difference(ours, theirs, [inner for inner in ours | theirs if inner != "origin"]):
                 return found

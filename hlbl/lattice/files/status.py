@@ -34,7 +34,8 @@ class Status:
 
 def status_of(*paths: PathLike) -> Status:
     """In each file, the last run on a configuration and a y says what is wanted there."""
-    records, status = Records.of(*map(source_of, paths)), Status()
+    records = Records.of(*map(source_of, paths))
+    status = Status()
     if not len(records.rows):
         raise ValueError(next(iter(records.damaged.values()), "the files hold no sums yet"))
     status.notes = [*records.damaged.values(), *(f"{place} is cut off" for place in records.cut_off.values())]
@@ -57,7 +58,8 @@ def status_of(*paths: PathLike) -> Status:
 
 def _add_runs(status: Status, path: str, requests: list[tuple[Header, Any]], records: Records) -> None:
     """The requests of one file, the last first. An earlier one counts only for the y that have any sums."""
-    summed, settled = {key.vertex for key in status.sums}, set[tuple[str, Any]]()
+    summed = {key.vertex for key in status.sums}
+    settled = set[tuple[str, Any]]()
     failures = {(note["conf"], tuple(note["origin"]), tuple(note["y"])): note for note in records.failures}
     listed: set[str] = set()
     is_all_listed = False

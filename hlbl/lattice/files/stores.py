@@ -81,7 +81,7 @@ def open_raw(path: str, raw: Raw, shape: list[int], sites: int = 1) -> Any:
     if size <= 0 or (size % unit if -1 in shape else size != unit):
         raise ValueError(
             f"{path} has {size} bytes after the offset {offset}, but the shape {shape} of {raw.dtype} "
-            f"takes {'a multiple of ' * (-1 in shape)}{unit}"
+            f"takes {'a multiple of ' if -1 in shape else ''}{unit}"
         )
     data = np.memmap(path, raw.dtype, "r", offset, tuple(size // unit if n < 0 else n for n in shape))
     if _has_other_byte_order(data):

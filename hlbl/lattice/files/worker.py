@@ -92,7 +92,9 @@ class Worker:
 
     def _summed(self, batch: list[Job], hold: bool) -> tuple[list[dict[str, np.ndarray]], list[list[str]]]:
         """For each job, its sums and the checksums of its inputs."""
-        data, checksums, arrays = dict[Address, Any](), dict[Address, str](), dict[Place, Any]()
+        data = dict[Address, Any]()
+        checksums = dict[Address, str]()
+        arrays = dict[Place, Any]()
         with ExitStack() as stack:
             for pattern, address in (one for job in batch for one in self._inputs(job)):
                 if address not in data:

@@ -38,9 +38,11 @@ class Pair:
         y: Any = None,
     ) -> None:
         self.volume, self.a, self.b = volume, a, b
-        self.geometry, self.y = volume.seen_from(a), volume.separation(a, b) if y is None else y
+        self.geometry = volume.seen_from(a)
+        self.y = volume.separation(a, b) if y is None else y
         self.kernel = SiteKernel(self.geometry, self.y, variants, table)
-        self._x, self._weights = self.geometry.coordinates(), self.geometry.for_weights.coordinates()
+        self._x = self.geometry.coordinates()
+        self._weights = self.geometry.for_weights.coordinates()
 
     def x(self, piece: Piece) -> Array:
         """From a, in the geometry's Lorentz order."""
@@ -107,7 +109,8 @@ def connected_sums(
     def sums_over_x(piece: Piece) -> Array:
         sums = []
         for pair, own, left_out in zip(pairs, closings, skipped, strict=True):
-            x, signs = pair.x(piece), pair.signs(piece)
+            x = pair.x(piece)
+            signs = pair.signs(piece)
             with pair.kernel.block(x, pair.weights(piece), frame=frame) as block:
                 terms = sum(
                     quarks.connected_terms(block, places, flipped_a, b, closing)

@@ -98,7 +98,8 @@ class Convention:
     @cached_property
     def _basis(self) -> np.ndarray:
         """The unitary U with U γ_μ U† = our γ_μ. By Schur's lemma, the mean of ours⁻¹ X theirs is one."""
-        ours, theirs = [np.eye(4)], [np.eye(4)]
+        ours = [np.eye(4)]
+        theirs = [np.eye(4)]
         for mu in range(4):
             ours += [product @ GAMMAS[mu] for product in ours]
             theirs += [product @ self.gammas[mu] for product in theirs]

@@ -27,7 +27,8 @@ class Field:
     site_shape, splits_sites = (REALS_PER_SITE,), False
 
     def __init__(self, data: Any, role: str, convention: Convention) -> None:
-        self.stored, self.convention = Stored(data, role), convention
+        self.stored = Stored(data, role)
+        self.convention = convention
         place = f" ({data.filename!r})" if isinstance(data, MappedRecords) else self.stored.place
         self.name = role + place
         shape = self.stored.shape
@@ -69,7 +70,8 @@ class Field:
 
         watch: sees them before any change of basis.
         """
-        stored, count = self.stored, math.prod(part.stop - part.start for part in block)
+        stored = self.stored
+        count = math.prod(part.stop - part.start for part in block)
         if len(self.grid) == 1:
             first = int(np.ravel_multi_index([part.start for part in block], shape))
             block = (slice(first, first + count),)

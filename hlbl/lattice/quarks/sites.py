@@ -49,7 +49,9 @@ class Volume:
     """
 
     def __init__(self, geometry: Geometry, propagators: Sequence[Propagator], options: SweepOptions) -> None:
-        self.geometry, self.propagators, self.options = geometry, list(propagators), options
+        self.geometry = geometry
+        self.propagators = list(propagators)
+        self.options = options
         threads = mpi.threads_per_rank(options.comm, options.threads)
         mpi.on_each_rank(options.comm, partial(self._prepare, threads))
         if options.comm is not None:
@@ -65,7 +67,8 @@ class Volume:
 
     def _prepare(self, threads: int | None) -> None:
         self.threads = min(thread_count(threads), _MOST_THREADS)
-        geometry, offset = check_geometry(self.geometry), self.options.offset
+        geometry = check_geometry(self.geometry)
+        offset = self.options.offset
         self.fields = [fields_of(one) for one in self.propagators]
         first, convention = self.fields[0][0], self.propagators[0].convention
         if not all(same(one.convention, convention) for one in self.propagators):

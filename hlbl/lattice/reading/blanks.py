@@ -49,8 +49,12 @@ class Blanks:
         self, correlator: Watched, extents: Sequence[int], innocent: np.ndarray, edges: int | None
     ) -> None:
         """innocent: the flat indices of sites that may well be zero. edges: the axis of open boundaries."""
-        self.correlator, self.extents, self.innocent, self.edges = correlator, tuple(extents), innocent, edges
-        self.fill, self.lock = correlator.stored.fill, threading.Lock()
+        self.correlator = correlator
+        self.extents = tuple(extents)
+        self.innocent = innocent
+        self.edges = edges
+        self.fill = correlator.stored.fill
+        self.lock = threading.Lock()
         self.seen = self.innocent_count = 0
         # For zeros, for the storage's own fill value and for other numbers: how many sites, and the first.
         self.found: dict[str, tuple[int, int]] = {}

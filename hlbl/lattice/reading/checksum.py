@@ -16,7 +16,8 @@ _READ_BYTES = 4 << 20
 
 class Checksum:
     def __init__(self) -> None:
-        self.total, self.lock = 0, threading.Lock()
+        self.total = 0
+        self.lock = threading.Lock()
 
     def add(self, parts: list[np.ndarray], places: np.ndarray) -> None:
         """Rows of the real and any imaginary part, and the flat index of each."""

@@ -77,7 +77,8 @@ class Correlator:
             *(storage.chunk_shape(stored.data) or (1,) * stored.outer_axes),
             *stored.shape[stored.outer_axes :],
         )
-        self.chunk, self.chunk_bytes = self._on_sites(chunk), stored.number_bytes * math.prod(chunk)
+        self.chunk = self._on_sites(chunk)
+        self.chunk_bytes = stored.number_bytes * math.prod(chunk)
 
     @property
     def stored(self) -> Stored:
@@ -143,8 +144,10 @@ class Correlator:
 
     def _interleaved(self, run: slice) -> list[np.ndarray]:
         """Site n of the plain order is number n // 2 among those of its parity."""
-        sites, half = np.arange(run.start, run.stop), self.grid[0] // 2
-        first, end = run.start // 2, (run.stop + 1) // 2
+        sites = np.arange(run.start, run.stop)
+        half = self.grid[0] // 2
+        first = run.start // 2
+        end = (run.stop + 1) // 2
         even, odd = (self.view.read((slice(start + first, start + end),), self.name) for start in (0, half))
         places = sites // 2 - first + (end - first) * (sum(np.unravel_index(sites, self.shape)) % 2)
         join = np.ma.concatenate if any(hasattr(part, "_mask") for part in even + odd) else np.concatenate

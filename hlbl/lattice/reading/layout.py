@@ -42,7 +42,8 @@ class Stored:
             data = storage.hdf5_dataset(data) or loaded(data, role)
         self.data = data
         self.fill = storage.fill_value(data)
-        self.place, dtype = storage.origin_of(data), np.dtype(self.data.dtype)
+        self.place = storage.origin_of(data)
+        dtype = np.dtype(self.data.dtype)
         element, element_axes = _unnested(dtype)
         names = {name.lower(): name for name in element.names or ()}
         pair = next((pair for pair in _COMPLEX_FIELDS if set(pair) == set(names)), ())

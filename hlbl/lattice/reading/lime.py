@@ -17,7 +17,8 @@ _MAGIC = bytes.fromhex("456789ab")
 _HEADER = struct.Struct(">4sHHQ128s")
 _FIELD_NAMES = ("scidac-binary-data", "ildg-binary-data")
 # So much is kept of a text, and read at once of a field.
-_TEXT_BYTES, _CHUNK_BYTES = 1 << 14, 1 << 22
+_TEXT_BYTES = 1 << 14
+_CHUNK_BYTES = 1 << 22
 
 
 class Record(NamedTuple):

@@ -196,7 +196,8 @@ def connected_sum(
     site_weights: ArrayLike | None = None,
 ) -> LatticeSum:
     def prepare() -> SweepTask:
-        kernel, split = SiteKernel(check_geometry(geometry), y, variants, table), Bins.of(bins, distance)
+        kernel = SiteKernel(check_geometry(geometry), y, variants, table)
+        split = Bins.of(bins, distance)
         if sites is None and site_weights is not None:
             raise ValueError("weights are those of sampled sites, and need sites=")
         read = Correlator if sites is None else on_sites

@@ -11,7 +11,7 @@ from hlbl._support.files import PathLike, new_hdf5
 from hlbl._support.formats import Format
 from hlbl._support.progress import progress_bar
 from hlbl.lattice.geometry import Geometry, blocks, check_geometry
-from hlbl.qed.evaluation import kernel, kernels
+from hlbl.qed.evaluation import kernel
 from hlbl.qed.table import Table, as_table
 from hlbl.qed.variants import Variant, check_variant
 
@@ -63,11 +63,15 @@ def write_kernel(
     >>> from hlbl.lattice import Geometry, write_kernel
     >>> write_kernel("kernel.h5", Geometry((4,) * 4, 0.1), [1, 1, 1, 1], method=2)
     """
-    vertex, opened, variant = check_geometry(geometry).vertex(y), as_table(table), check_variant(variant)
+    vertex = check_geometry(geometry).vertex(y)
+    opened = as_table(table)
+    variant = check_variant(variant)
     method = method_number(method)
     if np.dtype(dtype).name not in ("float32", "float64"):
         raise TypeError(f"dtype must be float32 or float64, not {np.dtype(dtype)}")
-    a, shape = geometry.spacing, geometry.extents + (3,) * (method == 2) + TENSOR_SHAPE
+    a = geometry.spacing
+    outputs = (3,) if method == 2 else ()
+    shape = geometry.extents + outputs + TENSOR_SHAPE
     with new_hdf5(path, math.prod(shape) * np.dtype(dtype).itemsize, overwrite) as file:
         work = list(blocks(geometry.extents, _SITES_PER_BLOCK))
         file.attrs.update(

@@ -52,7 +52,8 @@ def one_pair(
 
     def one_loop(data: Any, role: str) -> np.ndarray:
         def prepare() -> SweepTask:
-            kernel, split = SiteKernel(geometry, y, variants, table), Bins.of(bins, "longest")
+            kernel = SiteKernel(geometry, y, variants, table)
+            split = Bins.of(bins, "longest")
 
             def one_bin(x: Array, weights: Array, loop: np.ndarray) -> Array:
                 with kernel.block(x, weights) as block:
@@ -119,7 +120,15 @@ def many_pairs(
             own = replace(geometry, origin=tuple(origins[k]))
             alone = with_contact_skipped(options, own, y) if skip_contact else options
             results[k] = one_pair(
-                own, y, from_origin[k], from_y[k], variants, table, alone, f"[{k}]" * (len(origins) > 1), bins
+                own,
+                y,
+                from_origin[k],
+                from_y[k],
+                variants,
+                table,
+                alone,
+                f"[{k}]" if len(origins) > 1 else "",
+                bins,
             )
             done()
     return np.array([results[k] for k in range(len(origins))])
@@ -127,7 +136,8 @@ def many_pairs(
 
 def members(sums: np.ndarray, is_binned: bool) -> list[np.ndarray]:
     """Those of `DisconnectedSums`: the kernels' as [..., variant, (bin,) pair, index], and the moments."""
-    kernels, moments = np.moveaxis(sums[..., 1:, :, :], -4, 0), np.moveaxis(sums[..., 0, :, :], -3, 0)
+    kernels = np.moveaxis(sums[..., 1:, :, :], -4, 0)
+    moments = np.moveaxis(sums[..., 0, :, :], -3, 0)
     # The longest side is that of x, y and 0. The sum over z is never cut.
     return [*kernels.swapaxes(-3, -4), *moments.sum(axis=-3)] if is_binned else [*kernels, *moments]
 
@@ -149,7 +159,8 @@ class _Products:
         skip_contact: bool,
     ) -> None:
         self.kernel, self.geometry, self.loops, self.shifts = kernel, kernel.geometry, loops, shifts
-        self.threads, self.allow_fill = options.threads, truth(options.allow_fill, "allow_fill")
+        self.threads = options.threads
+        self.allow_fill = truth(options.allow_fill, "allow_fill")
         self.skipped = self.geometry.contact_sites(kernel.position)[: 2 * skip_contact]
         self.parts = 1 + any(loop.is_complex for loop in loops)
 
@@ -195,11 +206,9 @@ class _Products:
 
     def _read(self, slab: Block) -> list[Callable[[], Array]]:
         """Each block gives [loop, pair, (the suspect sites, 64 moments, the kernel's sums)]."""
-        extents, shape, start = (
-            self.geometry.extents,
-            passes.sizes(slab),
-            np.array([part.start for part in slab]),
-        )
+        extents = self.geometry.extents
+        shape = passes.sizes(slab)
+        start = np.array([part.start for part in slab])
         is_whole = np.equal(shape, extents)
         fetched = []
         for loop, shift in zip(self.loops, np.repeat(self.shifts, 2, axis=0), strict=True):

@@ -18,7 +18,8 @@ def on_sites(data: Any, role: str, geometry: Geometry, *site_shapes: tuple[int, 
     if isinstance(data, Arranged):
         stored, names, fixed = data.stored, data.names, data.fixed
     else:
-        stored, fixed = Stored(data, role), {}
+        stored = Stored(data, role)
+        fixed = {}
         if stored.shape[1:] not in site_shapes:
             raise ValueError(
                 f"with sites=, {role} must have the shape (sites, *{site_shapes[0]}), not {stored.shape}"

@@ -28,7 +28,9 @@ class SiteKernel:
     ) -> None:
         """For a lepton of r times the muon's mass, `jobs` have the arguments r x and r y."""
         self.lepton_ratio = lepton_ratio
-        self.geometry, self.y, self.table = geometry, geometry.vertex(y), as_table(table)
+        self.geometry = geometry
+        self.y = geometry.vertex(y)
+        self.table = as_table(table)
         self.position = geometry.position(y)
         warn_if_moved(geometry, y)
         self.names = check_variants(variants)

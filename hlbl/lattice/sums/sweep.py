@@ -163,7 +163,8 @@ class _LocalSweep:
                     )
 
     def total(self) -> Array:
-        passes, total = plan_passes(self.task.correlators), np.zeros(())
+        passes = plan_passes(self.task.correlators)
+        total = np.zeros(())
         sites = len(passes) * math.prod(self.task.correlators[0].shape)
         with progress_bar(sites, "sites", self.options.comm is None) as done:
             for one in passes:
@@ -208,7 +209,8 @@ class _LocalSweep:
         counts = [] if self.task.sample is None else [self.task.sample.weights[block[0]][kept]]
         with np.errstate(invalid="ignore", over="ignore"):
             whole = {c: [c.rows(part) for part in parts] for c, parts in pieces.items()}
-        rows, sums = {c: [part[kept] for part in parts] for c, parts in whole.items()}, []
+        rows = {c: [part[kept] for part in parts] for c, parts in whole.items()}
+        sums = []
 
         def places() -> np.ndarray:
             return np.ravel_multi_index(tuple(sites), self.geometry.extents).ravel()
@@ -234,7 +236,8 @@ class _LocalSweep:
     def _kept(self, sites: list[np.ndarray]) -> np.ndarray | slice:
         if not len(self.skipped):
             return slice(None)
-        low, high = [index.min() for index in sites], [index.max() for index in sites]
+        low = [index.min() for index in sites]
+        high = [index.max() for index in sites]
         near = self.skipped[((low <= self.skipped) & (self.skipped <= high)).all(axis=1)]
         if not len(near):
             return slice(None)
