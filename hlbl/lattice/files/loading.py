@@ -59,10 +59,10 @@ def load_sums(
     --------
     >>> import numpy as np
     >>> from hlbl.lattice import Geometry, load_sums, run_sums
-    >>> box = Geometry((4,) * 4, 0.1)
+    >>> geometry = Geometry((4,) * 4, 0.1)
     >>> for conf in (10, 20):
     ...     np.save(f"c{conf}.npy", np.random.default_rng(conf).normal(size=(4, 4, 4, 4, 6, 4, 4, 4)))
-    ...     added = run_sums(f"job{conf}.jsonl", box, [[1] * 4], pihat="c{conf}.npy", configurations=[conf])
+    ...     _ = run_sums(f"job{conf}.jsonl", geometry, [[1] * 4], pihat="c{conf}.npy", configurations=[conf])
     >>> load_sums("job10.jsonl", "job20.jsonl").configurations
     ['10', '20']
     """

@@ -19,7 +19,7 @@ _LIME_MAGIC = bytes.fromhex("456789AB")
 _CACHE_BYTES = 128 << 20
 
 
-class Source(NamedTuple):
+class PropagatorSource(NamedTuple):
     """site: along the geometry's axes. places: of its propagator, and of any flipped one."""
 
     site: Site
@@ -32,13 +32,13 @@ class PropagatorFiles:
     They can be read until `stack` closes.
     """
 
-    def __init__(self, sources: Collection[Source], settings: Settings, stack: ExitStack) -> None:
+    def __init__(self, sources: Collection[PropagatorSource], settings: Settings, stack: ExitStack) -> None:
         self.settings = settings
         self.stack = stack
         self.cache_bytes = _CACHE_BYTES // sum(len(source.places) for source in sources)
-        self._found: dict[Source, Propagator | Exception] = {}
+        self._found: dict[PropagatorSource, Propagator | Exception] = {}
 
-    def __getitem__(self, source: Source) -> Propagator:
+    def __getitem__(self, source: PropagatorSource) -> Propagator:
         if source not in self._found:
             try:
                 self._found[source] = self._open(source)
@@ -49,7 +49,7 @@ class PropagatorFiles:
             raise found
         return found
 
-    def _open(self, source: Source) -> Propagator:
+    def _open(self, source: PropagatorSource) -> Propagator:
         settings = self.settings
         origin = [source.site[settings.geometry.axes.index(direction)] for direction in "txyz"]
         if settings.storage.raw is None and all(map(_is_lime, source.places)):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hlbl.lattice.files.jobs import Job
-from hlbl.lattice.files.propagator_files import PropagatorFiles, Source
+from hlbl.lattice.files.propagator_files import PropagatorFiles, PropagatorSource
 from hlbl.lattice.files.records import Key
 from hlbl.lattice.files.worker import FAULTS, Outcome, Worker
 from hlbl.lattice.quarks.checks import check_conventions, doubts_about
@@ -36,11 +36,11 @@ class PropagatorWorker(Worker):
         return Bins.of(self.settings.bins, "longest")
 
     @cached_property
-    def _source_checksums(self) -> dict[Source, str]:
+    def _source_checksums(self) -> dict[PropagatorSource, str]:
         return {}
 
     @cached_property
-    def _soundness(self) -> dict[Source, bool]:
+    def _soundness(self) -> dict[PropagatorSource, bool]:
         return {}
 
     def batches(self, jobs: list[Job]) -> list[list[Job]]:
@@ -48,7 +48,7 @@ class PropagatorWorker(Worker):
         most_pairs = min(_MOST_PAIRS, _MOST_SUMS // (len(self.settings.variants) * len(self._bins)))
         order = {conf: k for k, conf in enumerate(self.jobs.configurations)}
         batches: list[list[Job]] = []
-        sources: set[Source] = set()
+        sources: set[PropagatorSource] = set()
         for job in sorted(jobs, key=lambda job: (order[job.conf], job.key.origin)):
             sources.update(self._ends(job))
             is_alike = bool(batches) and batches[-1][0].conf == job.conf
@@ -75,17 +75,17 @@ class PropagatorWorker(Worker):
             self._files = PropagatorFiles(self._sources(batch), self.settings, stack)
             return super().attempt(batch)
 
-    def _sources(self, batch: list[Job]) -> list[Source]:
+    def _sources(self, batch: list[Job]) -> list[PropagatorSource]:
         return list(dict.fromkeys(source for job in batch for source in self._ends(job)))
 
-    def _ends(self, job: Job) -> tuple[Source, Source]:
+    def _ends(self, job: Job) -> tuple[PropagatorSource, PropagatorSource]:
         """The sources at the origin and at y."""
         places = tuple(address.place for address in job.addresses)
         half = len(places) // 2
         at_y = self.jobs.moved(job.key.origin, self.jobs.ys[job.k])
-        return Source(job.key.origin, places[:half]), Source(at_y, places[half:])
+        return PropagatorSource(job.key.origin, places[:half]), PropagatorSource(at_y, places[half:])
 
-    def _volume(self, sources: list[Source]) -> Volume:
+    def _volume(self, sources: list[PropagatorSource]) -> Volume:
         return Volume(self.geometry, [self._files[source] for source in sources], self.options)
 
     def _checked_pairs(self, batch: list[Job]) -> list[Pair]:
@@ -143,7 +143,7 @@ class PropagatorWorker(Worker):
                 return False
             return all(map(self._is_complete, self._ends(job)))
 
-    def _is_complete(self, source: Source) -> bool:
+    def _is_complete(self, source: PropagatorSource) -> bool:
         """Whether all its numbers are finite and written."""
         if source not in self._soundness:
             try:
