@@ -11,7 +11,7 @@ from hlbl._support.files import PathLike, new_hdf5
 from hlbl._support.formats import Format
 from hlbl._support.progress import progress_bar
 from hlbl.lattice.geometry import Geometry, blocks, check_geometry
-from hlbl.qed.evaluation import kernel
+from hlbl.qed.evaluation import kernel, kernels
 from hlbl.qed.table import Table, as_table
 from hlbl.qed.variants import Variant, check_variant
 
