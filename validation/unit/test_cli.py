@@ -49,7 +49,8 @@ def test_the_example_in_the_help_runs(command, call):
     """That of build-cuda runs in test_device.py."""
     if command == "hlbl lattice study":
         shutil.copyfile(DATA / "lattice_study.json", "sums.json")
-    steps = ["hlbl lattice sum", "hlbl lattice analyse", "hlbl lattice combine", "hlbl lattice status"]
+    steps = ["hlbl lattice sum", "hlbl lattice analyse", "hlbl lattice combine", "hlbl lattice table"]
+    steps.append("hlbl lattice status")
     if command in steps:
         for conf, n in itertools.product(range(3), (1, 2)):
             np.save(
@@ -57,7 +58,7 @@ def test_the_example_in_the_help_runs(command, call):
             )
     if command in steps[1:]:
         call(example_of(steps[0]).removeprefix("hlbl "))
-    for name in ("connected", "disconnected") * (command == steps[2]):
+    for name in ("connected", "disconnected") * (command in steps[2:4]):
         call(f"lattice analyse sums.jsonl --save {name}.json")
     before, output = os.listdir(), call(example_of(command).removeprefix("hlbl "))
     assert example_of(command).startswith(command) and not output.err

@@ -6,7 +6,7 @@ from hlbl.cli.parsing import Commands, Options, UsageError
 
 
 def register(group: Commands) -> None:
-    example = "hlbl lattice table connected.json disconnected.json --names connected 2+2 > table.tex"
+    example = "hlbl lattice table connected.json disconnected.json --names connected 2+2"
     parser = group.add("table", "Print saved results and their budgets in LaTeX or CSV.", example, _run)
     parser.add_argument(
         "files", nargs="+", metavar="FILE", help="The results, from 'analyse' or 'combine' with --save."
