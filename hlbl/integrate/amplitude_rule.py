@@ -154,6 +154,6 @@ class AmplitudeRule:
 
 def rule_of(integrand: Integrand, source: AmplitudeSource, level: int, density: float = 1.0) -> AmplitudeRule:
     if integrand.longest < 0.75 * _LARGEST * math.sqrt(source.grid.longest):
-        raise too_long_ranged(integrand)
+        raise ValueError(f"{too_long_ranged(integrand)}. An amplitude must also be analytic at u = 0")
     settings = integrand.variant, integrand.method, integrand.table, integrand.mass_ratio
     return AmplitudeRule(source.grid.at_level(level), *settings, density)

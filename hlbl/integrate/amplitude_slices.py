@@ -82,6 +82,7 @@ class _Term:
         self, integrand: Integrand, factor: float, source: AmplitudeSource, rtol: float, distance: str
     ) -> None:
         self.integrand, self.factor, self.source, self.distance = integrand, factor, source, distance
+        wanted = max(0.8 * rtol, 10 * integrand.table.accuracy, source.accuracy)
         self.fine = self._tabulated(0)
         lengths = self.fine.rule.largest * np.geomspace(3e-3, 1, 40)
         f = np.array([self.fine.at(y) for y in lengths])
@@ -91,10 +92,7 @@ class _Term:
                 f = np.array([self.fine.at(y) for y in lengths])
                 self.peak = float(np.abs(f).max())
                 done()
-                if (
-                    _OF_CHANGE * np.abs(f - before).max()
-                    <= max(0.8 * rtol, 10 * integrand.table.accuracy) * self.peak
-                ):
+                if _OF_CHANGE * np.abs(f - before).max() <= wanted * self.peak:
                     break
         self.area = float(np.abs(f[1:]) @ np.diff(lengths))
 
@@ -132,7 +130,7 @@ class _Term:
             abs(read(self.fine, near) - read(self.coarse, near)) for near in y * _NEARBY
         )
         row[ERROR] = abs(self.factor) * (
-            change + (2 * self.integrand.table.accuracy + self.source.model._ACCURACY) * size
+            change + (2 * self.integrand.table.accuracy + self.source.accuracy) * size
         )
         if self.source.variations.members:
             tables, amounts = self._variations

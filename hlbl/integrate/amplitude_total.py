@@ -70,8 +70,10 @@ def _refined(
         value = float(by_level[-1].sum())
         table_error = integrand.table.accuracy * float(np.abs(by_level[-1]).sum())
         least = _FIRST_ERROR * abs(value) if level == 1 else changes[-2] / _MOST_GAIN
-        error = max(changes[-1], least) + source.model._ACCURACY * abs(value)
-        if error + table_error <= max(rtol * abs(value), allowed) or max(changes[-1], least) <= table_error:
+        error = max(changes[-1], least) + source.accuracy * abs(value)
+        if error + table_error <= max(rtol * abs(value), allowed) or max(
+            changes[-1], least
+        ) <= table_error + source.accuracy * abs(value):
             break
         if level > 2 and changes[-1] > _NO_GAIN * changes[-2] > _NO_GAIN**2 * changes[-3]:
             if error > 1e-2 * abs(value):

@@ -228,3 +228,31 @@ def test_the_shipped_operators_are_the_generators():
     made = runpy.run_path(str(ROOT / "tools/generate_operators.py"))["operators"]()
     with np.load(operators.FILE) as shipped:
         assert all(np.array_equal(shipped[name], made[name]) for name in made)
+
+
+def pole_of(form_factor):
+    return Amplitude(lambda a, b, c: [-form_factor(a, b) * form_factor(c, 0) / (c + 0.135**2), 0, 0, 0, 0, 0])
+
+
+def lmd(u, v):
+    return 0.0924 / 3 * (u + v + 3.2026) / ((u + 0.6) * (v + 0.6))
+
+
+def with_bump(u, v):
+    def one(u):
+        return (1 + 0.002 * np.exp(-(((u - 1) / 0.1) ** 2))) / (1 + u / 0.6)
+
+    return 0.274 * one(u) * one(v)
+
+
+@pytest.mark.parametrize("form_factor", [lmd, with_bump, lambda u, v: 0.274 * np.exp(-(u + v) / 0.6)])
+def test_a_form_factor_that_is_hard_to_fit_is_covered_by_the_error(form_factor):
+    model = pole_of(form_factor)
+    result = hlbl.amu(model, rtol=1e-2)
+    assert abs(result.value - yardstick.amu(model.function, level=1.4)) < result.error
+
+
+def test_a_spike_between_the_samples_is_refused():
+    spiked = pole_of(lambda u, v: lmd(u, v) * (1 + 0.05 * np.exp(-(((u + v - 0.5) / 0.02) ** 2))))
+    with pytest.raises(ValueError, match="not smooth"):
+        hlbl.amu(spiked, rtol=1e-2)

@@ -21,7 +21,7 @@ from hlbl._support.constants import GEV
 from hlbl._support.indices import RHO, SIGMA
 from hlbl.models.amplitudes.fitted import Fitted
 from hlbl.models.amplitudes.operators import ORDERS, operators_of
-from hlbl.models.amplitudes.screening import screened_scale
+from hlbl.models.amplitudes.screening import screened
 from hlbl.models.base import Combinable
 from hlbl.models.parameters import central
 
@@ -83,6 +83,8 @@ class MomentumModel(Combinable, ABC):
     def pihat(self, x: ArrayLike, y: ArrayLike, threads: int | None = None) -> Array:
         """iΠ̂_[ρ;μνλσ](x, y) of eq. (31), for m_μ = 1. Contact terms are smeared over less than 0.01/m_μ.
 
+        Its error is absolute: for the π⁰ it is 1e-5 of the value at 2 fm, but 1% at 4 fm.
+
         Parameters
         ----------
         x, y : array_like, shape (..., 4)
@@ -112,7 +114,7 @@ class MomentumModel(Combinable, ABC):
                 f"{describe_point(first, second, int(is_bad.argmax()), shape)}"
             )
         model = central(self._with_visible_parameters())
-        fitted = Fitted.of(model, screened_scale(model).at_level(_LEVEL), method)
+        fitted = Fitted.of(model, screened(model).grid.at_level(_LEVEL), method)
         # Rename the corners so that the shortest side lies between the first and the last.
         sides = [np.sum((points[:, order[0]] - points[:, order[2]]) ** 2, axis=1) for order in ORDERS]
         namings = np.argmin(sides, axis=0)
