@@ -37,6 +37,7 @@ def prefactor(
     Parameters
     ----------
     geometry : Geometry
+        The lattice: its extents, its spacing, and how positions are wrapped.
     y : four int
         In lattice units and Lorentz order.
     charge : float
@@ -76,6 +77,7 @@ def charge_factor(diagram: str, flavours: Flavours, second: str | None = None) -
     Parameters
     ----------
     diagram : {"connected", "2+2", "3+1", "2+1+1", "1+1+1+1"}
+        Named by the number of currents on each quark loop; "connected" has all four on one.
     flavours : str, or a pair of them
         "light", "strange", "charm", or the letters of degenerate quarks such as "uds". For (2+2), a pair such
         as ("light", "strange") is one loop of each in both orders. Its factor multiplies the orders' mean.

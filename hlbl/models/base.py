@@ -184,6 +184,7 @@ class CompiledModel(Combinable, ABC):
         x, y : array_like, shape (..., 4)
             Four-vectors in units of 1/m_μ. They broadcast.
         threads : int, optional
+            By default all allowed CPUs, at most ``OMP_NUM_THREADS``.
 
         Returns
         -------

@@ -64,6 +64,7 @@ def check_model(
     Parameters
     ----------
     model : Model
+        The model to test.
     scale : float
         The size of the random triangles, in units of 1/m_μ.
     tolerance : float

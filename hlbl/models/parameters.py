@@ -30,6 +30,7 @@ class Resamples:
     values : array_like or list of callables
         The samples, along the first axis. All Resamples of one model must be made alike.
     kind : {"jackknife", "bootstrap"}
+        How the samples were made; that decides how their scatter becomes an error.
     central : optional
         The value on the whole ensemble. By default it is the mean; callables need it.
     ensemble : str, optional

@@ -202,8 +202,8 @@ class Eta(_Isoscalar):
     """The η pole with vector-meson dominance.
 
     The defaults are those of A. Nyffeler, Phys. Rev. D 94 (2016) 053006: `f_pi` from the two-photon
-    width, and `m_v` from the fit of the CLEO collaboration, Phys. Rev. D 57 (1998) 33. We could not check
-    them against those papers. The parameters and errors are those of `PionPole`.
+    width, and `m_v` from the fit of the CLEO collaboration, Phys. Rev. D 57 (1998) 33. They are not checked
+    against those papers. The parameters and errors are those of `PionPole`.
 
     Parameters
     ----------

@@ -44,6 +44,7 @@ def in_diagram(model: Model, diagram: str, flavours: int | Flavours = 2) -> Mode
         A `ScalarLoop` or a `MesonBox` is the pion's, whatever its mass.
         A `LeptonLoop` is the diagram's own quark.
     diagram : {"connected", "2+2", "3+1"}
+        Named by the number of currents on each quark loop; "connected" has all four on one.
     flavours : {"light", "strange", ("light", "strange"), "uds"}
         The quarks in the diagram; by default u and d. A pair is one loop of each, in both orders.
         2 means "light", and 3 "uds".

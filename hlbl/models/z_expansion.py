@@ -17,7 +17,7 @@ from hlbl.models.parameters import Resamples, central, checked
 class ZExpansion:
     """The form factor of Gérardin, Meyer and Nyffeler (arXiv:1903.09471), as a callable F(u, v).
 
-    We could not check this formula against their paper, so compare it with yours. With u and v in GeV²::
+    This formula is not checked against their paper, so compare it with yours. With u and v in GeV²::
 
         (1 + (u + v)/M_V²) F(u, v) = Σ c_nm b_n(z(u)) b_m(z(v)),      n, m = 0 … N
         b_n(z) = zⁿ − (−1)^(N+n+1) n/(N+1) z^(N+1)

@@ -60,7 +60,9 @@ def check_target(path: PathLike, overwrite: bool) -> str:
     Parameters
     ----------
     path : path-like
+        The picture's file. Its ending names the format.
     overwrite : bool
+        Whether to replace a file that exists.
 
     Returns
     -------
@@ -94,9 +96,11 @@ def save(drawing: Figure | Axes, path: PathLike, overwrite: bool = False) -> Non
     Parameters
     ----------
     drawing : Figure or Axes
+        What one of the functions of `hlbl.plot` returned.
     path : path-like
         Its ending names the format.
     overwrite : bool
+        Whether to replace a file that exists.
 
     Raises
     ------
@@ -122,6 +126,7 @@ def variant_label(variant: Variant) -> str:
     Parameters
     ----------
     variant : str or Lambda
+        The variant to name.
 
     Returns
     -------

@@ -44,6 +44,7 @@ def profiles(
     Parameters
     ----------
     curves : Profile, or a list of them
+        The profiles, which are drawn into one panel.
     labels : list of str, optional
         They stay plain text. By default they are the variants.
     ax : Axes, optional
@@ -130,6 +131,7 @@ def weight_functions(x: float = 0.4, cos_beta: float = 0.6, y: ArrayLike | None 
     Parameters
     ----------
     x, cos_beta : float
+        The length |x| in 1/m_μ, and the cosine of the angle between x and y.
     y : array_like, optional
         Lengths are in units of 1/m_μ.
 

@@ -23,7 +23,9 @@ def finite_volume(result: FiniteVolume, unit: str = "fm", ax: Axes | None = None
     Parameters
     ----------
     result : FiniteVolume
+        The correction to draw.
     unit : {"fm", "1/m_mu"}
+        The unit of the lengths on the axes.
     ax : Axes, optional
         By default those of a new figure.
 
@@ -58,6 +60,7 @@ def lattice_integrand(result: FreeLoopResult, continuum: Profile, ax: Axes | Non
     Parameters
     ----------
     result : FreeLoopResult
+        From `hlbl.lattice.lepton_loop`.
     continuum : Profile
         In units of 1/m_μ.
     ax : Axes, optional
@@ -93,6 +96,7 @@ def extrapolation(
     Parameters
     ----------
     study : Study
+        From `hlbl.lattice.run_study`.
     method, mass_ratio, variant
         As for `Study.continuum_limit`.
     exact : float, optional

@@ -49,6 +49,7 @@ def build_table(
     tolerance : float
         The relative error to aim at, from 3e-7 to 1e-2.
     overwrite : bool
+        Whether to replace a file that exists.
     threads : int, optional
         By default all allowed CPUs, at most ``OMP_NUM_THREADS``.
 

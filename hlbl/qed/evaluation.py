@@ -98,6 +98,7 @@ def kernels(
     x, y, out, threads, table
         As for `kernel`.
     variants : str or Lambda, or a list of them
+        The kernel's subtractions, each as for `hlbl.kernel`.
     combination : {"plain", "method2", "symmetric_xy", "symmetric"}
         With A = L_μνλ(x, y), A′ = L_νμλ(y, x) and B = L_λνμ(x, x − y), these are: A; the three kernels A,
         B and A + A′ − B of eq. (310); (A + A′)/2; and the mean over the six orderings of the vertices.

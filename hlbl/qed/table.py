@@ -22,6 +22,7 @@ class Table:
     Parameters
     ----------
     path : path-like
+        The table's HDF5 file.
 
     Attributes
     ----------

@@ -61,6 +61,7 @@ class Ensemble:
     Parameters
     ----------
     geometry : Geometry or None
+        The lattice. With None, `ys` are plain lengths.
     ys : array_like of int, shape (vertex, 4)
         In lattice units and Lorentz order; several may have one length. Without a geometry, the lengths |y|.
     f : array_like, shape (configuration, [source,] vertex)
@@ -68,7 +69,9 @@ class Ensemble:
         those first axes or lists of them, which get the charge factor of `flavours`. The index of a
         DataFrame, and the axes of an xarray, label the rows where they are called conf, replica and source.
     method : {1, 2, "2+2"}
+        The method by which the data were summed.
     variant : str or Lambda
+        The kernel with which the data were summed.
     diagram : {"connected", "2+2", "3+1", "2+1+1", "1+1+1+1"}, optional
         The first two follow from the method, and (3+1) needs none. The last two take `DisconnectedSums` like
         (2+2), and their vacuum terms are taken off here. For (1+1+1+1) they are of two `loop_product`. For
@@ -93,8 +96,9 @@ class Ensemble:
     source_times : sequence of int, optional
         For (2+2) with open time: each row's time slice of the origin. Each has a mean loop of its own.
     lepton : {"muon", "electron", "tau"} or float
+        The lepton whose g − 2 is wanted, or its mass in MeV.
     unit : {"1/m_mu", "fm"}
-        Without a geometry: that of the lengths, and what `f` is per.
+        Only for data without a geometry. With "fm", `ys` are lengths in fm and `f` is da_μ/d|y| per fm.
     resampled : {"jackknife", "bootstrap"}, optional
         Says that the rows are such samples already.
     bins : array_like, optional
@@ -277,6 +281,7 @@ class Ensemble:
         first, last : int, optional
             The lowest and the highest number to keep, in every replica.
         replicas : sequence of str, optional
+            The names of the replicas to keep; by default all.
 
         Returns
         -------
@@ -379,7 +384,9 @@ class Ensemble:
         resampling, samples, seed
             For those bins, as for `estimate_amu`.
         threads : int, optional
+            By default all allowed CPUs, at most ``OMP_NUM_THREADS``.
         table : Table or path-like, optional
+            A kernel table of your own.
         distance : {"y", "longest"}
             With "longest", the cut, the tail and the curves are in R_max. The cut must be an edge of the
             bins.

@@ -54,7 +54,9 @@ def disconnected_integrand(
     Parameters
     ----------
     geometry : Geometry
+        The lattice: its extents, its spacing, and how positions are wrapped.
     ys : array_like of int, shape (4,) or (vertex, 4)
+        The vertices y, in lattice units and Lorentz order.
     sums : nested lists of DisconnectedSums, or one DisconnectedSums of arrays
         Indexed [configuration] for one y, or [configuration][vertex]. Arrays from your own code have
         those as their first axes.

@@ -64,7 +64,7 @@ def paper_table(
         By the name to print. Names are text: LaTeX's special characters are escaped, and in CSV a name that
         a spreadsheet would take for a formula gets an apostrophe in front.
     format : {"latex", "csv"}
-        LaTeX gives two `tabular`s, of values and of budgets, which need no package. CSV gives one table, with
+        LaTeX gives two tables, of values and of budgets, which need no package. CSV gives one table, with
         a column for each error and one for the unit.
     exponent : int, optional
         The numbers are in units of 10 to this power. By default that is −11 for the muon, 0 for ratios, and

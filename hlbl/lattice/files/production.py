@@ -88,8 +88,11 @@ def run_sums(
     path : path-like
         Several jobs may share it.
     geometry : Geometry
+        The lattice: its extents, its spacing, and how positions are wrapped.
     ys : array_like of int, shape (n, 4)
+        The vertices y, in lattice units and Lorentz order.
     variants : str or Lambda, or a list of them
+        The kernel's subtractions, each as for `hlbl.kernel`.
     pihat, moment, plain, from_origin, from_y : str
         The correlators of one method, each as FILE.npy, FILE.npz:NAME or FILE:DATASET. In these, {conf} is
         the configuration, {origin} the source's label, and {t} {x} {y} {z} its site. {k} is the vertex's

@@ -79,7 +79,9 @@ def write_pion_ensemble(
     configurations : int
         Each takes 2 MB, or 42 MB with many sources.
     seed : int
+        For the random fields; one seed always gives the same ensemble.
     overwrite : bool
+        Whether to replace a file that exists.
     many_sources : bool
         Whether to write 17 sources on 14⁴ sites for a pion of 600 MeV, and not three on 10⁴ for 400 MeV.
 

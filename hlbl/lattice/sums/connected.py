@@ -69,12 +69,14 @@ def method1_sum(
     Parameters
     ----------
     geometry : Geometry
+        The lattice: its extents, its spacing, and how positions are wrapped.
     y : four int
         In lattice units and Lorentz order.
     pihat : array_like or Arranged
         iΠ̂ = −Σ_z z_ρ ⟨j_μ(x) j_ν(y) j_σ(z) j_λ(0)⟩ in lattice units. It has four site axes, and then (6,
         4, 4, 4) as for a model, or (4, 4, 4, 4, 4) for ρ, μ, ν, λ, σ.
     variants : str or Lambda, or a list of them
+        The kernel's subtractions, each as for `hlbl.kernel`.
     bins : array_like, optional
         Increasing upper edges of `distance`, in lattice units.
     comm : mpi4py communicator, optional

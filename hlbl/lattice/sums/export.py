@@ -36,7 +36,9 @@ def write_kernel(
     Parameters
     ----------
     path : path-like
+        The file to write.
     geometry : Geometry
+        The lattice: its extents, its spacing, and how positions are wrapped.
     y : four int
         In lattice units and Lorentz order.
     variant : {"L0", "L1", "L2", "L3", "RBC"} or Lambda
@@ -45,7 +47,9 @@ def write_kernel(
         The dataset `kernel` has the shape (*extents, 6, 4, 4, 4). For method 2 an axis of length 3
         follows the sites, for A, B and A + A′ − B.
     dtype : {float64, float32}
+        The precision of the stored numbers.
     overwrite : bool
+        Whether to replace a file that exists.
     threads : int, optional
         By default all allowed CPUs, at most ``OMP_NUM_THREADS``.
     table : Table or path-like, optional

@@ -55,14 +55,19 @@ def finite_volume(
     model : PionPole, ScalarLoop, or a sum of them
         A pole may have any form factor. The errors of uncertain parameters are carried along.
     geometry : Geometry
+        The lattice: its extents, its spacing, and how positions are wrapped.
     ys : array_like of int, shape (n, 4)
         The vertices y, in lattice units and Lorentz order.
     variant : str or Lambda
+        The kernel's subtraction, as for `hlbl.kernel`.
     method : {1, 2, "2+2"}
+        The arrangement of the integrand, as for `hlbl.amu`.
     comm : mpi4py communicator, optional
         Its ranks share the values of y, and all get the whole result.
     threads : int, optional
+        By default all allowed CPUs, at most ``OMP_NUM_THREADS``.
     table : Table or path, optional
+        A kernel table of your own.
     lepton : {"muon", "electron", "tau"} or float
         As for `hlbl.integrand`. The geometry's spacing stays a·m_μ.
 

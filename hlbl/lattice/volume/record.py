@@ -115,6 +115,7 @@ class FiniteVolume:
         Parameters
         ----------
         path : str or Path
+            The correction's JSON file.
         overwrite : bool
             Whether an existing file may be replaced.
 
@@ -133,6 +134,7 @@ class FiniteVolume:
         Parameters
         ----------
         path : str or Path
+            The correction's JSON file.
 
         Examples
         --------

@@ -92,9 +92,11 @@ class Study(Pieces):
         Parameters
         ----------
         method : {1, 2}
+            The arrangement of the integrand, as for `hlbl.amu`.
         mass_ratio : float
             m_l/m_μ
         variant : {"L0", "L2"} or Lambda(0.4)
+            One of the kernels that the study has summed.
         currents : {"ll", "lc", "cl", "cc"}
             Local or conserved, at x and at z.
 

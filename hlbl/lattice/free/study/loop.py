@@ -139,6 +139,7 @@ def lepton_loop(
     mass_ratio : float
         m_l/m_μ
     method : {1, 2}
+        The arrangement of the integrand, as for `hlbl.amu`.
     variant : {"L0", "L1", "L2", "L3", "RBC"} or Lambda
         The kernels of eqs. (305) and (308).
     currents : {"ll", "lc", "cl", "cc"}

@@ -36,11 +36,13 @@ def run_study(
     Parameters
     ----------
     path : path-like
+        The study's JSON file. It is made if it does not exist.
     sizes : sequence of int, optional
         Even sizes of lattices with L·m_l = 7.2.
     volumes : sequence of int, optional
         Lattices that all have the spacing of the smallest.
     threads : int, optional
+        By default all allowed CPUs, at most ``OMP_NUM_THREADS``.
     doubled : sequence of int, optional
         Sizes whose spacing is repeated in a box twice as long, for the finite-size correction.
     signed, signed_doubled : sequence of int, optional
