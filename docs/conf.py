@@ -3,6 +3,8 @@
 import os
 import re
 
+from docutils import nodes
+from sphinx import addnodes
 from sphinx.ext import autosummary
 
 import hlbl
@@ -19,7 +21,7 @@ extensions = [
     "sphinx-mathjax-offline",
 ]
 templates_path, exclude_patterns = ["templates"], ["templates"]
-html_static_path, html_css_files = ["static"], ["tables.css"]
+html_static_path, html_css_files = ["static"], ["tables.css", "code.css"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 html_theme, html_title = "furo", f"hlbl {release}"
@@ -40,14 +42,53 @@ PLUMBING = {
 }
 autosummary.WELL_KNOWN_ABBREVIATIONS += (" eq.", " eqs.")  # which end no summary
 napoleon_use_param = napoleon_use_rtype = False
+# One letter with an index: a_μ, R_max, L̄_[ρσ]μνλ, T^I. A name such as bin_size is none.
+INDEX = re.compile(
+    r"""
+    (?<![\w.]) (i?[^\W\d_][\u0300-\u036f]?)
+    ([_^])
+    (\[[α-ω;]+\][α-ω]* | [α-ω]+ | max | int | I{1,3} | [A-Za-z])
+    (?![A-Za-z0-9_])
+    """,
+    re.VERBOSE,
+)
+VERBATIM = (nodes.FixedTextElement, nodes.literal, nodes.math, nodes.strong, addnodes.desc_signature)
 
 
 def escape_formulas(app, what, name, obj, options, lines):
     """In our docstrings |y| is a length, (*extents, 4) is a shape, and iΠ̂_[ρσ] is no link."""
     for k, line in enumerate(lines):
-        if line.strip() == ".. rubric:: Examples":
+        if line.strip() == "Examples":
             break
         lines[k] = re.sub(r"(?<!\\)\||(?<=\w)_(?=[\[(⟨])|(?<=[(\[ ])\*(?=\w+[,\]])", r"\\\g<0>", line)
+
+
+def is_verbatim(node):
+    """Code, formulas and the names of parameters stay as they are written."""
+    while node is not None:
+        if isinstance(node, VERBATIM):
+            return True
+        node = node.parent
+    return False
+
+
+def set_indices(app, doctree):
+    """Lowers the μ of a_μ in plain text, so that the sources stay readable without the site."""
+    for text in list(doctree.findall(nodes.Text)):
+        plain = text.astext()
+        if is_verbatim(text) or not INDEX.search(plain):
+            continue
+        pieces = []
+        position = 0
+        for match in INDEX.finditer(plain):
+            script = nodes.subscript if match[2] == "_" else nodes.superscript
+            pieces.append(nodes.Text(plain[position : match.end(1)]))
+            pieces.append(script(text=match[3]))
+            position = match.end()
+        pieces.append(nodes.Text(plain[position:]))
+        # Equal texts compare equal, so the node is found by its identity.
+        place = [child is text for child in text.parent.children].index(True)
+        text.parent[place : place + 1] = pieces
 
 
 def is_plumbing(app, what, name, obj, skip, options):
@@ -64,4 +105,5 @@ def add_commands(app, page, source):
 def setup(app):
     app.connect("source-read", add_commands)
     app.connect("autodoc-skip-member", is_plumbing)
-    app.connect("autodoc-process-docstring", escape_formulas, priority=600)  # after napoleon
+    app.connect("autodoc-process-docstring", escape_formulas, priority=400)  # before napoleon adds markup
+    app.connect("doctree-read", set_indices, priority=400)  # before the sidebar takes the headings

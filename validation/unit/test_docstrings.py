@@ -35,6 +35,27 @@ def test_a_public_name_is_documented_and_its_examples_run(name, capsys):
     assert not runner.failures, capsys.readouterr().out
 
 
+def undescribed(docstring):
+    """The entries of the section Parameters that have no indented line below them."""
+    section = docstring.partition("Parameters\n----------\n")[2].split("\n\n")[0]
+    return re.findall(r"^\S.*$(?!\n )", section, re.MULTILINE)
+
+
+def test_a_missing_description_is_noticed():
+    docstring = "Parameters\n----------\na : int\nb : int\n    Described.\nc, d\n\nReturns\n-------\nint"
+    assert undescribed(docstring) == ["a : int", "c, d"]
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_each_documented_parameter_has_a_description(name):
+    items = {name: PUBLIC[name]}
+    for member, method in inspect.getmembers(PUBLIC[name], inspect.isroutine):
+        if not member.startswith("_"):
+            items[f"{name}.{member}"] = method
+    for label, item in items.items():
+        assert not undescribed(inspect.getdoc(item) or ""), label
+
+
 def test_the_map_of_equations_names_what_exists():
     places = re.findall(r"`([\w/.]+)::(\w+)`", (ROOT / "docs" / "equations.md").read_text())
     assert len(places) > 50
