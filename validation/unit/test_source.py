@@ -1,6 +1,7 @@
 """The tree itself: generated code, the direction of imports, and the manual's examples."""
 
 import ast
+import itertools
 import re
 import shutil
 import sys
@@ -108,23 +109,51 @@ def test_a_console_block_must_show_the_whole_output(shown, matches):
     assert is_shown(shown, "data 1.25\ntail 2.5\ntotal 3.75\n") == matches
 
 
-def run_examples(code, capsys):
-    """Each statement that ends in `# -> text` must print that text; `…` stands for anything."""
-    lines, names = code.splitlines(), {"__name__": "example"}
+def run_block(code, names, capsys):
+    """Each statement that ends in `# -> text` must print that one line. Returns what the others print."""
+    lines = code.splitlines()
+    rest = ""
     for statement in ast.parse(code).body:
         exec(compile(ast.Module([statement], []), "example", "exec"), names)
-        printed, (_, arrow, expected) = (
-            capsys.readouterr().out,
-            lines[statement.end_lineno - 1].partition("# -> "),
-        )
+        printed = capsys.readouterr().out
+        _, arrow, expected = lines[statement.end_lineno - 1].partition("# -> ")
         if arrow:
-            pattern = ".*".join(map(re.escape, expected.split("…")))
-            assert re.fullmatch(pattern, printed.strip(), re.DOTALL), (expected, printed)
+            assert is_shown([expected], printed.strip()), (expected, printed)
+        else:
+            rest += printed
+    return rest
 
 
-def test_a_wrong_example_is_noticed(capsys):
-    with pytest.raises(AssertionError, match="False"):
-        run_examples("print(True)  # -> True\nprint(False)  # -> True", capsys)
+def run_examples(text, capsys):
+    """Runs a page's Python blocks. Output without an arrow must be the next block, of the language `text`."""
+    fenced = re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+    names = {"__name__": "example"}
+    for (language, code), (next_language, shown) in itertools.pairwise([*fenced, ("", "")]):
+        if language != "python":
+            continue
+        printed = run_block(code, names, capsys)
+        if printed:
+            assert next_language == "text", f"the page does not show:\n{printed}"
+            assert is_shown(shown.splitlines(), printed), printed
+
+
+@pytest.mark.parametrize(
+    ("code", "after"),
+    [
+        ("print(True)  # -> True\nprint(False)  # -> True", ""),
+        ("print('data', 'total', sep='\\n')  # -> data…total", ""),
+        ("print('data')", ""),
+        ("print('data', 'total', sep='\\n')", "```text\ntotal\n```\n"),
+    ],
+    ids=["wrong", "lines under a wildcard", "not shown", "shown in part"],
+)
+def test_a_python_block_must_show_the_whole_output(code, after, capsys):
+    with pytest.raises(AssertionError):
+        run_examples(f"```python\n{code}\n```\n{after}", capsys)
+
+
+def test_a_text_block_shows_the_output_of_the_python_before_it(capsys):
+    run_examples("```python\nprint('data')\nprint(1)  # -> 1\n```\nIt prints:\n```text\ndata\n```\n", capsys)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -143,7 +172,7 @@ def test_the_manual(page, capsys):
     ):
         output = run("bash", "-ec", prelude + command).stdout
         assert is_shown(shown, output), f"$ {command}\n{output}"
-    run_examples("\n".join(blocks(page, "python")), capsys)
+    run_examples(page.read_text(), capsys)
 
 
 def test_the_manuals_openmp_program_agrees_with_python():
