@@ -2,7 +2,7 @@
 
 from contextlib import ExitStack
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,38 @@ from hlbl.cli.parsing import FORMER, Options, Parser, UsageError, numbers, uncer
 _LOOP = ("charge", "colours")
 _POLE = ("m_v", "f_pi", "form_factor", "z_coefficients", "z_m_pi", "z_q2_max", "z_resampled")
 _ETA = (*_POLE, "mixing_angle")
-_PARAMETERS = {"lepton": _LOOP, "scalar": _LOOP, "pole": _POLE, "eta": _ETA, "eta-prime": _ETA, "kaon": _LOOP}
-MODELS = list(_PARAMETERS)
+_BOX = ("m_v", "form_factor")
+_EXCHANGE = ("width_kev", "form_factor")
+
+
+class _Kind(NamedTuple):
+    """A class of hlbl.models, and the options that it takes beside the mass."""
+
+    class_name: str
+    parameters: tuple[str, ...]
+
+
+_IN_POSITION_SPACE = {
+    "lepton": _Kind("LeptonLoop", _LOOP),
+    "scalar": _Kind("ScalarLoop", _LOOP),
+    "pole": _Kind("PionPole", _POLE),
+    "eta": _Kind("Eta", _ETA),
+    "eta-prime": _Kind("EtaPrime", _ETA),
+    "kaon": _Kind("KaonLoop", _LOOP),
+}
+_AMPLITUDES = {
+    "box": _Kind("MesonBox", _BOX),
+    "kaon-box": _Kind("KaonBox", _BOX),
+    "scalar-exchange": _Kind("ScalarExchange", _EXCHANGE),
+    "proca": _Kind("ProcaExchange", _EXCHANGE),
+    "fierz-pauli": _Kind("FierzPauliExchange", (*_EXCHANGE, "pole_only")),
+}
+_KINDS = _IN_POSITION_SPACE | _AMPLITUDES
+_PARAMETERS = (*_LOOP, *_ETA, "width_kev", "pole_only")
+# The sums whose terms are all pions.
+_OF_ONE_MASS = ({"pole", "scalar"}, {"pole", "box"})
+# Those in position space. `hlbl lattice finite-volume` offers their mesons.
+MODELS = list(_IN_POSITION_SPACE)
 
 
 class _Sums(list[str]):
@@ -42,8 +72,9 @@ def _flavours(text: str) -> str:
     return {"2": "light", "3": "uds"}.get(text, text)
 
 
-def add_model(parser: Parser, name: str = "model", kinds: list[str] = MODELS, **settings: Any) -> None:
-    """`name` is the positional argument or option that chooses the kind."""
+def add_model(parser: Parser, name: str = "model", kinds: list[str] | None = None, **settings: Any) -> None:
+    """`name` is the positional argument or option that chooses the kind, by default among all."""
+    kinds = kinds or list(_KINDS)
     choice = f"Choose from {', '.join(kinds)}, or join some as in pole+scalar."
     settings["help"] = f"{settings.get('help', 'The four-point function.')} {choice}"
     parser.add_argument(name, choices=_Sums(kinds), metavar="MODEL", **settings)
@@ -75,10 +106,30 @@ def add_model(parser: Parser, name: str = "model", kinds: list[str] = MODELS, **
     add(
         "--form-factor",
         metavar="NAME",
-        help="A pole's: VMD (default), LMD, LMD+V, or FILE.py:FUNCTION for F(u, v).",
+        help="A pole's: VMD (default), LMD, LMD+V, or FILE.py:FUNCTION for F(u, v). A box takes such a "
+        "function F(u), and an exchange F(u, v), that is 1 at zero.",
     )
-    add("--m-v", type=partial(uncertain, flag="--m-v"), metavar="MEV", help="A pole's lightest vector mass.")
+    add(
+        "--m-v",
+        type=partial(uncertain, flag="--m-v"),
+        metavar="MEV",
+        help="The lightest vector mass of a pole or a box.",
+    )
     add("--f-pi", type=partial(uncertain, flag="--f-pi"), metavar="MEV", help="A pole's decay constant.")
+    parser.set_defaults(width_kev=None, pole_only=None)
+    if _AMPLITUDES.keys() & kinds:
+        add(
+            "--width-kev",
+            type=partial(uncertain, flag="--width-kev"),
+            metavar="KEV",
+            help="The two-photon width of scalar-exchange, proca or fierz-pauli.",
+        )
+        add(
+            "--pole-only",
+            action="store_true",
+            default=None,
+            help="Take the numerator of the fierz-pauli propagator on the mass shell.",
+        )
     add(
         "--mixing-angle",
         type=float,
@@ -116,14 +167,13 @@ def add_model(parser: Parser, name: str = "model", kinds: list[str] = MODELS, **
 
 def make_model(options: Options, kinds: str) -> Any:
     """In a sum, each term takes the parameters that it has, and all take the mass."""
-    given = {name: getattr(options, name) for name in _LOOP + _ETA if getattr(options, name) is not None}
-    for name in sorted(given.keys() - {name for kind in kinds.split("+") for name in _PARAMETERS[kind]}):
-        raise UsageError(f"--{name.replace('_', '-')} does not apply to the {kinds} model")
+    given = {name: getattr(options, name) for name in _PARAMETERS if getattr(options, name) is not None}
+    _check_parameters(given, kinds)
     mass = options.mass if options.mass_ratio is None else options.mass_ratio * M_MU
-    if mass is not None and "+" in kinds and set(kinds.split("+")) != {"pole", "scalar"}:
-        raise UsageError("one mass can serve the pions of pole+scalar, but no other sum")
+    if mass is not None and "+" in kinds and set(kinds.split("+")) not in _OF_ONE_MASS:
+        raise UsageError("one mass can serve the pions of pole+scalar or pole+box, but no other sum")
     terms = [
-        _term(kind, mass, {name: value for name, value in given.items() if name in _PARAMETERS[kind]})
+        _term(kind, mass, {name: value for name, value in given.items() if name in _KINDS[kind].parameters})
         for kind in kinds.split("+")
     ]
     model = sum(terms[1:], terms[0])
@@ -136,6 +186,25 @@ def make_model(options: Options, kinds: str) -> Any:
     return with_share(model, options.diagram, options.flavours or "light", None)
 
 
+def _check_parameters(given: dict[str, Any], kinds: str) -> None:
+    terms = kinds.split("+")
+    takers = {name: {kind for kind in terms if name in _KINDS[kind].parameters} for name in given}
+    for name in sorted(given):
+        flag = f"--{name.replace('_', '-')}"
+        if not takers[name]:
+            raise UsageError(f"{flag} does not apply to the {kinds} model")
+        # A pole's name for its form factor is no amplitude's, and so is not ambiguous.
+        is_for_one = name == "width_kev" or (name == "form_factor" and ":" in given[name])
+        if is_for_one and len(takers[name]) > 1 and takers[name] & _AMPLITUDES.keys():
+            raise UsageError(
+                f"one {flag} cannot serve {' and '.join(sorted(takers[name]))}; compute each alone, or "
+                "add them in Python"
+            )
+    is_named = "form_factor" in given and ":" not in given["form_factor"]
+    if is_named and takers["form_factor"] <= _AMPLITUDES.keys():
+        raise UsageError(f"the {kinds} model takes --form-factor FILE.py:FUNCTION; the names are a pole's")
+
+
 def _term(kind: str, mass: Any, given: dict[str, Any]) -> Any:
     from hlbl import models
 
@@ -146,19 +215,13 @@ def _term(kind: str, mass: Any, given: dict[str, Any]) -> Any:
         given["form_factor"] = _z_expansion(expansion, given, kind)
     elif ":" in given.get("form_factor", ""):
         given["form_factor"] = _function(given["form_factor"])
-    kinds = (
-        models.LeptonLoop,
-        models.ScalarLoop,
-        models.PionPole,
-        models.Eta,
-        models.EtaPrime,
-        models.KaonLoop,
-    )
-    return kinds[MODELS.index(kind)](**given)
+    elif kind in _AMPLITUDES:
+        given.pop("form_factor", None)  # a name, for the pole beside it
+    return getattr(models, _KINDS[kind].class_name)(**given)
 
 
 def refuse_parameters(options: Options, needed: str) -> None:
-    for name in ("mass", "mass_ratio", "diagram", "flavours", *_LOOP, *_ETA):
+    for name in ("mass", "mass_ratio", "diagram", "flavours", *_PARAMETERS):
         if getattr(options, name) is not None:
             raise UsageError(f"--{name.replace('_', '-')} needs {needed}")
 
