@@ -187,7 +187,8 @@ def _check_terms(model: Model) -> tuple[tuple[float, Any], ...]:
         if not (isinstance(part, PionPole | ScalarLoop) and keeps_methods_of(part, CompiledModel)):
             raise ValueError(
                 f"{type(part).__name__} has no finite-volume form; only pseudoscalar poles (PionPole), "
-                "the scalar loop (ScalarLoop) and their sums have one"
+                "the scalar loop (ScalarLoop) and their sums have one. To correct those terms alone, pass "
+                "their finite_volume() to analyse"
             )
     return terms_of(model)
 
