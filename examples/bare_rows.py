@@ -36,4 +36,4 @@ data = Ensemble.from_rows(
 # The model gives the tail beyond the last |y|. Real data need finite_volume=True as well.
 result = data.analyse(PionPole(400), unit="fm", spacing_error=0.01)
 print(result)
-result.save("A.json")
+result.save("A.json", overwrite=True)

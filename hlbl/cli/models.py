@@ -155,13 +155,17 @@ def add_model(parser: Parser, name: str = "model", kinds: list[str] | None = Non
         choices=("connected", "2+2", "3+1"),
         help="Take the model's share in this diagram of QCD.",
     )
-    add(
+    add_flavours(group, "The quarks of that diagram; for a model alone they are light by default.")
+
+
+def add_flavours(group: Any, purpose: str) -> None:
+    group.add_argument(
         "--flavours",
         type=_flavours,
-        choices=_Flavours(["light", "uds", "strange", "charm", "2", "3"]),
+        choices=_Flavours(["light", "uds", "strange", "charm", "bottom", "2", "3"]),
         metavar="QUARKS",
-        help="The quarks of that diagram: light (default), strange, charm, letters like uds, or "
-        "light,strange for one loop of each.",
+        help=f"{purpose} Give light, strange, charm, letters like uds, or light,strange for one loop of "
+        "each. 2 means light, and 3 uds.",
     )
 
 

@@ -60,7 +60,12 @@ def register(group: Commands) -> None:
 
     add_geometry(parser, "the geometry, for a table with the columns conf, y0, y1, y2, y3 and value", False)
     add = parser.add_argument_group("the factors of such a table").add_argument
-    add("--bare", action="store_true", help="Its values are bare sums, which lack the prefactor.")
+    add(
+        "--bare",
+        action="store_true",
+        help="Its values are bare sums, which lack the prefactor. Its charge factor is 1 unless you "
+        "give --flavours or --charge-factor.",
+    )
     add("--charge-factor", type=float, metavar="NUMBER", help="Apply this in place of that of --flavours.")
     add(
         "--z-v",

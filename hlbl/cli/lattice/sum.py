@@ -14,6 +14,7 @@ from hlbl.cli.lattice.options import (
     make_vertices,
     on_all_ranks,
 )
+from hlbl.cli.models import add_flavours
 from hlbl.cli.parsing import FORMER, Commands, Options, UsageError, columns_text, report, variant
 
 _CORRELATORS = {
@@ -85,7 +86,8 @@ def register(group: Commands) -> None:
     add("--prune", action="store_true", help="Drop all sums that this run does not name, other jobs' too.")
     add_geometry(parser)
     add_vertices(parser)
-    add = parser.add_argument_group("the meaning of the sums").add_argument
+    sums = parser.add_argument_group("the meaning of the sums")
+    add = sums.add_argument
     add(
         "--variant",
         type=variant,
@@ -101,10 +103,10 @@ def register(group: Commands) -> None:
         help="Split the sums at these longest sides, in lattice units.",
     )
     add("--name", help="The ensemble's name.")
-    add(
-        "--flavours",
-        help="Apply the charge factor of these quarks: light, strange, charm, or letters like uds. "
-        "light,strange names those of --from-origin and --from-y; sum strange,light into a second file.",
+    add_flavours(
+        sums,
+        "Apply the charge factor of these quarks. A pair names those of --from-origin and --from-y; "
+        "sum the other order into a second file.",
     )
     add("--charge-factor", dest="charge", metavar="NUMBER", help="Apply this number instead (default: 1).")
     add("--charge", help=FORMER)
