@@ -69,8 +69,11 @@ def pytest_cmdline_main(config):
             os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin on the other's core
 
 
-def pytest_collection_modifyitems(items):
-    """The manual's tutorials are the longest tests. At the end, they would leave one process idle."""
+def pytest_collection_modifyitems(config, items):
+    """Long checks run only when they are asked for. The manual's tutorials come first, as they are slow."""
+    if not config.option.markexpr:
+        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("long")])
+        items[:] = [item for item in items if not item.get_closest_marker("long")]
     items.sort(key=lambda item: not item.name.startswith("test_the_manual["))
 
 

@@ -76,6 +76,7 @@ def test_the_finite_volume_command_offers_no_amplitude(capsys):
     assert "invalid choice: 'pole+box'" in capsys.readouterr().err
 
 
+@pytest.mark.long
 def test_a_box_is_the_tail_of_a_table_and_has_no_correction(capsys):
     rows = [
         f"{conf},{n},{n},{n},{n},{-1e-11 * (1 + 1e-4 * (-1) ** conf)}" for conf in range(20) for n in (1, 2)

@@ -59,6 +59,7 @@ def test_under_opencl(options):
     assert_agrees(done.stdout)
 
 
+@pytest.mark.long
 def test_the_cuda_prefix_serves_kqeds_callers(monkeypatch):
     needs("nvcc", shutil.which("nvcc"))
     example = run(*HLBL, "build-cuda", "--help").stdout.splitlines()[-1].split()[1:]

@@ -120,7 +120,8 @@ class Ensemble:
     >>> from hlbl.lattice import Ensemble, Geometry
     >>> f = 1e-10 * np.random.default_rng(0).normal([1, 2, 3], 0.5, (100, 3))
     >>> geometry, ys = Geometry((16,) * 4, spacing_fm=0.1), [[n] * 4 for n in (1, 2, 3)]
-    >>> data = Ensemble(geometry, ys, f, method=2, flavours="light", name="A", configurations=range(100))
+    >>> numbers = range(0, 400, 4)
+    >>> data = Ensemble(geometry, ys, f, method=2, flavours="light", name="A", configurations=numbers)
     >>> data.select(first=40)
     Ensemble('A': 90 configurations, 3 vertices, connected, light, method 2, L2)
     """
