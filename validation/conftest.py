@@ -71,7 +71,7 @@ def pytest_cmdline_main(config):
 
 def pytest_collection_modifyitems(config, items):
     """Long checks run only when they are asked for. The manual's tutorials come first, as they are slow."""
-    if not config.option.markexpr:
+    if not config.option.markexpr and all(os.path.isdir(argument) for argument in config.args):
         config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("long")])
         items[:] = [item for item in items if not item.get_closest_marker("long")]
     items.sort(key=lambda item: not item.name.startswith("test_the_manual["))

@@ -129,6 +129,7 @@ def test_the_tensors_are_those_of_the_pole():
         assert np.abs(found - expected).max() < 1e-4 * np.abs(expected).max()
 
 
+@pytest.mark.long
 def test_the_box_is_conserved_and_symmetric():
     assert hlbl.check_model(MesonBox(), points=2).ok
 
@@ -162,6 +163,7 @@ def test_gvars_in_a_closure_count():
     assert (hidden.value - shown.value).sdev < 1e-3 * shown.value.sdev
 
 
+@pytest.mark.long
 def test_each_resample_is_the_result_of_its_own_model():
     masses = np.linspace(700, 850, 9)
     box = MesonBox(m_v=models.Resamples(masses, "bootstrap", central=775.0))

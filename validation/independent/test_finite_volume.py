@@ -31,6 +31,7 @@ def test_against_exact_values(case, method):
     assert_good(found, case["finite"][str(method)], case["finite_error"])
 
 
+@pytest.mark.long
 def test_the_correction_vanishes_in_a_large_box_for_a_sum_of_poles():
     model = 3 * PionPole(800, form_factor="LMD") - Eta(
         800, form_factor=lambda u, v: 0.2 / (1 + (u + v) / 0.6)
@@ -106,6 +107,7 @@ def momentum_sum(form_factor, mass, periods, y, method, wrap_difference):
 
 
 @pytest.mark.parametrize(("method", "wrap_difference"), [(1, False), (2, True)])
+@pytest.mark.long
 def test_against_a_sum_over_momenta_on_four_unequal_extents(method, wrap_difference):
     geometry, y = Geometry((10, 9, 8, 11), 0.1, wrap_difference=wrap_difference), np.array([2, -3, 1, 0])
     gev = 1000 / hlbl.M_MU

@@ -214,6 +214,7 @@ def test_the_command_reproduces_the_kept_sums():
     )
 
 
+@pytest.mark.long
 def test_a_killed_study_resumes_and_matches_the_kept_sums():
     """The two smallest lattices are computed again, and the smallest with both signs."""
     kept, partial = Study.load(KEPT), Study.load(KEPT)

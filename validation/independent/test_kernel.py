@@ -57,6 +57,7 @@ def test_variants_against_their_definitions(variant):
 
 
 @pytest.mark.parametrize("longest", [1e-7, 4096])
+@pytest.mark.long
 def test_the_ends_of_the_range_have_the_relative_accuracy(longest):
     x, y = (
         [longest, 0, 0, 0],

@@ -74,6 +74,7 @@ def test_an_uncertain_mass_carries_through(mass):
     assert amu.parameter_error == pytest.approx(abs(above[1].value - below[1].value) / 2, rel=0.01)
 
 
+@pytest.mark.long
 def test_pole_and_loop_together(call):
     pole, loop, box = PionPole(400, m_v=500), ScalarLoop(400), Geometry((8,) * 4, spacing_fm=0.2)
     f = 1e-10 * np.random.default_rng(0).normal(1, 0.1, (10, 1))

@@ -182,6 +182,7 @@ def test_one_lattices_curve_against_a_direct_sum(sign):
     assert lattice_curve(size, sign, radius, size * spacing) == pytest.approx(trapezoid, rel=1e-5)
 
 
+@pytest.mark.long
 def test_regression_of_the_lattices_approach_to_the_continuum():
     """At R = 1.8/m_μ, for the mean over both signs of the Wilson mass, with the terms of docs/study.md.
 

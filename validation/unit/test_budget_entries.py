@@ -78,6 +78,7 @@ def test_f_in_the_longest_side_adds_up_to_the_partial_sums():
 
 
 @pytest.mark.parametrize("unit", ["fm", "1/m_mu"])
+@pytest.mark.long
 def test_a_stored_correction_keeps_the_error_of_its_parameter(call, unit):
     """Both the correction and the tail go like 1/F_π²."""
     box = "--extents 4 4 4 4 --spacing-fm 0.2 --wrap-weight zero --diagonal 1 2"

@@ -61,7 +61,7 @@ def sanitized(tmp_path_factory):
     return compile_all(prefix, [*SANITIZE, *pkg_config(prefix / "lib" / "pkgconfig")])
 
 
-@pytest.fixture(params=["installed", "sanitized"])
+@pytest.fixture(params=["installed", pytest.param("sanitized", marks=pytest.mark.long)])
 def programs(request):
     return request.getfixturevalue(request.param)
 
@@ -151,7 +151,7 @@ def test_the_lattice_sums_against_whole_kernels(programs, path, vertex):
     ("build", "gammas", "convention", "lorentz", "real"),
     [
         ("installed", 0, "hlbl", "txyz", np.float64),
-        ("sanitized", 1, "hlbl", "xyzt", np.float32),
+        pytest.param("sanitized", 1, "hlbl", "xyzt", np.float32, marks=pytest.mark.long),
         ("installed", 2, "qlattice", "txyz", np.float32),
         ("installed", 3, "chroma", "xyzt", np.float64),
     ],

@@ -151,6 +151,7 @@ def test_validate_fails_when_a_value_is_off(call, monkeypatch):
     assert "FAILED" in call("validate --only scalar", 1).out
 
 
+@pytest.mark.long
 def test_progress_shows_on_a_terminal():
     reader, terminal = pty.openpty()
     environment = {**os.environ, "TQDM_NCOLS": "80", "TQDM_NROWS": "24"}

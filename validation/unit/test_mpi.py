@@ -18,6 +18,7 @@ needs_mpi = pytest.mark.skipif(
 
 @needs_mpi
 @pytest.mark.parametrize("ranks", [2, 3])
+@pytest.mark.long
 def test_sums_on_sub_volumes(ranks):
     findings = json.loads(
         run(MPIEXEC, "-n", ranks, sys.executable, ROOT / "validation" / "unit" / "mpi_program.py").stdout

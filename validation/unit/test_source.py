@@ -156,7 +156,13 @@ def test_a_text_block_shows_the_output_of_the_python_before_it(capsys):
     run_examples("```python\nprint('data')\nprint(1)  # -> 1\n```\nIt prints:\n```text\ndata\n```\n", capsys)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def marked(page):
+    return pytest.param(
+        page, id=page.name, marks=[pytest.mark.long] if page.name == "files-to-amu.md" else []
+    )
+
+
+@pytest.mark.parametrize("page", [marked(page) for page in PAGES])
 def test_the_manual(page, capsys):
     """Runs the `console` blocks with any C example, and then the Python examples."""
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):

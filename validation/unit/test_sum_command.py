@@ -109,6 +109,7 @@ def test_another_file_is_left_alone(call):
 
 
 @pytest.mark.parametrize("unit", ["", "--fm"])
+@pytest.mark.long
 def test_a_stored_correction_is_the_one_computed_in_place(call, unit):
     call(COMMAND)
     model = "--mass 900 --diagram connected"
@@ -136,6 +137,7 @@ def test_the_share_follows_from_the_file_or_is_asked_for(call):
     )
 
 
+@pytest.mark.long
 def test_a_stored_correction_is_checked_and_keeps_its_parameters(call):
     call(COMMAND)
     model = "--mass 900 --f-pi '92(5)'"

@@ -101,6 +101,7 @@ def test_a_table_of_release_0_1_opens():
     assert deviation(hlbl.kernel(x, y, table=table), hlbl.kernel(x, y)) < table.accuracy
 
 
+@pytest.mark.long
 def test_the_tables_share_of_the_error_against_a_coarse_table():
     """Both tables meet the same nodes, so the difference is the coarse one's error alone."""
     coarse = hlbl.build_table("coarse.h5", 40, 1e-3)
