@@ -67,6 +67,7 @@ def test_the_toy_propagators_solve_the_dirac_equation_and_are_integrated():
 
 
 def test_the_continuum_limit_is_the_poles_share():
+    pytest.importorskip("lsqfit")
     names = names_of("continuum_limit.py")
     limit = 1e-11 * names["limit"]
     assert abs(limit.mean - connected_pole()) < 4 * limit.sdev < 0.03 * limit.mean
