@@ -166,14 +166,14 @@ def checked_tensor(values: Any, what: str, x: Array, y: Array) -> Array:
 
 
 def rotate(tensor: Array, rotation: Array) -> Array:
-    """A tensor (..., 6, 4, 4, 4) with the 4 × 4 matrix applied to all five indices."""
-    first, second = rotation[RHO], rotation[SIGMA]
-    on_pairs = first[:, RHO] * second[:, SIGMA] - first[:, SIGMA] * second[:, RHO]
-    return np.asarray(
-        np.einsum(
-            "pq,ma,nb,lc,...qabc->...pmnl", on_pairs, rotation, rotation, rotation, tensor, optimize=True
-        )
-    )
+    """A tensor (..., 6, 4, 4, 4) with a matrix (..., 4, 4) applied to all five indices."""
+    first = rotation[..., RHO, :]
+    second = rotation[..., SIGMA, :]
+    on_pairs = first[..., RHO] * second[..., SIGMA] - first[..., SIGMA] * second[..., RHO]
+    tensor = np.einsum("...pq,...qmnl->...pmnl", on_pairs, tensor)
+    tensor = np.einsum("...ma,...panl->...pmnl", rotation, tensor)
+    tensor = np.einsum("...na,...pmal->...pmnl", rotation, tensor)
+    return np.asarray(np.einsum("...la,...pmna->...pmnl", rotation, tensor))
 
 
 def _norm(tensor: Array) -> Array:

@@ -13,8 +13,8 @@ from hlbl.lattice.files.unmapped import Unmapped
 from hlbl.lattice.files.worker import FAULTS
 from hlbl.lattice.quarks.conventions import INDICES, named
 from hlbl.lattice.quarks.propagator import Propagator
+from hlbl.lattice.reading.lime import is_lime
 
-_LIME_MAGIC = bytes.fromhex("456789AB")
 # The HDF5 datasets that are open together share this much for their chunks.
 _CACHE_BYTES = 128 << 20
 
@@ -63,8 +63,7 @@ class PropagatorFiles:
 def _is_lime(place: Place) -> bool:
     if place.name:
         return False
-    with open(place.path, "rb") as file:
-        return place.path.endswith(".lime") or file.read(4) == _LIME_MAGIC
+    return is_lime(place.path) or place.path.endswith(".lime")
 
 
 def _from_lime(places: tuple[Place, ...], origin: list[int], settings: Settings) -> Propagator:

@@ -102,13 +102,13 @@ def contract(
 
     def prepare() -> tuple[list[Pair], Bins, list[np.ndarray], list[float]]:
         _check_diagram(diagram, loop)
+        truth(check, "check")
         names = check_variants(variants)
         orders = [(0, 1), (1, 0)] if truth(both_orders, "both_orders") else [(0, 1)]
         pairs = [Pair(volume, *order, names, table) for order in orders]
         scales = [factors.at(pair.geometry, np.array([pair.y]), diagram)[0] for pair in pairs]
         return pairs, Bins.of(bins, distance), [check_sites(geometry, skip_sites)] * len(pairs), scales
 
-    mpi.on_each_rank(comm, lambda: truth(check, "check"))
     pairs, split, skipped, scales = mpi.on_each_rank(comm, prepare)
     mpi.agree(comm, {"the charge and Z_V": scales, "check": bool(check), "skip_sites": skipped[0]})
     mpi.agree(comm, {"the diagram": diagram})

@@ -18,11 +18,11 @@ from hlbl._support.arrays import (
     point_shape,
 )
 from hlbl._support.constants import GEV
-from hlbl._support.indices import RHO, SIGMA
 from hlbl.models.amplitudes.fitted import Fitted
 from hlbl.models.amplitudes.operators import ORDERS, operators_of
 from hlbl.models.amplitudes.screening import screened
 from hlbl.models.base import Combinable
+from hlbl.models.check import rotate
 from hlbl.models.parameters import central
 
 # From units of m_μ to GeV⁻⁴ and GeV⁻⁶.
@@ -129,14 +129,5 @@ class MomentumModel(Combinable, ABC):
                     corners @ frames, 0 if photon is None else order.index(photon), threads
                 )
                 components = (tensors.T @ operators_of().expansion).reshape(-1, *TENSOR_SHAPE)
-                result[chosen] = np.moveaxis(_rotated(components, frames), (2, 3, 4), np.add(order, 2))
+                result[chosen] = np.moveaxis(rotate(components, frames), (2, 3, 4), np.add(order, 2))
         return list(results.reshape(len(photons), *shape, *TENSOR_SHAPE))
-
-
-def _rotated(tensors: Array, frames: Array) -> Array:
-    """From each triangle's frame, whose axes are the columns of `frames`."""
-    rho, sigma = frames[:, RHO], frames[:, SIGMA]
-    of_pairs = rho[:, :, RHO] * sigma[:, :, SIGMA] - rho[:, :, SIGMA] * sigma[:, :, RHO]
-    for matrices in (of_pairs, frames, frames, frames):
-        tensors = np.einsum("nab,nb...->n...a", matrices, tensors)
-    return tensors
