@@ -211,6 +211,7 @@ def noise(u):
         (changed(lambda p, u1, u2, u3: [p[:3], 0, 0, 0, 0, 0]), "returned the shape"),
         (changed(lambda p, u1, u2, u3: [1j * p, 0, 0, 0, 0, 0]), "real"),
         (changed(lambda p, u1, u2, u3: [p if u1 > 1 else 0, 0, 0, 0, 0, 0]), "vectorised"),
+        (MesonBox(form_factor=lambda u: np.ma.masked_where(u > 1, 1 / (1 + u))), "not finite at"),
         (MesonBox(form_factor=lambda u: 0.27 / (1 + u)), "must be 1 at zero"),
         (ScalarExchange(990, 0.3, lambda u, v: 1 / (1 + u + 2 * v) ** 2), "symmetric"),
     ],

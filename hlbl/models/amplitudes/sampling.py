@@ -46,6 +46,10 @@ def _called(function: Callable[..., Any], points: list[Array], count: int | None
             raise ValueError(
                 f"{name} returned the shape {output.shape} for arguments of shape {points[0].shape}"
             )
+    # Broadcasting would drop a mask, and show the numbers under it.
+    outputs = [
+        np.where(np.ma.getmaskarray(one), np.nan, one) if np.ma.is_masked(one) else one for one in outputs
+    ]
     values = np.array([np.broadcast_to(output, points[0].shape) for output in outputs])
     return values[0] if count is None else values
 
